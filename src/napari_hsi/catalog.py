@@ -1,0 +1,38 @@
+"""The methods that the widgets, the command line and recipes offer, in the order shown."""
+
+from importlib import import_module
+
+from .engine.method import Method, describe
+from .model import HsiError
+
+FAMILIES: dict[str, tuple[str, ...]] = {
+    "preprocess": (
+        "mnf", "pca", "subset", "calibrate", "normalize", "savgol", "continuum_removal",
+        "fft_denoise", "svd_denoise", "gaussian_blur", "band_math",
+    ),
+    "endmembers": (
+        "auto", "nfindr", "vca", "archetypes", "atgp", "ppi", "from_labels",
+    ),
+    "unmix": (
+        "auto", "fcls", "sclsu", "nnls", "ucls", "mesma", "elmm", "gbm", "mlm", "graph",
+        "graph_blind", "kernel", "fourier_ls", "fourier_svr",
+    ),
+    "cluster": ("auto", "kmeans", "ksubspaces", "kaffine", "tsc", "spectral"),
+    "segment": ("auto", "superpixels", "ncuts", "unmixing_ncuts"),
+    "classify": ("auto", "svm", "random_forest", "nearest_mean", "sam", "subspace", "affine"),
+    "align": ("ssma",),
+}  # fmt: skip
+
+
+def get(name: str) -> Method:
+    """Return the method with a name such as "unmix.fcls". Nothing else can be named."""
+    family, _, function = name.partition(".")
+    if function not in FAMILIES.get(family, ()):
+        raise HsiError(f"There is no method '{name}'; 'napari-hsi --help' lists the families.")
+    return describe(getattr(import_module(f"{__package__}.{family}"), function))
+
+
+def methods(family: str) -> list[Method]:
+    """Return a family's methods; the first is its default."""
+    exported = import_module(f"{__package__}.{family}").__all__
+    return [get(f"{family}.{function}") for function in FAMILIES[family] if function in exported]

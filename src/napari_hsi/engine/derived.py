@@ -1,0 +1,82 @@
+"""Sources that compute their values from another cube when they are read."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model import Array, Cube, Source
+from . import progress
+from .blocks import as_map, as_spectra, finite_rows, take_rows
+from .pixels import Pixels
+from .tiles import block_rows, split_rows
+
+
+class DerivedSource(Source):
+    """Base of sources that read from a parent."""
+
+    costly = True
+
+    def __init__(self, parent: Source, shape: tuple[int, int, int]) -> None:
+        self.parent = parent
+        self.shape = shape
+        self.dtype = parent.dtype
+        self.row_chunk = parent.row_chunk
+        self.portable = parent.portable
+        self.files = parent.files
+
+
+class _SpectraSource(DerivedSource):
+    def __init__(self, pixels: Pixels, function: Callable[[Array], Array], bands: int) -> None:
+        super().__init__(pixels.cube.source, (bands, *pixels.shape))
+        self._function, self._bands, self._mask = function, pixels.bands, pixels.mask
+
+    def read(self, bands: slice, rows: slice, columns: slice) -> Array:
+        _, height, width = self.shape
+        step, top, bottom = block_rows(width), rows.start, rows.stop
+        if columns.stop - columns.start == width:
+            # Whole blocks, so that rounding does not depend on the window.
+            top, bottom = top - top % step, min(height, bottom + -bottom % step)
+        values = self.parent[:, top:bottom, columns]
+        mask = None if self._mask is None else self._mask[top:bottom, columns]
+        out = None
+        for block in split_rows(slice(0, bottom - top), step):
+            progress.check()
+            part = self._compute(values[:, block], None if mask is None else mask[block])[bands]
+            if out is None:  # in the function's own memory order, which spares a transposition
+                out = np.empty_like(part, self.dtype, shape=(len(part), *values.shape[1:]))
+            out[:, block] = part
+        assert out is not None
+        return out[:, rows.start - top : rows.stop - top]
+
+    def _compute(self, values: Array, mask: Array | None) -> Array:
+        spectra = as_spectra(values, self._bands)
+        valid = finite_rows(spectra) if mask is None else finite_rows(spectra) & mask.ravel()
+        if not valid.any():
+            return np.full((self.shape[0], *values.shape[1:]), np.nan)
+        keep = None if valid.all() else valid
+        results = self._function(take_rows(spectra, keep)).astype(self.dtype, copy=False)
+        return as_map(results, keep, values.shape[2])
+
+
+class _ImageSource(DerivedSource):
+    def __init__(self, parent: Source, function: Callable[[Array], Array], halo: int) -> None:
+        super().__init__(parent, parent.shape)
+        self._function, self._halo = function, halo
+
+    def read(self, bands: slice, rows: slice, columns: slice) -> Array:
+        top, left = max(0, rows.start - self._halo), max(0, columns.start - self._halo)
+        values = self.parent[bands, top : rows.stop + self._halo, left : columns.stop + self._halo]
+        result = self._function(values).astype(self.dtype, copy=False)
+        return result[
+            :, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
+        ]
+
+
+def derive_spectra(pixels: Pixels, function: Callable[[Array], Array], bands: int) -> Source:
+    """Lazily turn valid spectra (n, bands in use) into (n, `bands`); other pixels are NaN."""
+    return _SpectraSource(pixels, function, bands)
+
+
+def derive_image(cube: Cube, function: Callable[[Array], Array], halo: int) -> Source:
+    """Lazily filter each band. `function` maps any (band, y, x) window to the same shape."""
+    return _ImageSource(cube.source, function, halo)

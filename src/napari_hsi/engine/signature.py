@@ -1,0 +1,215 @@
+"""Reads a method's parameters from its signature and docstring."""
+
+import inspect
+import math
+import numbers
+import types
+import typing
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any, Literal, TypeAlias, get_args, get_origin
+
+import docstring_parser
+import numpy as np
+
+from ..model import Array, Cube, HsiError, LabelMap, Library, Unmixing
+
+Kind: TypeAlias = Literal[
+    "cube", "library", "labels", "unmixing", "mask", "array",
+    "choice", "bool", "int", "float", "text",
+]  # fmt: skip
+DATA_KINDS = ("cube", "library", "labels", "unmixing", "mask", "array")
+
+
+@dataclass(frozen=True)
+class Option:
+    """How a parameter is shown and checked; it goes in `Annotated`.
+
+    Attributes
+    ----------
+    label : str
+        Words for the form, with the unit in brackets.
+    min, max, above : float, optional
+        Limits; `min` and `max` are allowed values, `above` is not.
+    main : bool
+        Show it outside "Advanced". A parameter without a default is always shown.
+    start : optional
+        What a form offers for a parameter without a default.
+    help : str
+        Only for options that several methods share; others are described in the docstring.
+    """
+
+    label: str
+    _: KW_ONLY
+    min: float | None = None
+    max: float | None = None
+    above: float | None = None
+    main: bool = False
+    start: Any = None
+    help: str = ""
+
+
+Mask: TypeAlias = Annotated[
+    Array | LabelMap | None,
+    Option("Mask", help="Work only where this (y, x) map is nonzero."),
+]
+Bands: TypeAlias = Annotated[
+    str | Sequence[int] | Array | None,
+    Option(
+        "Bands to use",
+        help="Text such as '1-50, 62' (counted from 1) or '450-900 nm'; in Python also indices "
+        "from 0. By default all good bands.",
+    ),
+]
+Seed: TypeAlias = Annotated[
+    int,
+    Option("Random seed", min=0, max=2**31 - 1, help="The same seed gives the same result."),
+]
+
+# The first of these that a parameter's type allows gives its kind.
+_KINDS: dict[type, Kind] = {
+    Cube: "cube",
+    Library: "library",
+    Unmixing: "unmixing",
+    LabelMap: "labels",
+    str: "text",
+    bool: "bool",
+    float: "float",
+    int: "int",
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a method.
+
+    `many` says that it takes a sequence of its kind, and `single` that it takes one value;
+    both hold for "a number, or one for each material".
+    """
+
+    name: str
+    kind: Kind
+    option: Option
+    help: str
+    default: Any
+    required: bool
+    optional: bool
+    single: bool
+    many: bool
+    choices: tuple[Any, ...]
+    # The type also allows something else, such as an array, which the method checks itself.
+    open: bool
+
+    def checked(self, value: Any) -> Any:
+        """Return `value` in the form that the method expects, or say what is wrong with it."""
+        if value is None and self.optional:
+            return None
+        several = isinstance(value, list | tuple | range) or (
+            isinstance(value, np.ndarray) and value.ndim == 1
+        )
+        if self.many and several:
+            gaps = self.kind == "labels"  # an image may come without labels
+            return [None if gaps and item is None else self._checked_one(item) for item in value]
+        if not self.single and not self.open:
+            self._refuse("a list", value)
+        return self._checked_one(value)
+
+    def _checked_one(self, value: Any) -> Any:
+        if self.kind in ("int", "float") and isinstance(value, numbers.Real):
+            return self._checked_number(value)
+        if self.kind == "choice":
+            if isinstance(value, str | int) and value in self.choices:
+                return value
+            self._refuse("one of " + ", ".join(map(repr, self.choices)), value)
+        if self.kind == "bool" and isinstance(value, bool | np.bool_):
+            return bool(value)
+        if _KINDS.get(type(value)) == self.kind or self.kind in ("mask", "array"):
+            return value
+        if self.open and value is not None and not isinstance(value, str):
+            return value
+        if isinstance(value, np.ndarray | list) and self.kind in ("library", "labels"):
+            return Library(value) if self.kind == "library" else LabelMap(value)
+        self._refuse(_EXPECTED[self.kind], value)
+
+    def _checked_number(self, value: Any) -> int | float:
+        option = self.option
+        if not math.isfinite(value) or (self.kind == "int" and value != int(value)):
+            self._refuse(_EXPECTED[self.kind], value)
+        if option.min is not None and value < option.min:
+            self._refuse(f"at least {option.min:g}", value)
+        if option.above is not None and value <= option.above:
+            self._refuse(f"above {option.above:g}", value)
+        if option.max is not None and value > option.max:
+            self._refuse(f"at most {option.max:.10g}", value)
+        return int(value) if self.kind == "int" else float(value)
+
+    def _refuse(self, expected: str, value: Any) -> typing.NoReturn:
+        plain = value is None or isinstance(value, str | numbers.Number)
+        found = f"'{value}'" if plain else f"a value of type {type(value).__name__}"
+        raise HsiError(f"{self.option.label} ({self.name}) must be {expected}, not {found}.")
+
+
+_EXPECTED = {
+    "cube": "a Cube from open_cube or Cube.from_array",
+    "library": "a Library",
+    "labels": "a LabelMap",
+    "unmixing": "an Unmixing",
+    "text": "text",
+    "bool": "True or False",
+    "int": "a whole number",
+    "float": "a finite number",
+}
+
+
+def _members(hint: Any) -> list[Any]:
+    union = get_origin(hint) in (typing.Union, types.UnionType)
+    return list(get_args(hint)) if union else [hint]
+
+
+def _describe(parameter: inspect.Parameter, hint: Any, documented: str) -> Parameter:
+    name = parameter.name
+    option = Option(name.replace("_", " ").capitalize())
+    if get_origin(hint) is Annotated:
+        hint, *_, option = get_args(hint)
+    members = _members(hint)
+    listed = [
+        item
+        for member in members
+        if get_origin(member) is Sequence
+        for item in _members(get_args(member)[0])
+    ]
+    choices = tuple(c for m in members + listed if get_origin(m) is Literal for c in get_args(m))
+    found = next((cls for cls in _KINDS if cls in members + listed), None)
+    kind: Kind = "choice" if choices else _KINDS[found] if found else "array"
+    if name == "mask":
+        kind = "mask"
+    many = found in listed or any(get_origin(item) is Literal for item in listed)
+    required = parameter.default is parameter.empty
+    return Parameter(
+        name=name,
+        kind=kind,
+        option=option,
+        help=" ".join((documented or option.help).split()),
+        default=option.start if required else parameter.default,
+        required=required,
+        optional=type(None) in members,
+        single=not many or found in members,
+        many=many,
+        choices=choices,
+        open=Array in members or (bool(listed) and not many),
+    )
+
+
+def read_parameters(function: Callable[..., Any]) -> dict[str, Parameter]:
+    """Describe each parameter of `function`."""
+    hints = typing.get_type_hints(function, include_extras=True)
+    docstring = docstring_parser.parse(function.__doc__ or "", docstring_parser.Style.NUMPYDOC)
+    documented = {
+        name.strip(): entry.description or ""
+        for entry in docstring.params
+        for name in entry.arg_name.split(",")
+    }
+    return {
+        name: _describe(parameter, hints[name], documented.get(name, ""))
+        for name, parameter in inspect.signature(function).parameters.items()
+    }

@@ -1,0 +1,175 @@
+"""The hyperspectral image."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+from uuid import uuid4
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .arrays import Array, as_numbers, per_band
+from .axis import Axis, plot_axis
+from .errors import HsiError
+from .georef import Georef
+from .record import Fitted, Record
+from .source import ArraySource, Source
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+_CHUNK_BYTES = 64 * 2**20
+_PROBED_ROWS = 16
+_FULL_SCAN_BYTES = 256 * 2**20
+
+
+@dataclass(eq=False, repr=False)
+class Cube:
+    """An image with a spectrum in every pixel, read only when needed.
+
+    Make one with `open_cube` or `Cube.from_array`.
+
+    Attributes
+    ----------
+    data : dask array, shape (band, y, x)
+        float32 (float64 stays), with the scale applied and no-data as NaN.
+    wavelengths, fwhm : ndarray or None
+        Band centres and widths in nm, in file order.
+    good_bands : ndarray of bool
+        False for bands that are flagged bad or hold no data. Analyses leave them out.
+    band_names : list of str or None
+    georef : Georef or None
+    metadata : dict
+        What the file or the method had to say beyond the above.
+    name : str
+    record : Record or None
+        The source and steps that gave this cube.
+    """
+
+    source: Source
+    _: KW_ONLY
+    wavelengths: Array | None = None
+    fwhm: Array | None = None
+    other_axis: Axis | None = None
+    flagged_good: Array | None = None
+    band_names: list[str] | None = None
+    default_bands: tuple[int, ...] | None = None
+    georef: Georef | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)
+    name: str = "cube"
+    record: Record | None = None
+    model: Fitted | None = None
+
+    def __post_init__(self) -> None:
+        if min(self.shape) < 1:
+            raise HsiError(f"The cube is empty: its shape is {self.shape}.")
+        bands = self.shape[0]
+        self.wavelengths = per_band(self.wavelengths, bands, "wavelengths")
+        self.fwhm = per_band(self.fwhm, bands, "band widths")
+        self.flagged_good = per_band(self.flagged_good, bands, "good-band flags", bool)
+
+    @classmethod
+    def from_array(
+        cls,
+        array: Any,
+        band_axis: int = -1,
+        wavelengths: ArrayLike | None = None,
+        *,
+        good_bands: ArrayLike | None = None,
+        name: str = "cube",
+    ) -> "Cube":
+        """Wrap a 3-D array without copying it.
+
+        Parameters
+        ----------
+        array : NumPy, dask or zarr array
+            NaN, infinite and masked values count as no-data.
+        band_axis : int
+            The axis that runs along the spectrum.
+        wavelengths : array_like, optional
+            Band centres in nm.
+        good_bands : array_like of bool, optional
+            False for bands to leave out of analyses.
+        name : str
+            Used to name layers and results.
+        """
+        if not hasattr(array, "dtype"):
+            array = as_numbers(array, "cube")
+        if len(array.shape) != 3:
+            raise HsiError(f"A cube needs 3 axes, but this array has shape {array.shape}.")
+        if band_axis not in range(-3, 3):
+            raise HsiError(f"band_axis must be 0, 1, 2 or -1, not {band_axis!r}.")
+        source = ArraySource(array, band_axis % 3)
+        return cls(
+            source,
+            wavelengths=per_band(wavelengths, source.shape[0], "wavelengths"),
+            flagged_good=per_band(good_bands, source.shape[0], "good-band flags", bool),
+            name=name,
+        )
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(bands, rows, columns)."""
+        return self.source.shape
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the whole cube in memory."""
+        bands, rows, columns = self.shape
+        return bands * rows * columns * self.source.dtype.itemsize
+
+    @property
+    def axis(self) -> Axis:
+        """The label and values to plot spectra against."""
+        return plot_axis(self.wavelengths, self.other_axis, self.shape[0])
+
+    @cached_property
+    def data(self) -> "da.Array":
+        """The values, in chunks of whole spectra."""
+        stored = self.source.row_chunk
+        rows = max(1, _CHUNK_BYTES * self.shape[1] // self.nbytes // stored) * stored
+        return as_dask(self.source, (-1, rows, -1))
+
+    @cached_property
+    def good_bands(self) -> Array:
+        """True for each band that is not flagged bad and holds some data."""
+        bands, height, _ = self.shape
+        flagged = np.ones(bands, bool) if self.flagged_good is None else self.flagged_good
+        seen = np.zeros(bands, bool)
+        probed = np.unique(np.linspace(0, height - 1, _PROBED_ROWS + 2).astype(int))
+        for row in sorted(probed, key=lambda row: abs(row - height // 2)):
+            seen |= np.isfinite(self.source[:, row]).any(axis=1)
+            if seen[flagged].all():
+                return flagged
+        # In a large cube, a band that is empty wherever others hold data is taken as empty.
+        step = int(self.data.chunksize[1])
+        for start in range(0, height, step):
+            if seen.any() and self.nbytes > _FULL_SCAN_BYTES:
+                break
+            seen |= np.isfinite(self.source[:, start : start + step]).any(axis=(1, 2))
+        return flagged & seen
+
+    def replace(self, **changes: Any) -> "Cube":
+        """Return a copy with some attributes changed."""
+        return replace(self, **changes)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.source[:], dtype=dtype)
+
+    def __repr__(self) -> str:
+        bands, rows, columns = self.shape
+        return f"<Cube {self.name!r}: {bands} bands, {rows} x {columns} pixels>"
+
+
+def as_dask(source: Source, chunks: tuple[int, int, int]) -> "da.Array":
+    """Wrap `source` so that each chunk is one read."""
+    import dask.array as da
+
+    array: da.Array = da.from_array(
+        source,
+        chunks=chunks,
+        name=f"cube-{uuid4().hex}",
+        fancy=False,
+        meta=np.empty((0, 0, 0), source.dtype),
+    )
+    return array

@@ -1,0 +1,46 @@
+"""Errors and warnings that are meant for the user."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+
+class HsiError(ValueError):
+    """A fault that the user can mend. The message names the cause and the remedy."""
+
+
+class HsiWarning(UserWarning):
+    """A guess or a repair that the user should know of."""
+
+
+class Cancelled(BaseException):
+    """The user stopped the job. Like KeyboardInterrupt, it passes `except Exception`."""
+
+
+_collector: ContextVar[Callable[[str], object] | None] = ContextVar("collector", default=None)
+
+
+def warn(message: str) -> None:
+    """Report a guess or a repair, pointing at the caller's own line."""
+    collector = _collector.get()
+    if collector is not None:
+        collector(message)
+        return
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("napari_hsi"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, HsiWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings(collector: Callable[[str], object]) -> Iterator[None]:
+    """Send this thread's warnings to `collector`; `warnings.catch_warnings` is not thread-safe."""
+    token = _collector.set(collector)
+    try:
+        yield
+    finally:
+        _collector.reset(token)

@@ -1,0 +1,86 @@
+name: napari-hsi
+display_name: Hyperspectral
+contributions:
+  commands:
+    - id: napari-hsi.open_cube
+      title: Open cube
+      python_name: napari_hsi.gui.open_cube:OpenCubeWidget
+    - id: napari-hsi.spectra
+      title: Spectra
+      python_name: napari_hsi.gui.spectra:SpectraWidget
+    - id: napari-hsi.prepare
+      title: Prepare
+      python_name: napari_hsi.gui.prepare:PrepareWidget
+    - id: napari-hsi.unmix
+      title: Unmix
+      python_name: napari_hsi.gui.unmix:UnmixWidget
+    - id: napari-hsi.cluster
+      title: Cluster
+      python_name: napari_hsi.gui.cluster:ClusterWidget
+    - id: napari-hsi.segment
+      title: Segment
+      python_name: napari_hsi.gui.segment:SegmentWidget
+    - id: napari-hsi.classify
+      title: Classify
+      python_name: napari_hsi.gui.classify:ClassifyWidget
+    - id: napari-hsi.align
+      title: Align
+      python_name: napari_hsi.gui.align:AlignWidget
+    - id: napari-hsi.batch
+      title: Batch
+      python_name: napari_hsi.gui.batch:BatchWidget
+    - id: napari-hsi.indian_pines
+      title: Indian Pines (AVIRIS, Purdue University)
+      python_name: napari_hsi.gui.sample_data:indian_pines
+    - id: napari-hsi.mixed_scene
+      title: Synthetic mixed scene
+      python_name: napari_hsi.gui.sample_data:mixed_scene
+    - id: napari-hsi.two_sensors
+      title: Two sensors, for alignment
+      python_name: napari_hsi.gui.sample_data:two_sensors
+  widgets:
+    - command: napari-hsi.open_cube
+      display_name: Open cube
+    - command: napari-hsi.spectra
+      display_name: Spectra
+    - command: napari-hsi.prepare
+      display_name: Prepare
+    - command: napari-hsi.unmix
+      display_name: Unmix
+    - command: napari-hsi.cluster
+      display_name: Cluster
+    - command: napari-hsi.segment
+      display_name: Segment
+    - command: napari-hsi.classify
+      display_name: Classify
+    - command: napari-hsi.align
+      display_name: Align
+    - command: napari-hsi.batch
+      display_name: Batch
+  sample_data:
+    - command: napari-hsi.indian_pines
+      key: indian_pines
+      display_name: Indian Pines (AVIRIS, Purdue University)
+    - command: napari-hsi.mixed_scene
+      key: mixed_scene
+      display_name: Synthetic mixed scene
+    - command: napari-hsi.two_sensors
+      key: two_sensors
+      display_name: Two sensors, for alignment
+  menus:
+    napari/layers/data:
+      - command: napari-hsi.open_cube
+      - command: napari-hsi.batch
+    napari/layers/measure:
+      - command: napari-hsi.spectra
+    napari/layers/filter:
+      - command: napari-hsi.prepare
+    napari/layers/transform:
+      - command: napari-hsi.unmix
+    napari/layers/segment:
+      - command: napari-hsi.cluster
+      - command: napari-hsi.segment
+    napari/layers/classify:
+      - command: napari-hsi.classify
+    napari/layers/register:
+      - command: napari-hsi.align

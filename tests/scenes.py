@@ -1,0 +1,43 @@
+"""Small planted scenes for tests."""
+
+import dask
+import numpy as np
+
+import napari_hsi as hsi
+
+
+def smooth_spectra(count, bands, seed=0):
+    """Distinct reflectance-like spectra within 0.05 to 0.95, of shape (count, bands)."""
+    rng = np.random.default_rng(seed)
+    position = np.linspace(0, 1, bands)
+    centres, widths = rng.random((count, 6, 1)), rng.uniform(0.04, 0.25, (count, 6, 1))
+    bumps = rng.normal(size=(count, 6, 1)) * np.exp(-(((position - centres) / widths) ** 2))
+    return 0.5 + 0.45 * np.tanh(bumps.sum(axis=1))
+
+
+def mixed_scene(count=4, bands=30, shape=(20, 24), noise=0.0, seed=0):
+    """Return a cube, its endmembers and its abundances (k, y, x); the first pixels are pure."""
+    rng = np.random.default_rng(seed)
+    wavelengths = np.linspace(400, 2400, bands)
+    spectra = smooth_spectra(count, bands, seed)
+    fractions = rng.dirichlet(np.full(count, 0.5), shape)
+    fractions[0, :count] = np.eye(count)
+    values = fractions @ spectra + noise * rng.normal(size=(*shape, bands))
+    cube = hsi.Cube.from_array(values.astype(np.float32), wavelengths=wavelengths, name="scene")
+    return cube, hsi.Library(spectra, wavelengths=wavelengths), fractions.transpose(2, 0, 1)
+
+
+def striped_scene(count=3, bands=30, shape=(24, 30), noise=0.01, seed=0):
+    """Return a cube with one upright stripe for each class, and the true labels."""
+    rng = np.random.default_rng(seed)
+    truth = np.broadcast_to(np.arange(shape[1]) * count // shape[1] + 1, shape).copy()
+    values = smooth_spectra(count, bands, seed)[truth - 1]
+    values += noise * rng.normal(size=values.shape)
+    wavelengths = np.linspace(400, 2400, bands)
+    cube = hsi.Cube.from_array(values.astype(np.float32), wavelengths=wavelengths, name="scene")
+    return cube, hsi.LabelMap(truth)
+
+
+def tiny_tiles(workers=1):
+    """A context in which each tile is one block; images above 6000 pixels have several."""
+    return dask.config.set({"napari-hsi.tile-bytes": 1, "num_workers": workers})
