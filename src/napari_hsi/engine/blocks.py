@@ -24,7 +24,7 @@ def take_rows(rows: Array, keep: Array | None) -> Array:
     """Select rows by flag; None keeps them all without a copy."""
     if keep is None:
         return rows
-    if rows.ndim == 2 and rows.flags.f_contiguous:
+    if rows.ndim == 2 and rows.strides[0] < rows.strides[1]:
         return np.compress(keep, rows.T, axis=1).T
     return np.compress(keep, rows, axis=0)
 

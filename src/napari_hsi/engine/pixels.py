@@ -14,7 +14,8 @@ from .bands import chosen_bands
 from .blocks import as_map, as_spectra, blank, finite_rows, take_rows
 from .tiles import block_rows, plan_tiles, run_tiles, split_rows
 
-_NO_PIXELS = (
+_GLANCED_ROWS, _GLANCED_COLUMNS = 8, 48
+NO_PIXELS = (
     "There is no valid pixel to work on: each is masked out or has a missing value in a band "
     "in use. Check the mask, or leave out the bands with gaps."
 )
@@ -125,7 +126,7 @@ class Pixels:
         for parts in self.scan(function, stage, extras=extras):
             totals = parts if totals is None else tuple(map(np.add, totals, parts))
         if totals is None:
-            raise HsiError(_NO_PIXELS)
+            raise HsiError(NO_PIXELS)
         return totals
 
     def map(
@@ -149,7 +150,7 @@ class Pixels:
                 whole[..., rows, :] = part
             filled[rows] = True
         if not maps:
-            raise HsiError(_NO_PIXELS)
+            raise HsiError(NO_PIXELS)
         for whole in maps:
             whole[..., ~filled, :] = blank((), whole.dtype)
         return tuple(maps)
@@ -187,10 +188,23 @@ class Pixels:
             spectra, index = self.where(_draw(self.valid(nonzero=True), count, rng))
             usable = np.arange(len(index))
         if len(usable) == 0:
-            raise HsiError("Every valid pixel is zero in all bands." if len(index) else _NO_PIXELS)
+            raise HsiError("Every valid pixel is zero in all bands." if len(index) else NO_PIXELS)
         if len(usable) > count:
             usable = np.sort(rng.choice(usable, count, replace=False))
         return Sample(spectra[usable], index[usable])
+
+    def glance(self) -> Array:
+        """Return a few hundred valid, nonzero spectra from a few rows, without a full pass."""
+        rows = np.arange(self.shape[0]) if self.mask is None else np.flatnonzero(self.mask.any(1))
+        found = []
+        for part in np.array_split(rows, min(len(rows), _GLANCED_ROWS)):
+            row = part[len(part) // 2]
+            spectra = self.cube.source[:, row].T
+            spectra = spectra if self.mask is None else spectra[self.mask[row]]
+            spectra = spectra[:: max(1, len(spectra) // _GLANCED_COLUMNS), self.bands]
+            found.append(spectra[finite_rows(spectra) & spectra.any(axis=1)])
+        spectra = np.concatenate(found)
+        return spectra if len(spectra) else self.sample(_GLANCED_ROWS * _GLANCED_COLUMNS).spectra
 
     def on_all_bands(self, spectra: Array) -> Array:
         """Spread spectra on the bands in use over all the cube's bands, NaN elsewhere."""

@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from ._linear import fcls, nnls, ucls
+
+__all__ = ["fcls", "nnls", "ucls"]

@@ -1,0 +1,1 @@
+"""Accuracy, speed and memory measurements; docs/benchmarks.md has the results."""

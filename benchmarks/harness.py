@@ -1,0 +1,72 @@
+"""Timing, memory and tables for the benchmark scripts."""
+
+import argparse
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import psutil
+
+from napari_hsi import HsiWarning
+from napari_hsi.model.report import format_cell
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    """Return the seconds that one call takes, and its result."""
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def best_time(function: Callable[[], Any], repeats: int = 3) -> float:
+    """Return the shortest of several calls, which leaves out compilation and cold caches."""
+    return min(timed(function)[0] for _ in range(repeats))
+
+
+class PeakMemory:
+    """Samples this process's resident memory during a `with` block.
+
+    `peak` and `added`, the peak less the level at the start, are in GB.
+    """
+
+    def __enter__(self) -> "PeakMemory":
+        self._done = threading.Event()
+        self._start = self.peak = self._resident()
+        self._thread = threading.Thread(target=self._sample)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._thread.join()
+        self.added = self.peak - self._start
+
+    @staticmethod
+    def _resident() -> float:
+        return psutil.Process().memory_info().rss / 1e9
+
+    def _sample(self) -> None:
+        while not self._done.wait(0.01):
+            self.peak = max(self.peak, self._resident())
+
+
+def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a Markdown table, each row as soon as it is ready."""
+    print(f"\n### {title}\n\n| {' | '.join(columns)} |\n|{' --- |' * len(columns)}", flush=True)
+    for row in rows:
+        cells = (f"{cell:.0f}" if isinstance(cell, float) and cell >= 100 else cell for cell in row)
+        print(f"| {' | '.join(map(format_cell, cells))} |", flush=True)
+
+
+def main(*sections: Callable[[bool], None]) -> None:
+    """Run the sections named on the command line, or all. Each is told whether to be quick."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("sections", nargs="*", help=", ".join(by_name))
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", HsiWarning)
+    for name in options.sections or by_name:
+        by_name[name](options.quick)

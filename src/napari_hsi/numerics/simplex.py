@@ -1,0 +1,110 @@
+"""Least squares with non-negative unknowns, for many right-hand sides."""
+
+import numpy as np
+from numba import njit
+
+from ..model import Array
+from .active_set import active_set, workspace
+from .projection import project
+
+_LARGEST_TABLE = 12
+_WORST_CONDITION = 1e9
+_PIVOTS = 8
+_SLACK = 1e-13
+
+
+class QuadraticSolver:
+    """Exactly minimises a'Ga/2 - c'a over a >= 0, and over sum(a) = 1 if asked, for many c.
+
+    With few unknowns, the solution and the multipliers for every possible support are tabulated
+    as affine maps of c. A pixel then takes two or three small matrix products, swapping all
+    unknowns with the wrong sign each time. The active-set method takes the rest.
+    """
+
+    def __init__(self, gram: Array, *, sum_to_one: bool = True) -> None:
+        self._gram = np.ascontiguousarray(gram, np.float64)
+        self._sum_to_one = sum_to_one
+        self._table = _support_table(self._gram, sum_to_one)
+
+    def __call__(self, linear: Array) -> Array:
+        """Solve for each row of `linear`; a row with a missing value gives NaN."""
+        return self.solve(linear)[0]
+
+    def solve(self, linear: Array) -> tuple[Array, Array]:
+        """Return the solutions and a'Ga - 2c'a, which is ||x - Ea||^2 - ||x||^2."""
+        linear = np.require(linear, np.float64, ["C", "W"])
+        solutions, costs = np.empty_like(linear), np.empty(len(linear))
+        _solve_rows(self._gram, self._table, self._sum_to_one, linear, solutions, costs)
+        return solutions, costs
+
+
+def fcls(spectra: Array, endmembers: Array, *, sum_to_one: bool = True) -> Array:
+    """Unmix (n, bands) spectra with (p, bands) endmembers; without `sum_to_one` this is NNLS."""
+    endmembers = np.asarray(endmembers, np.float64)
+    solver = QuadraticSolver(endmembers @ endmembers.T, sum_to_one=sum_to_one)
+    return solver(project(spectra, endmembers)[0])
+
+
+def project_simplex(points: Array) -> Array:
+    """Return the nearest point on the simplex to each row."""
+    ordered = -np.sort(-points, axis=-1)
+    levels = (ordered.cumsum(axis=-1) - 1) / np.arange(1, points.shape[-1] + 1, dtype=points.dtype)
+    return np.asarray(np.maximum(points - levels.max(axis=-1, keepdims=True), 0))
+
+
+def _support_table(gram: Array, sum_to_one: bool) -> Array:
+    """Return maps from (c, 1) to the unknowns on a support and the multipliers off it."""
+    count, scale = len(gram), gram.diagonal().max()
+    if count > _LARGEST_TABLE or scale <= 0:
+        return np.empty((0, count, count + 1))
+    unit = gram / scale
+    eigenvalues = np.linalg.eigvalsh(unit + sum_to_one)
+    if eigenvalues[0] * _WORST_CONDITION <= eigenvalues[-1]:
+        return np.empty((0, count, count + 1))
+    supports = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
+    systems = np.zeros((len(supports), count + 1, count + 1))
+    systems[:, :count, :count] = np.where(supports[:, None], unit, -np.eye(count))
+    if sum_to_one:
+        systems[:, :count, count], systems[:, count, :count] = 1, supports
+        systems[0] = -np.eye(count + 1)  # never used: a support on the simplex is not empty
+    else:
+        systems[:, count, count] = 1
+    table = np.linalg.inv(systems)[:, :count]
+    table[..., :count] /= scale
+    return np.ascontiguousarray(table)
+
+
+@njit(nogil=True, cache=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
+def _solve_rows(
+    gram: Array, table: Array, sum_to_one: bool, linear: Array, solutions: Array, costs: Array
+) -> None:
+    pixels, count = linear.shape
+    floats, integers = workspace(count)
+    for i in range(pixels):
+        total = 0.0
+        for j in range(count):
+            total += linear[i, j]
+        if not np.isfinite(total):
+            solutions[i] = costs[i] = np.nan
+            continue
+        support, wrong = len(table) - 1, 1
+        for _ in range(_PIVOTS if len(table) else 0):
+            wrong = 0
+            for j in range(count):
+                value = table[support, j, count]
+                for k in range(count):
+                    value += table[support, j, k] * linear[i, k]
+                wrong |= (value < -_SLACK) << j
+                solutions[i, j] = max(value, 0.0) * (support >> j & 1)
+            support ^= wrong
+            if wrong == 0:
+                break
+        if wrong:
+            active_set(gram, linear[i], sum_to_one, solutions[i], floats, integers)
+        cost = 0.0
+        for j in range(count):
+            value = -2.0 * linear[i, j]
+            for k in range(count):
+                value += gram[j, k] * solutions[i, k]
+            cost += value * solutions[i, j]
+        costs[i] = cost

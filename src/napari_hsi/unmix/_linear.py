@@ -1,0 +1,137 @@
+"""The linear mixture model by least squares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine import Bands, Mask, method
+from ..engine.pixels import NO_PIXELS
+from ..model import Array, Cube, HsiError, Unmixing
+from ..numerics.projection import project
+from ..numerics.simplex import QuadraticSolver
+from ._problem import Endmembers, LibraryScale, Normalize, Problem, Scaling, prepare
+
+
+@method("Fully constrained (FCLS)", short="FCLS")
+def fcls(
+    cube: Cube,
+    endmembers: Endmembers,
+    *,
+    normalize: Normalize = "none",
+    mask: Mask = None,
+    bands: Bands = None,
+    library_scale: LibraryScale = None,
+) -> Unmixing:
+    """The standard linear model: fractions that are never negative and sum to one.
+
+    Minimises ``||x - E a||`` on the simplex, exactly, for each pixel.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to unmix.
+
+    Returns
+    -------
+    Unmixing
+    """
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
+    return problem.result(*constrained_maps(problem))
+
+
+@method("Non-negative (NNLS)", short="NNLS")
+def nnls(
+    cube: Cube,
+    endmembers: Endmembers,
+    *,
+    normalize: Normalize = "none",
+    mask: Mask = None,
+    bands: Bands = None,
+    library_scale: LibraryScale = None,
+) -> Unmixing:
+    """Amounts that are never negative and need not sum to one, for when a material is missing.
+
+    Minimises ``||x - E a||`` over ``a >= 0``, exactly, for each pixel.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to unmix.
+
+    Returns
+    -------
+    Unmixing
+    """
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
+    return problem.result(*constrained_maps(problem, sum_to_one=False))
+
+
+@method("Unconstrained (UCLS)", short="UCLS")
+def ucls(
+    cube: Cube,
+    endmembers: Endmembers,
+    *,
+    normalize: Normalize = "none",
+    mask: Mask = None,
+    bands: Bands = None,
+    library_scale: LibraryScale = None,
+) -> Unmixing:
+    """Plain least squares; values far outside 0 to 1 show where the endmembers do not fit.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to unmix.
+
+    Returns
+    -------
+    Unmixing
+    """
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
+    return problem.result(*_maps(problem, _Unconstrained(problem.endmembers)))
+
+
+def constrained_maps(problem: Problem, *, sum_to_one: bool = True) -> tuple[Array, Array]:
+    """Return the abundance and RMSE maps of FCLS, or of NNLS without `sum_to_one`."""
+    gram = problem.endmembers @ problem.endmembers.T
+    return _maps(problem, QuadraticSolver(gram, sum_to_one=sum_to_one).solve)
+
+
+class _Unconstrained:
+    def __init__(self, endmembers: Array) -> None:
+        self._inverse = np.linalg.pinv(endmembers @ endmembers.T, rtol=1e-14, hermitian=True)
+
+    def __call__(self, products: Array) -> tuple[Array, Array]:
+        abundances = products @ self._inverse
+        return abundances, -np.einsum("ij,ij->i", abundances, products)
+
+
+@dataclass(frozen=True)
+class _BlockFit:
+    endmembers: Array
+    scaling: Scaling
+    solve: Callable[[Array], tuple[Array, Array]]
+
+    def __call__(self, spectra: Array) -> tuple[Array, Array]:
+        brightness = self.scaling.brightness
+        products, energy = project(
+            spectra if brightness else self.scaling(spectra), self.endmembers
+        )
+        with np.errstate(invalid="ignore"):
+            if brightness:  # cheaper on the products than on the spectra
+                products = products / np.sqrt(np.where(energy == 0, 1, energy))[:, None]
+                energy = np.sign(energy)
+            abundances, costs = self.solve(products)
+            rmse = np.sqrt(np.maximum(energy + costs, 0) / spectra.shape[1])
+        if not (finite := np.isfinite(rmse)).all():
+            abundances[~finite] = rmse[~finite] = np.nan
+        return abundances.T.astype(spectra.dtype, order="C").T, rmse.astype(spectra.dtype)
+
+
+def _maps(problem: Problem, solve: Callable[[Array], tuple[Array, Array]]) -> tuple[Array, Array]:
+    fit = _BlockFit(problem.endmembers, problem.scaling, solve)
+    abundances, rmse = problem.pixels.map(fit, "Unmixing", screen=False)
+    if np.isnan(rmse).all():
+        raise HsiError(NO_PIXELS)
+    return abundances, rmse

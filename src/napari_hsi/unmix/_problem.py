@@ -1,0 +1,191 @@
+"""What every unmixing method does first: agree on bands, scale and normalisation."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+
+from ..engine import Bands, Mask, Option, Pixels
+from ..engine.statistics import extremes
+from ..model import Array, Cube, HsiError, Library, Unmixing, warn
+from ..numerics.resample import library_on
+from ..numerics.simplex import fcls
+from ..numerics.spectra import lengths, unit_length
+
+Endmembers: TypeAlias = Annotated[
+    Library,
+    Option("Endmembers", help="The materials' spectra; resampled if on other wavelengths."),
+]
+Normalize: TypeAlias = Annotated[
+    Literal["none", "brightness", "range"],
+    Option(
+        "Normalise",
+        main=True,
+        help="'brightness' scales pixels and endmembers to unit length, which removes shading; "
+        "'range' scales the cube and the library each to 0..1.",
+    ),
+]
+LibraryScale: TypeAlias = Annotated[
+    float | None,
+    Option(
+        "Library scale",
+        above=0,
+        help="Multiply the library by this. By default a library far off the cube's scale is "
+        "rescaled with a warning.",
+    ),
+]
+
+_SCALE_MISMATCH = 30
+_NEAR_POWER_OF_TEN = 0.2  # in decades
+_DEPENDENT = 1e-7
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Normalises pixels as the endmembers were. It is small enough to send with each tile."""
+
+    brightness: bool = False
+    low: float = 0.0
+    span: float = 1.0
+
+    def __call__(self, spectra: Array) -> Array:
+        if self.brightness:
+            return unit_length(spectra.astype(np.float64))
+        if (self.low, self.span) == (0, 1):
+            return spectra
+        return (spectra.astype(np.float64) - self.low) / self.span
+
+    def undo(self, fitted: Array, measured: Array) -> Array:
+        """Bring a `fitted` spectrum back to the units of the `measured` one."""
+        if self.brightness:
+            return np.asarray(fitted * lengths(measured[np.isfinite(fitted)]))
+        return fitted * self.span + self.low
+
+
+@dataclass(frozen=True)
+class _LinearMixer:
+    endmembers: Array
+    scaling: Scaling
+
+    def __call__(self, result: Unmixing, measured: Array, row: int, column: int) -> Array:
+        fitted = result.abundances[:, row, column] @ self.endmembers
+        if "brightness" in result.maps:
+            fitted = fitted * result.maps["brightness"][row, column]
+        return self.scaling.undo(fitted, measured)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A cube and a library, ready to unmix.
+
+    Attributes
+    ----------
+    pixels : Pixels
+        On the bands that both cover.
+    library : Library
+        On all the cube's bands, and on its scale unless normalised.
+    endmembers : ndarray, shape (p, bands in use)
+        After normalisation.
+    scaling : Scaling
+        To apply to each block of spectra.
+    """
+
+    pixels: Pixels
+    library: Library
+    endmembers: Array
+    scaling: Scaling
+
+    def result(self, abundances: Array, rmse: Array, **more: Any) -> Unmixing:
+        """Wrap the maps. The fitted spectrum is linear unless `more` has a `mixer`."""
+        more.setdefault(
+            "mixer", _LinearMixer(self.pixels.on_all_bands(self.endmembers), self.scaling)
+        )
+        library = more.pop("endmembers", self.library)
+        return Unmixing(abundances, rmse, library, georef=self.pixels.cube.georef, **more)
+
+
+def prepare(
+    cube: Cube,
+    endmembers: Library,
+    mask: Mask,
+    bands: Bands,
+    normalize: str,
+    library_scale: float | None,
+    *,
+    bundles: bool = False,
+) -> Problem:
+    """Match the library to the cube. With `bundles`, it may hold many and alike spectra."""
+    pixels = Pixels(cube, mask, bands)
+    library = library_on(cube, endmembers)
+    pixels = _on_covered_bands(pixels, library)
+    spectra = library.spectra[:, pixels.bands]
+    if not spectra.any():
+        raise HsiError("Every endmember is zero in the bands in use; choose other endmembers.")
+    if not bundles and len(spectra) > len(pixels.bands):
+        raise HsiError(
+            f"{len(spectra)} endmembers cannot be told apart with {len(pixels.bands)} bands. "
+            "Choose fewer, or use MESMA, which picks a few for each pixel."
+        )
+    if library_scale is None:
+        library_scale = _estimate_scale(pixels, spectra) if normalize == "none" else 1.0
+    library = library.replace(spectra=library.spectra * library_scale)
+    spectra, scaling = spectra * library_scale, Scaling(brightness=normalize == "brightness")
+    if normalize == "brightness":
+        spectra = unit_length(spectra)
+    elif normalize == "range":
+        lows, highs = extremes(pixels)
+        scaling = Scaling(low=lows.min(), span=highs.max() - lows.min() or 1.0)
+        spectra = (spectra - spectra.min()) / (np.ptp(spectra) or 1.0)
+    if not bundles:
+        _warn_of_dependence(spectra, library.names)
+    return Problem(pixels, library, np.ascontiguousarray(spectra), scaling)
+
+
+def _on_covered_bands(pixels: Pixels, library: Library) -> Pixels:
+    known = np.isfinite(library.spectra[:, pixels.bands])
+    covered = known.all(axis=0)
+    if covered.all():
+        return pixels
+    if not covered.any():
+        raise HsiError(
+            "No band in use has a value in every endmember; "
+            f"'{library.names[known.sum(axis=1).argmin()]}' has the fewest. Leave it out."
+        )
+    warn(f"The library has no values for {(~covered).sum()} of the bands; they were left out.")
+    return Pixels(pixels.cube, pixels.mask, pixels.bands[covered])
+
+
+def _estimate_scale(pixels: Pixels, spectra: Array) -> float:
+    try:
+        sample = pixels.glance()
+    except HsiError:  # an all-zero cube has no scale to match
+        return 1.0
+    estimate = float(np.median(fcls(sample, spectra, sum_to_one=False).sum(axis=1)))
+    if estimate <= 0 or 1 / _SCALE_MISMATCH <= estimate <= _SCALE_MISMATCH:
+        return 1.0
+    decades = np.log10(estimate)
+    near = abs(decades - round(decades)) <= _NEAR_POWER_OF_TEN
+    scale = 10.0 ** round(decades) if near else float(f"{estimate:.3g}")
+    warn(
+        f"The library is on another scale than the cube, so it was multiplied by {scale:g}. "
+        "Set the library scale to override this."
+    )
+    return float(scale)
+
+
+def _warn_of_dependence(spectra: Array, names: list[str]) -> None:
+    units = unit_length(spectra)
+    independent: list[int] = []
+    faults = []
+    for index in np.flatnonzero(units.any(axis=1)):  # a zero spectrum is shade
+        weights = np.linalg.lstsq(units[independent].T, units[index])[0]
+        if lengths(units[index] - weights @ units[independent]) > _DEPENDENT:
+            independent.append(int(index))
+            continue
+        parts = [
+            f"'{names[i]}'" for i, w in zip(independent, weights, strict=True) if abs(w) > 1e-4
+        ]
+        relation = "duplicates" if len(parts) == 1 else "is a mixture of"
+        faults.append(f"'{names[index]}' {relation} {', '.join(parts)}")
+    if faults:
+        warn(f"Endmember {'; '.join(faults)}. Only their combined abundance has meaning.")
