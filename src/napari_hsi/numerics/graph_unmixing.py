@@ -1,0 +1,101 @@
+"""Unmixing on the simplex with a penalty on differences between linked nodes of a graph."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..engine import progress
+from ..model import Array
+from .projection import project
+from .simplex import QuadraticSolver
+
+_CHUNK = 2**14
+_FLAT = 1e-10  # of the largest curvature: dependent endmembers leave such directions free
+
+
+class GraphFit(NamedTuple):
+    """Abundances (n, p), and the objective's terms at the start and after each round.
+
+    `misfit` lacks the constant ||X||^2 / 2.
+    """
+
+    abundances: Array
+    misfit: Array
+    roughness: Array
+    converged: bool
+
+
+def graph_unmix(spectra: Array, endmembers: Array, laplacian: Any, beta: float) -> Array:
+    """Unmix (n, bands) spectra with (p, bands) endmembers; see `solve_on_graph`."""
+    endmembers = np.asarray(endmembers, np.float64)
+    products = project(spectra, endmembers)[0]
+    return solve_on_graph(endmembers @ endmembers.T, products, laplacian, beta).abundances
+
+
+def solve_on_graph(
+    gram: Array,
+    products: Array,
+    laplacian: Any,
+    beta: float,
+    *,
+    start: Array | None = None,
+    max_iter: int = 1000,
+    tolerance: float = 1e-4,
+    stage: str | None = "Smoothing abundances",
+) -> GraphFit:
+    """Minimise ||X - AE||^2 / 2 + beta tr(A' Lap A) / 2 over rows of A on the simplex.
+
+    `gram` is EE' and `products` is XE'. An accelerated proximal gradient method: a gradient step
+    on the graph term, then the data term and the simplex together and exactly. So no system of
+    the graph's size is factorised, and alike endmembers do not shorten the step. `tolerance`
+    bounds the root mean square distance from the optimum.
+    """
+    laplacian = sparse.csr_array(laplacian)
+    lipschitz = 2 * beta * float(laplacian.diagonal().max(initial=0))
+    current = QuadraticSolver(gram)(products) if start is None or lipschitz == 0 else start.copy()
+    chunks = [slice(first, first + _CHUNK) for first in range(0, len(products), _CHUNK)]
+    parts = [(rows, laplacian[rows].astype(np.float64, copy=False)) for rows in chunks]
+    solve = QuadraticSolver(gram + lipschitz * np.eye(len(gram)))
+    curvatures = simplex_curvatures(gram)[0]
+    amplification = 1 + lipschitz / curvatures.min(initial=np.inf)
+    # The graph term's gradient is linear, so that of the extrapolated point needs no product.
+    previous, slope, old_slope = current.copy(), np.zeros_like(current), np.zeros_like(current)
+    misfit, roughness = [], []
+    converged, run = lipschitz == 0, 0
+    for done in range(max_iter + 1):
+        slope, old_slope = old_slope, slope
+        data = smooth = 0.0
+        for rows, part in parts:
+            progress.check()
+            slope[rows] = beta * (part @ current)
+            data += np.vdot(current[rows] @ (gram / 2) - products[rows], current[rows])
+            smooth += np.vdot(slope[rows], current[rows]) / 2
+        misfit.append(data)
+        roughness.append(max(smooth, 0.0))
+        if converged or done == max_iter:
+            break
+        if stage:
+            progress.report(stage, done / max_iter)
+        momentum = run / (run + 3)
+        moved = against = 0.0
+        for rows in chunks:
+            progress.check()
+            point = current[rows] + momentum * (current[rows] - previous[rows])
+            gradient = slope[rows] + momentum * (slope[rows] - old_slope[rows])
+            previous[rows] = solve(products[rows] + lipschitz * point - gradient)
+            point -= previous[rows]
+            moved += np.vdot(point, point)
+            against += np.vdot(point, previous[rows] - current[rows])
+        current, previous = previous, current
+        run = 0 if against > 0 else run + 1
+        converged = bool(amplification * np.sqrt(moved / current.size) < tolerance)
+    return GraphFit(current, np.array(misfit), np.array(roughness), converged)
+
+
+def simplex_curvatures(gram: Array) -> tuple[Array, Array]:
+    """Return the nonzero eigenvalues of `gram` within the simplex's plane, and their vectors."""
+    centring = np.eye(len(gram)) - 1 / len(gram)
+    values, vectors = np.linalg.eigh(centring @ gram @ centring)
+    kept = values > _FLAT * gram.diagonal().max()
+    return values[kept], vectors[:, kept]
