@@ -1,1 +1,4 @@
-__all__: list[str] = []
+from ._open import open_cube, open_labels, open_library
+from ._save import save
+
+__all__ = ["open_cube", "open_labels", "open_library", "save"]

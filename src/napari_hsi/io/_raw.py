@@ -1,0 +1,99 @@
+"""Uncompressed arrays in a file: ENVI data, NPY, and plain TIFF and HDF5."""
+
+import io
+import itertools
+import math
+import mmap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine import iter_tiles
+from ..model import Array, Cube, HsiError
+from ._storage import Storage, Window, extent
+
+_MAPPED_FROM_BYTES = 128 * 2**10
+_PAGE_BYTES = 4096
+
+
+class RawStorage(Storage):
+    """A row-major array that starts `offset` bytes into a file.
+
+    The file is opened for each read and mapped one plane at a time, if at all, so that no
+    more of it stays in memory than was asked for.
+    """
+
+    def __init__(
+        self, path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: int = 0
+    ) -> None:
+        self.path, self.shape, self.dtype, self._offset = path, shape, dtype, offset
+        # Less than a page of the last axis costs as much to fetch as a whole one.
+        last = [min(size, _PAGE_BYTES // dtype.itemsize) for size in shape[-1:]]
+        self.chunks = (*(1 for _ in shape[1:]), *last)
+        needed, found = offset + self.nbytes, path.stat().st_size
+        if found < needed:
+            raise HsiError(
+                f"The data should take {needed} bytes but {path.name} has only {found}. "
+                "Copy the file again, or correct the size and data type in its header."
+            )
+
+    def read(self, window: Window) -> Array:
+        values = np.empty(extent(window), self.dtype)
+        if not values.size:
+            return values
+        strides = [
+            math.prod(self.shape[axis + 1 :]) * self.dtype.itemsize for axis in range(len(window))
+        ]
+        first = self._offset + sum(w.start * s for w, s in zip(window, strides, strict=True))
+        with self.path.open("rb", buffering=0) as file:
+            if _span(values, strides) == values.nbytes:
+                _fill(file, first, values)
+                return values
+            for index in itertools.product(*map(range, values.shape[:-2])):
+                start = first + sum(i * stride for i, stride in zip(index, strides, strict=False))
+                _read_plane(file, start, strides[-2:], values[index])
+        return values
+
+
+def _span(values: Array, strides: list[int]) -> int:
+    """Return the distance in the file from the first byte of `values` to past the last."""
+    steps = zip(values.shape, strides, strict=True)
+    return sum((size - 1) * stride for size, stride in steps) + int(values.itemsize)
+
+
+def _read_plane(file: io.FileIO, start: int, strides: list[int], plane: Array) -> None:
+    span = _span(plane, strides)
+    if span == plane.nbytes:
+        _fill(file, start, plane)
+    elif span < _MAPPED_FROM_BYTES:
+        buffer = np.empty(span, np.uint8)
+        _fill(file, start, buffer)
+        plane[...] = np.ndarray(plane.shape, plane.dtype, buffer, 0, strides)
+    else:
+        lead = start % mmap.ALLOCATIONGRANULARITY
+        with mmap.mmap(
+            file.fileno(), lead + span, access=mmap.ACCESS_READ, offset=start - lead
+        ) as mapped:
+            plane[...] = np.ndarray(plane.shape, plane.dtype, mapped, lead, strides)
+
+
+def _fill(file: io.FileIO, start: int, values: Array) -> None:
+    file.seek(start)
+    rest = values.reshape(-1).view(np.uint8).data
+    while len(rest):
+        count = file.readinto(rest)
+        if not count:
+            raise HsiError("The file ends before its data does. Copy it again.")
+        rest = rest[count:]
+
+
+def write_bands(cube: Cube, path: Path, offset: int = 0) -> None:
+    """Stream `cube` into an existing file as little-endian planes, one for each band."""
+    _, height, width = cube.shape
+    dtype = cube.source.dtype.newbyteorder("<")
+    with path.open("r+b") as file:
+        for rows, values in iter_tiles(cube, "Saving"):
+            for band, plane in enumerate(values):
+                file.seek(offset + (band * height + rows.start) * width * dtype.itemsize)
+                file.write(np.ascontiguousarray(plane, dtype).data)
