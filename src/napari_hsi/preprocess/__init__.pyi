@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from ._components import mnf, pca, svd_denoise
+
+__all__ = ["mnf", "pca", "svd_denoise"]

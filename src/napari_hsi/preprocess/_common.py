@@ -1,0 +1,86 @@
+"""Builds the cube that a step returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine import Pixels, derive_spectra
+from ..model import Array, Cube, HsiError, Source
+
+SpectraFunction = Callable[[Array], Array]
+
+
+def same_bands(cube: Cube, source: Source, title: str, **changes: Any) -> Cube:
+    """Return a cube with new values on the same bands and the same ground."""
+    kept = {"flagged_good": cube.good_bands, "name": f"{cube.name}: {title}", "model": None}
+    return cube.replace(source=source, **(kept | changes))
+
+
+def new_bands(cube: Cube, source: Source, title: str, names: list[str], **rest: Any) -> Cube:
+    """Return a cube whose bands are no longer wavelengths."""
+    return Cube(source, band_names=names, georef=cube.georef, name=f"{cube.name}: {title}", **rest)
+
+
+@dataclass(frozen=True, eq=False)
+class _OnAllBands:
+    function: SpectraFunction
+    bands: Array
+    total: int
+
+    def __call__(self, spectra: Array) -> Array:
+        values = self.function(spectra)
+        full = np.empty_like(values, shape=(len(values), self.total))
+        full[:, np.setdiff1d(np.arange(self.total), self.bands)] = np.nan
+        full[:, self.bands] = values
+        return full
+
+
+def map_spectra(pixels: Pixels, function: SpectraFunction, title: str, **changes: Any) -> Cube:
+    """Lazily replace each valid spectrum. Bands not in use become empty and are flagged bad."""
+    total = pixels.cube.shape[0]
+    if len(pixels.bands) < total:
+        function = _OnAllBands(function, pixels.bands, total)
+    used = np.isin(np.arange(total), pixels.bands)
+    source = derive_spectra(pixels, function, total)
+    return same_bands(pixels.cube, source, title, flagged_good=used, **changes)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedBands:
+    """The bands that something was fitted on, to find them again in another cube."""
+
+    indices: Array
+    total: int
+    wavelengths: Array | None
+
+    @classmethod
+    def of(cls, pixels: Pixels) -> "FittedBands":
+        return cls(pixels.bands, pixels.cube.shape[0], pixels.cube.wavelengths)
+
+    def pixels_of(self, cube: Cube) -> Pixels:
+        """Return the pixels of `cube` on these bands, or say why it does not have them."""
+        require_same_bands(cube, self.total, self.wavelengths, "the cube that was fitted")
+        if missing := (self.indices[~cube.good_bands[self.indices]] + 1).tolist():
+            raise HsiError(
+                f"The fit uses band {missing[0]}, which is bad or empty in '{cube.name}'; "
+                "fit again without the bands that either cube lacks."
+            )
+        return Pixels(cube, bands=self.indices)
+
+
+def require_same_bands(cube: Cube, total: int, wavelengths: Array | None, other: str) -> None:
+    """Refuse a cube whose bands are not those of `other`, to within half a band."""
+    if cube.shape[0] != total:
+        raise HsiError(
+            f"'{cube.name}' has {cube.shape[0]} bands but {other} has {total}; "
+            "use cubes from the same sensor and settings."
+        )
+    if wavelengths is not None and cube.wavelengths is not None and total > 1:
+        shift = np.abs(cube.wavelengths - wavelengths).max()
+        if shift > np.median(np.diff(np.sort(wavelengths))) / 2:
+            raise HsiError(
+                f"The wavelengths of '{cube.name}' differ from those of {other} by up to "
+                f"{shift:.3g} nm; use cubes from the same sensor and settings."
+            )

@@ -1,0 +1,160 @@
+"""Steps that project spectra on their leading components."""
+
+from dataclasses import dataclass
+from typing import Annotated, TypeAlias
+
+from ..engine import Bands, Mask, Option, Pixels, Seed, derive_spectra, method
+from ..model import Array, Cube, warn
+from ..numerics.components import Components, fit_components
+from ._common import FittedBands, map_spectra, new_bands
+
+Count: TypeAlias = Annotated[
+    int, Option("Components", min=1, main=True, help="How many components to keep.")
+]
+FitPixels: TypeAlias = Annotated[
+    int | None,
+    Option(
+        "Pixels to fit on",
+        min=100,
+        help="A larger image is fitted on a sample of about this size, spread over the image.",
+    ),
+]
+_FIT_PIXELS = 250_000
+
+
+@method("Minimum noise fraction (MNF)", short="MNF")
+def mnf(
+    cube: Cube,
+    count: Count = 10,
+    *,
+    mask: Mask = None,
+    bands: Bands = None,
+    ridge: Annotated[float, Option("Noise regularisation", above=0, max=1)] = 1e-6,
+    fit_pixels: FitPixels = _FIT_PIXELS,
+    seed: Seed = 0,
+) -> Cube:
+    """Condense the cube to a few bands, ordered from the cleanest picture to the noisiest.
+
+    The noise is estimated from the differences between neighbouring pixels.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to condense.
+    ridge : float
+        The share of each band's noise variance that is added to the noise covariance.
+
+    Returns
+    -------
+    Cube
+        Components in units of their noise. ``metadata["eigenvalues"]`` lists the variance of
+        every component: 1 plus its signal-to-noise ratio.
+    """
+    pixels = Pixels(cube, mask, bands)
+    found = fit_components(
+        pixels, _possible(count, pixels), "mnf", seed=seed, limit=fit_pixels, ridge=ridge
+    )
+    return _Projection(FittedBands.of(pixels), found, "MNF", "MNF").on(pixels)
+
+
+@method("Principal components (PCA)", short="PCA")
+def pca(
+    cube: Cube,
+    count: Count = 10,
+    *,
+    mask: Mask = None,
+    bands: Bands = None,
+    fit_pixels: FitPixels = _FIT_PIXELS,
+    seed: Seed = 0,
+) -> Cube:
+    """Condense the cube to the few bands that hold most of its variation.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to condense.
+
+    Returns
+    -------
+    Cube
+        ``metadata["eigenvalues"]`` lists the variance of every component.
+    """
+    pixels = Pixels(cube, mask, bands)
+    found = fit_components(pixels, _possible(count, pixels), seed=seed, limit=fit_pixels)
+    return _Projection(FittedBands.of(pixels), found, "PCA", "PC").on(pixels)
+
+
+@method("Denoise by low rank (SVD)", short="SVD denoised")
+def svd_denoise(
+    cube: Cube,
+    rank: Count = 5,
+    *,
+    mask: Mask = None,
+    bands: Bands = None,
+    fit_pixels: FitPixels = _FIT_PIXELS,
+    seed: Seed = 0,
+) -> Cube:
+    """Remove noise by rebuilding each spectrum from the scene's few strongest patterns.
+
+    The best approximation of the given rank to the uncentred pixels, on the same bands.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to denoise.
+
+    Returns
+    -------
+    Cube
+    """
+    pixels = Pixels(cube, mask, bands)
+    found = fit_components(
+        pixels, _possible(rank, pixels), "uncentred", seed=seed, limit=fit_pixels
+    )
+    return _Reconstruction(FittedBands.of(pixels), found).on(pixels)
+
+
+def _possible(count: int, pixels: Pixels) -> int:
+    if count > len(pixels.bands):
+        warn(f"Kept {len(pixels.bands)} components, not {count}: there are no more bands in use.")
+    return min(count, len(pixels.bands))
+
+
+@dataclass(frozen=True, eq=False)
+class _Projection:
+    bands: FittedBands
+    components: Components
+    title: str
+    prefix: str
+
+    def apply(self, cube: Cube) -> Cube:
+        """Return the same components of another cube."""
+        return self.on(self.bands.pixels_of(cube))
+
+    def on(self, pixels: Pixels) -> Cube:
+        count = len(self.components.axes)
+        return new_bands(
+            pixels.cube,
+            derive_spectra(pixels, self.components.transform, count),
+            self.title,
+            [f"{self.prefix} {number}" for number in range(1, count + 1)],
+            default_bands=(0, 1, 2) if count >= 3 else None,
+            metadata={"eigenvalues": self.components.eigenvalues.tolist()},
+            model=self,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Reconstruction:
+    bands: FittedBands
+    components: Components
+
+    def apply(self, cube: Cube) -> Cube:
+        """Rebuild another cube from the same patterns."""
+        return self.on(self.bands.pixels_of(cube))
+
+    def on(self, pixels: Pixels) -> Cube:
+        return map_spectra(pixels, self._rebuild, "SVD denoised", model=self)
+
+    def _rebuild(self, spectra: Array) -> Array:
+        return self.components.restore(self.components.transform(spectra))
