@@ -12,6 +12,7 @@ from .simplex import QuadraticSolver
 
 _CHUNK = 2**14
 _FLAT = 1e-10  # of the largest curvature: dependent endmembers leave such directions free
+_LEAST_SIGNAL = 0.15  # of the noise's roughness; less than this cannot be measured
 
 
 class GraphFit(NamedTuple):
@@ -91,6 +92,28 @@ def solve_on_graph(
         run = 0 if against > 0 else run + 1
         converged = bool(amplification * np.sqrt(moved / current.size) < tolerance)
     return GraphFit(current, np.array(misfit), np.array(roughness), converged)
+
+
+def estimate_beta(gram: Array, products: Array, energy: Array, bands: int, laplacian: Any) -> float:
+    """Return the beta that the data suggest: noise variance over the abundances' roughness.
+
+    That is the weight of a Gaussian Markov prior. The noise comes from the residual of plain
+    least squares (`energy` is each spectrum's squared length), and its share is taken out of
+    the roughness of the unconstrained abundances.
+    """
+    values, vectors = simplex_curvatures(gram)
+    explained = np.einsum("ij,ij->i", products @ np.linalg.pinv(gram, hermitian=True), products)
+    noise = max(float(np.median(energy - explained)), 0) / max(1, bands - len(gram))
+    measured = 0.0
+    for direction in (vectors / values).T:
+        progress.check()
+        abundance = products @ direction
+        measured += abundance @ (laplacian @ abundance)
+    from_noise = noise * laplacian.diagonal().sum() * np.sum(1 / values)
+    if measured <= _FLAT * from_noise:
+        return 0.0
+    roughness = max(measured - from_noise, _LEAST_SIGNAL * from_noise)
+    return float(noise * len(products) * len(values) / roughness)
 
 
 def simplex_curvatures(gram: Array) -> tuple[Array, Array]:

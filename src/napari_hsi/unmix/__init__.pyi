@@ -1,3 +1,4 @@
-from ._linear import fcls, nnls, ucls
+from ._graph import graph
+from ._linear import fcls, nnls, sclsu, ucls
 
-__all__ = ["fcls", "nnls", "ucls"]
+__all__ = ["fcls", "graph", "nnls", "sclsu", "ucls"]

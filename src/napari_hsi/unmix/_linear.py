@@ -8,9 +8,8 @@ import numpy as np
 from ..engine import Bands, Mask, method
 from ..engine.pixels import NO_PIXELS
 from ..model import Array, Cube, HsiError, Unmixing
-from ..numerics.projection import project
 from ..numerics.simplex import QuadraticSolver
-from ._problem import Endmembers, LibraryScale, Normalize, Problem, Scaling, prepare
+from ._problem import Endmembers, LibraryScale, Normalize, Problem, Scaling, as_rmse, prepare
 
 
 @method("Fully constrained (FCLS)", short="FCLS")
@@ -38,6 +37,35 @@ def fcls(
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     return problem.result(*constrained_maps(problem))
+
+
+@method("Scaled, for shading (SCLSU)", short="SCLSU")
+def sclsu(
+    cube: Cube,
+    endmembers: Endmembers,
+    *,
+    normalize: Normalize = "none",
+    mask: Mask = None,
+    bands: Bands = None,
+    library_scale: LibraryScale = None,
+) -> Unmixing:
+    """Fractions that sum to one and a brightness for each pixel, for slopes and uneven light.
+
+    Minimises ``||x - s E a||`` over `a` on the simplex and ``s >= 0``: NNLS divided by its sum.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to unmix.
+
+    Returns
+    -------
+    Unmixing
+        With `s` as the map "brightness". Where it is 0 the fractions are equal.
+    """
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
+    abundances, rmse, brightness = scaled_maps(problem)
+    return problem.result(abundances, rmse, maps={"brightness": brightness})
 
 
 @method("Non-negative (NNLS)", short="NNLS")
@@ -94,8 +122,17 @@ def ucls(
 
 def constrained_maps(problem: Problem, *, sum_to_one: bool = True) -> tuple[Array, Array]:
     """Return the abundance and RMSE maps of FCLS, or of NNLS without `sum_to_one`."""
-    gram = problem.endmembers @ problem.endmembers.T
-    return _maps(problem, QuadraticSolver(gram, sum_to_one=sum_to_one).solve)
+    return _maps(problem, QuadraticSolver(problem.gram, sum_to_one=sum_to_one).solve)
+
+
+def scaled_maps(problem: Problem) -> tuple[Array, Array, Array]:
+    """Return the abundance, RMSE and brightness maps of SCLSU."""
+    abundances, rmse = constrained_maps(problem, sum_to_one=False)
+    brightness = abundances.sum(axis=0)
+    black = brightness == 0
+    abundances /= np.where(black, 1, brightness)
+    abundances[:, black] = 1 / len(abundances)
+    return abundances, rmse, brightness
 
 
 class _Unconstrained:
@@ -114,19 +151,13 @@ class _BlockFit:
     solve: Callable[[Array], tuple[Array, Array]]
 
     def __call__(self, spectra: Array) -> tuple[Array, Array]:
-        brightness = self.scaling.brightness
-        products, energy = project(
-            spectra if brightness else self.scaling(spectra), self.endmembers
-        )
+        products, energy = self.scaling.project(spectra, self.endmembers)
         with np.errstate(invalid="ignore"):
-            if brightness:  # cheaper on the products than on the spectra
-                products = products / np.sqrt(np.where(energy == 0, 1, energy))[:, None]
-                energy = np.sign(energy)
             abundances, costs = self.solve(products)
-            rmse = np.sqrt(np.maximum(energy + costs, 0) / spectra.shape[1])
+            rmse = as_rmse(energy + costs, spectra)
         if not (finite := np.isfinite(rmse)).all():
             abundances[~finite] = rmse[~finite] = np.nan
-        return abundances.T.astype(spectra.dtype, order="C").T, rmse.astype(spectra.dtype)
+        return abundances.T.astype(spectra.dtype, order="C").T, rmse
 
 
 def _maps(problem: Problem, solve: Callable[[Array], tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """What every unmixing method does first: agree on bands, scale and normalisation."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..engine import Bands, Mask, Option, Pixels
 from ..engine.statistics import extremes
 from ..model import Array, Cube, HsiError, Library, Unmixing, warn
+from ..numerics.projection import project
 from ..numerics.resample import library_on
 from ..numerics.simplex import fcls
 from ..numerics.spectra import lengths, unit_length
@@ -34,10 +36,15 @@ LibraryScale: TypeAlias = Annotated[
         "rescaled with a warning.",
     ),
 ]
+MaxIter: TypeAlias = Annotated[
+    int, Option("Most iterations", min=1, help="Stop here, with a warning, if not converged.")
+]
 
 _SCALE_MISMATCH = 30
 _NEAR_POWER_OF_TEN = 0.2  # in decades
 _DEPENDENT = 1e-7
+_DARKEST_PEAK, _TYPICAL_REFLECTANCE = 0.02, 0.3
+HIGHEST_REFLECTANCE = 1.5  # glints and slopes that face the sun exceed 1
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,14 @@ class Scaling:
         if (self.low, self.span) == (0, 1):
             return spectra
         return (spectra.astype(np.float64) - self.low) / self.span
+
+    def project(self, spectra: Array, vectors: Array) -> tuple[Array, Array]:
+        """Return the normalised spectra's products with `vectors`, and their squared lengths."""
+        if not self.brightness:
+            return project(self(spectra), vectors)
+        products, energy = project(spectra, vectors)  # cheaper than scaling the spectra
+        with np.errstate(invalid="ignore"):
+            return products / np.sqrt(np.where(energy == 0, 1, energy))[:, None], np.sign(energy)
 
     def undo(self, fitted: Array, measured: Array) -> Array:
         """Bring a `fitted` spectrum back to the units of the `measured` one."""
@@ -95,6 +110,26 @@ class Problem:
     endmembers: Array
     scaling: Scaling
 
+    @property
+    def gram(self) -> Array:
+        """The endmembers' inner products."""
+        return np.asarray(self.endmembers @ self.endmembers.T)
+
+    @property
+    def unit(self) -> float:
+        """The value that stands for a reflectance of 1: a power of ten, judged by the library."""
+        if self.scaling.brightness:
+            return float(1 / (_TYPICAL_REFLECTANCE * np.sqrt(self.endmembers.shape[1])))
+        peak = np.abs(self.endmembers).max()
+        if peak == 0 or _DARKEST_PEAK <= peak <= HIGHEST_REFLECTANCE:
+            return 1.0
+        return float(10 ** np.ceil(np.log10(peak / HIGHEST_REFLECTANCE)))
+
+    def rmse_map(self, abundances: Array) -> Array:
+        """Return the linear model's RMSE for (k, y, x) abundances."""
+        misfit = partial(linear_rmse, self.endmembers, self.scaling)
+        return self.pixels.map(misfit, "Measuring the fit", extras=[abundances])[0]
+
     def result(self, abundances: Array, rmse: Array, **more: Any) -> Unmixing:
         """Wrap the maps. The fitted spectrum is linear unless `more` has a `mixer`."""
         more.setdefault(
@@ -102,6 +137,24 @@ class Problem:
         )
         library = more.pop("endmembers", self.library)
         return Unmixing(abundances, rmse, library, georef=self.pixels.cube.georef, **more)
+
+
+def linear_rmse(endmembers: Array, scaling: Scaling, spectra: Array, abundances: Array) -> Array:
+    """Return the RMSE of the linear model for a block of spectra."""
+    products, energy = scaling.project(spectra, endmembers)
+    pull = abundances @ (endmembers @ endmembers.T) - 2 * products
+    return as_rmse(energy + np.einsum("ij,ij->i", pull, abundances), spectra)
+
+
+def as_rmse(squares: Array, spectra: Array) -> Array:
+    """Turn squared residuals, which rounding may have made negative, into RMSE."""
+    return np.asarray(np.sqrt(np.maximum(squares, 0) / spectra.shape[1]), spectra.dtype)
+
+
+def warn_of_limit(converged: bool, what: str, limit: int) -> None:
+    """Say so if an iteration stopped at its limit."""
+    if not converged:
+        warn(f"{what} had not converged after {limit} iterations. Allow more to refine the result.")
 
 
 def prepare(
