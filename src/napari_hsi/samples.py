@@ -73,3 +73,11 @@ def mixed_scene() -> tuple[Cube, Unmixing]:
     cube = Cube.from_array(values, wavelengths=library.wavelengths, name="Mixed scene")
     truth = Unmixing(abundances, noise.std(axis=2, dtype=np.float32), library)
     return cube.replace(record=Record("sample", {"name": "mixed_scene"})), truth
+
+
+def mixed_scene_abundances() -> Cube:
+    """Return the mixed scene's true abundances, one band for each material."""
+    _, truth = mixed_scene()
+    cube = Cube.from_array(truth.abundances, 0, name="Mixed scene: true abundances")
+    record = Record("sample", {"name": "mixed_scene_abundances"})
+    return cube.replace(band_names=truth.endmembers.names, record=record)

@@ -3,9 +3,11 @@
 import inspect
 import math
 import numbers
+import re
 import types
 import typing
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, Literal, TypeAlias, get_args, get_origin
 
@@ -114,6 +116,23 @@ class Parameter:
             self._refuse("a list", value)
         return self._checked_one(value)
 
+    def parsed(self, text: str) -> Any:
+        """Read a value as typed in a form or on the command line; several go by commas."""
+        text = text.strip()
+        if self.optional and text.lower() in ("", "auto", "none") and text not in self.choices:
+            return None
+        if self.kind == "text" and not self.many:
+            return text
+        parts = re.split(r"\s*[,;]\s*|\s+", text) if self.many else [text]
+        values = [self._parsed_one(part) for part in parts]
+        return self.checked(values[0] if self.single and len(values) == 1 else values)
+
+    def _parsed_one(self, text: str) -> Any:
+        if self.kind in ("int", "float"):
+            with suppress(ValueError):
+                return float(text.replace(",", ".", text.startswith("0,")))
+        return next((choice for choice in self.choices if str(choice) == text), text)
+
     def _checked_one(self, value: Any) -> Any:
         if self.kind in ("int", "float") and isinstance(value, numbers.Real):
             return self._checked_number(value)
@@ -145,6 +164,7 @@ class Parameter:
 
     def _refuse(self, expected: str, value: Any) -> typing.NoReturn:
         plain = value is None or isinstance(value, str | numbers.Number)
+        value = f"{value:g}" if isinstance(value, float) else value
         found = f"'{value}'" if plain else f"a value of type {type(value).__name__}"
         raise HsiError(f"{self.option.label} ({self.name}) must be {expected}, not {found}.")
 
