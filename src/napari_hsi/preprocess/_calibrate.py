@@ -1,0 +1,175 @@
+"""Turns raw counts into reflectance with white and dark references."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from ..engine import Mask, Option, Pixels, iter_tiles, method
+from ..engine.derived import DerivedSource
+from ..model import Array, Cube, HsiError, LabelMap, Source, warn
+from ..model.arrays import require_size
+from ._common import require_same_bands, same_bands
+from ._scaling import Rescaled
+
+# With more dead detector elements than this share, a band is given up rather than mended.
+_MENDABLE = 0.1
+
+
+@method("Calibrate to reflectance", short="reflectance")
+def calibrate(
+    cube: Cube,
+    white: Annotated[Cube | None, Option("White reference", main=True)] = None,
+    dark: Annotated[Cube | None, Option("Dark reference", main=True)] = None,
+    *,
+    panel: Annotated[LabelMap | None, Option("Or painted white area", main=True)] = None,
+    reflectance: Annotated[float, Option("Reflectance of the white", above=0)] = 1.0,
+    mask: Mask = None,
+) -> Cube:
+    """Turn raw counts into reflectance, with a white reference or a white panel in the scene.
+
+    Computes ``reflectance * (raw - dark) / (white - dark)``.
+
+    Parameters
+    ----------
+    cube : Cube
+        The raw image.
+    white, dark : Cube, optional
+        Recordings of a white panel and with the shutter closed. Each is averaged over its rows,
+        so that every column keeps its own response. Without `dark`, black is 0.
+    panel : LabelMap, optional
+        Instead of `white`: the pixels of `cube` that show a white panel, painted in any class.
+    reflectance : float
+        What the white reflects, such as 0.99, or 0.5 for a grey panel.
+
+    Returns
+    -------
+    Cube
+    """
+    if white is not None and panel is not None:
+        raise HsiError("Give a white reference or a painted white area, not both.")
+    pixels = Pixels(cube, mask)
+    black = np.zeros((cube.shape[0], 1)) if dark is None else _profile(dark, cube)
+    if white is not None:
+        signal = _profile(white, cube) - black
+    elif panel is not None:
+        signal = _panel_signal(cube, panel, black)
+    else:
+        raise HsiError("Choose a white reference, or paint a white panel in the scene.")
+    spread, mended = _screened(signal / reflectance, cube.good_bands)
+    return _Calibration(black, spread, mended, cube.wavelengths).on(cube, pixels.mask)
+
+
+def _profile(reference: Cube, cube: Cube) -> Array:
+    """Average a reference over its rows to (band, x), or to (band, 1) if the widths differ."""
+    require_same_bands(reference, cube.shape[0], cube.wavelengths, f"'{cube.name}'")
+    totals, counts = np.zeros((2, *reference.shape[::2]))
+    for _, values in iter_tiles(reference, "Averaging the reference"):
+        for line in values.transpose(1, 0, 2):  # row by row: the same sum for any tile size
+            finite = np.isfinite(line)
+            totals += np.where(finite, line, 0)
+            counts += finite
+    if reference.shape[2] not in (1, cube.shape[2]):
+        warn(
+            f"'{reference.name}' is {reference.shape[2]} pixels wide and the image "
+            f"{cube.shape[2]}, so it was averaged to one spectrum for all columns."
+        )
+        totals, counts = totals.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
+    return np.asarray(totals / np.where(counts > 0, counts, np.nan))
+
+
+def _panel_signal(cube: Cube, panel: LabelMap, black: Array) -> Array:
+    require_size(panel.shape, cube.shape[1:], "labels")
+    if not panel.data.any():
+        raise HsiError("The white area is empty; paint the white panel first.")
+    darkened = cube.replace(source=Rescaled(cube.source, black, np.ones((1, 1)), None))
+    pixels = Pixels(darkened, panel)
+    count, total = pixels.reduce(_count_and_sum, "Averaging the white area")
+    return pixels.on_all_bands(total / count)[:, None]
+
+
+def _count_and_sum(spectra: Array) -> tuple[Array, Array]:
+    return np.array(len(spectra)), spectra.sum(axis=0, dtype=np.float64)
+
+
+def _screened(signal: Array, good: Array) -> tuple[Array, Array]:
+    """Blank what the white did not light; list (band, column, donor column) for lone faults."""
+    dead = ~(signal > 0)
+    if dead[good].mean() > 0.75:
+        raise HsiError(
+            "The white is no brighter than the dark in most of the image; "
+            "check that the two references are not swapped."
+        )
+    lit = dead[good].mean(axis=0) <= 0.75
+    lost = dead[:, lit].mean(axis=1) > _MENDABLE
+    if lost[good].all():
+        raise HsiError("The white reference is too dim in every band; record it again.")
+    if count := np.count_nonzero(lost & good):
+        warn(f"The white is no brighter than the dark in {count} bands; they are flagged bad.")
+    if count := np.count_nonzero(~lit):
+        warn(f"The white is no brighter than the dark in {count} columns; they are no-data.")
+    mended = [
+        (band, column, _nearest(np.flatnonzero(lit & ~dead[band]), column))
+        for band, column in np.argwhere(dead & lit & ~lost[:, None])
+    ]
+    if mended:
+        warn(f"{len(mended)} dead detector elements took the values of the nearest live column.")
+    spread = np.where(dead | lost[:, None] | ~lit, np.nan, signal)
+    return spread, np.array(mended, np.intp).reshape(-1, 3)
+
+
+def _nearest(columns: Array, column: int) -> int:
+    return int(columns[np.abs(columns - column).argmin()])
+
+
+@dataclass(frozen=True, eq=False)
+class _Calibration:
+    black: Array
+    spread: Array
+    mended: Array
+    wavelengths: Array | None
+
+    def apply(self, cube: Cube) -> Cube:
+        """Calibrate another recording with the same references."""
+        require_same_bands(cube, len(self.spread), self.wavelengths, "the references")
+        width = max(self.black.shape[1], self.spread.shape[1])
+        if width not in (1, cube.shape[2]):
+            raise HsiError(
+                f"'{cube.name}' is {cube.shape[2]} pixels wide but the references are {width}; "
+                "calibrate it with its own references."
+            )
+        return self.on(cube, None)
+
+    def on(self, cube: Cube, mask: Array | None) -> Cube:
+        source: Source
+        if len(self.mended):
+            source = _Mended(
+                Rescaled(cube.source, self.black, self.spread, None), self.mended, mask
+            )
+        else:
+            source = Rescaled(cube.source, self.black, self.spread, mask)
+        good = cube.good_bands & np.isfinite(self.spread).any(axis=1)
+        return same_bands(cube, source, "reflectance", flagged_good=good, model=self)
+
+
+class _Mended(DerivedSource):
+    """Fills dead detector elements, whose gaps would make whole columns invalid."""
+
+    def __init__(self, parent: Source, mended: Array, mask: Array | None) -> None:
+        super().__init__(parent, parent.shape)
+        self.costly = parent.costly
+        self._mended, self._mask = mended, mask
+        self._reach = int(np.abs(mended[:, 1] - mended[:, 2]).max())
+
+    def read(self, bands: slice, rows: slice, columns: slice) -> Array:
+        left = max(0, columns.start - self._reach)
+        values = np.array(self.parent[bands, rows, left : columns.stop + self._reach])
+        band, column, _ = self._mended.T
+        here = (bands.start <= band) & (band < bands.stop)
+        here &= (columns.start <= column) & (column < columns.stop)
+        band, column, donor = (self._mended[here] - [bands.start, left, left]).T
+        values[band, :, column] = values[band, :, donor]
+        values = values[:, :, columns.start - left : columns.stop - left]
+        if self._mask is not None:
+            values[:, ~self._mask[rows, columns]] = np.nan
+        return values

@@ -1,0 +1,37 @@
+"""The compiled loop of continuum removal."""
+
+import numpy as np
+from numba import njit
+
+from ..model import Array
+
+
+@njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
+def remove_hull(spectra: Array, order: Array, x: Array, divide: bool) -> None:
+    """Remove each row's upper hull in place; `order` sorts the bands to the positions `x`."""
+    hull_x, hull_y = np.empty(len(x)), np.empty(len(x))
+    for spectrum in spectra:
+        top = -1
+        for k in range(len(x)):
+            y = spectrum[order[k]]
+            if top >= 0 and x[k] == hull_x[top]:  # of two bands at one wavelength, the higher
+                y = max(y, hull_y[top])
+                top -= 1
+            while top > 0 and (hull_y[top] - hull_y[top - 1]) * (x[k] - hull_x[top - 1]) <= (
+                y - hull_y[top - 1]
+            ) * (hull_x[top] - hull_x[top - 1]):
+                top -= 1
+            top += 1
+            hull_x[top], hull_y[top] = x[k], y
+        corner, slope = 0, 0.0
+        for k in range(len(x)):
+            while hull_x[corner] < x[k]:
+                corner += 1
+                slope = (hull_y[corner] - hull_y[corner - 1]) / (
+                    hull_x[corner] - hull_x[corner - 1]
+                )
+            continuum = hull_y[corner] - slope * (hull_x[corner] - x[k])
+            if divide:
+                spectrum[order[k]] = spectrum[order[k]] / continuum if continuum > 0 else 1.0
+            else:
+                spectrum[order[k]] -= continuum
