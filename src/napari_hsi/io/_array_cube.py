@@ -15,7 +15,7 @@ from ._variables import Container, Variable, simple_name
 _BAND_DIMENSION = r".*(band|wave|spectr|channel|lambda).*|wl|wvl|c|material"
 _COLUMN_DIMENSION = r"x|lon|longitude|col|cols|columns?|samples?|easting"
 _ROW_DIMENSION = r"y|lat|latitude|rows?|lines?|northing"
-_COLUMNS_FIRST = "cube/resultarray/inputdata"
+_COLUMNS_FIRST = "resultarray/inputdata"  # a microscope layout that is stored (band, x, y)
 # Parts of NEON's and our own files that lie beside the cube.
 _ANCILLARY = re.compile(r"(^|/)(metadata|maps)/", re.I)
 

@@ -12,6 +12,7 @@ from ._storage import InMemory, Storage, View
 from ._variables import Container, Variable
 
 LABEL_NAME = re.compile(r"(?<![a-z])(gt|map)(?![a-z])|gt$|truth|label|class|mask|lulc", re.I)
+_NEVER_LABELS = re.compile(r"^maps/|^rmse$|names$")
 _SAMPLED = 256
 
 
@@ -24,12 +25,12 @@ def _holds_classes(variable: Variable) -> bool:
 def label_candidates(container: Container) -> list[Variable]:
     """Return the arrays that could be a label map."""
     size = stated_size(container)
-    variables = [v for v in container.variables.values() if not v.name.startswith("maps/")]
+    variables = [v for v in container.variables.values() if not _NEVER_LABELS.search(v.name)]
     maps = [v for v in variables if v.rank == 2 and not (size and math.prod(size) in v.shape)]
     maps += [v for v in variables if v.rank == 1 and size and v.size == math.prod(size)]
     if not maps and len(variables) == 1:
         maps = [v for v in variables if v.rank < 2]
-    maps = [v for v in maps if _holds_classes(v)] or maps[: len(variables) == 1]
+    maps = [v for v in maps if _holds_classes(v)] or maps[: len(container.variables) == 1]
     return [v for v in maps if LABEL_NAME.search(v.name)] or maps
 
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..model import Array, HsiError, Library, warn
+from ._array_labels import LABEL_NAME
 from ._array_tags import decoding_of, find_positions, notes_of
 from ._notes import metadata_in
 from ._spectra import make_library, roughness, split_axis
@@ -14,7 +15,7 @@ from ._storage import InMemory
 from ._text import natural_key
 from ._variables import Container, Variable, simple_name
 
-LIBRARY_NAME = r"m|e|m0|endmembers?|.*spectra|.*lib(rary)?|bundles?|signatures?"
+_LIBRARY_NAME = r"m|e|m0|endmembers?|.*spectra|.*lib(rary)?|bundles?|signatures?"
 _NAMES = r".*names?|cood|materials?|labels?|class(es)?"
 
 
@@ -22,12 +23,24 @@ def library_candidates(container: Container) -> list[Variable]:
     """Return the arrays that could be a library."""
     variables = list(container.variables.values())
     tables = [v for v in variables if v.rank == 2 and not re.fullmatch(_NAMES, simple_name(v.name))]
+    if any(v.rank > 2 for v in variables):  # beside a cube, a table is rather a map
+        tables = []
+    tables = [v for v in tables if not LABEL_NAME.search(v.name)]
     named = [v for v in variables if v.rank in (1, 2) and _is_named(v)]
     return named or tables or [v for v in variables if v.rank == 1 and len(variables) == 1]
 
 
+def is_library(container: Container) -> bool:
+    """Tell whether a matrix is named as a library or comes with wavelengths."""
+    return any(
+        _is_named(variable)
+        or any(find_positions(container, variable, size, by_name=True) for size in variable.shape)
+        for variable in library_candidates(container)
+    )
+
+
 def _is_named(variable: Variable) -> bool:
-    return bool(re.fullmatch(LIBRARY_NAME, simple_name(variable.name)))
+    return bool(re.fullmatch(_LIBRARY_NAME, simple_name(variable.name)))
 
 
 def find_library(container: Container, name: str | None) -> Library:

@@ -172,7 +172,7 @@ def described(raster: Raster, header: Header) -> Raster:
     return replace(
         raster,
         decoding=_decoding(header, bands, raster.decoding),
-        positions=_positions(header, bands) or raster.positions,
+        positions=positions_of(header, bands) or raster.positions,
         good_bands=raster.good_bands if flags is None else flags != 0,
         band_names=band_names if len(band_names or ()) == bands else raster.band_names,
         default_bands=(
@@ -215,7 +215,8 @@ def _factors(header: Header, key: str, bands: int, neutral: float) -> Array | fl
     return values
 
 
-def _positions(header: Header, bands: int) -> Positions | None:
+def positions_of(header: Header, bands: int) -> Positions | None:
+    """Return the header's wavelengths and band widths."""
     key = "wavelength" if "wavelength" in header else "wavelengths"
     centres = one_per_band(header.numbers(key), bands, "wavelengths")
     if centres is None:

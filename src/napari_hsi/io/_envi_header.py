@@ -90,7 +90,7 @@ def read_header(path: Path) -> Header:
     if not marked and not {"samples", "lines", "data type"} <= header.keys():
         esri = re.search(r"^ *(nrows|ncols)\b", text, re.I | re.M)
         raise HsiError(
-            f"{path.name} is {'an ESRI header, ' if esri else ''}not an ENVI header. "
+            f"The header is {'an ESRI header, ' if esri else ''}not an ENVI header. "
             "Export the image as ENVI or GeoTIFF from the program that made it."
         )
     return header

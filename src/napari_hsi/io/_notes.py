@@ -4,6 +4,7 @@ Notes hold the history, and whatever a format's own fields cannot hold exactly.
 """
 
 import json
+from pathlib import Path
 from typing import Any
 
 from ..model import Cube, HsiError, LabelMap, Library, warn
@@ -52,6 +53,11 @@ def notes_for(item: Cube | Library | LabelMap) -> Notes:
     if not isinstance(item, Library) and item.georef is not None:
         notes |= {"transform": list(map(float, item.georef.transform)), "crs": item.georef.crs}
     return {key: value for key, value in notes.items() if value is not None}
+
+
+def notes_path(table: Path) -> Path:
+    """Return where the notes of a CSV file are kept, so that the table itself stays plain."""
+    return table.with_name(f"{table.name}.json")
 
 
 def dump_notes(notes: Notes) -> str:

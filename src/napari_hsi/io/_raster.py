@@ -9,6 +9,7 @@ import numpy as np
 from ..model import Array, Cube, Georef, HsiError, LabelMap, warn
 from . import _limits
 from ._notes import Notes, metadata_in
+from ._restack import tileable
 from ._source import Decoding, FileSource
 from ._storage import Storage
 from ._units import Positions, positions_in_names
@@ -35,9 +36,11 @@ class Raster:
     georef: Georef | None = None
     class_names: dict[int, str] = field(default_factory=dict)
     class_colors: dict[int, str] = field(default_factory=dict)
+    palette: dict[int, str] = field(default_factory=dict)  # also of values that are no class
     metadata: dict[str, Any] = field(default_factory=dict)
     notes: Notes = field(default_factory=dict)
     kind: Kind | None = None
+    picture: bool = False  # the bands are colour channels
     variable: str | None = None
     band_axis: int | None = None
 
@@ -61,7 +64,7 @@ class Raster:
         shown = self.default_bands or self.notes.get("default_bands") or ()
         usable = len(shown) in (1, 3) and all(0 <= band < bands for band in shown)
         return Cube(
-            FileSource(self.storage, self.decoding, self.files),
+            FileSource(tileable(self.storage), self.decoding, self.files),
             flagged_good=self.good_bands,
             band_names=self.band_names if len(self.band_names or ()) == bands else None,
             default_bands=tuple(shown) if usable else None,
@@ -74,12 +77,14 @@ class Raster:
     def labels(self) -> LabelMap:
         """Read the one band as classes."""
         bands, rows, columns = self.storage.shape
+        _limits.require_count(rows * columns, _limits.LABEL_PIXELS, "pixels")
+        if bands in (2, 3, 4) and self.picture and self.storage.dtype == np.uint8:
+            return _labels_by_color(self.storage.load()).replace(georef=self.georef)
         if bands != 1:
             raise HsiError(
                 f"Labels have one band but this image has {bands}. Open it as a cube, "
                 "or choose another file."
             )
-        _limits.require_count(rows * columns, _limits.LABEL_PIXELS, "pixels")
         values = np.require(self.storage.load()[0], requirements="CW")
         if (missing := self.decoding.missing(values)) is not None:
             values[missing] = 0
@@ -91,13 +96,36 @@ class Raster:
         if values.size > _limits.CLASSES < values.max():
             _limits.require_count(len(np.unique(values)), _limits.CLASSES, "classes")
         unused = {0, *self.decoding.nodata}
-        return LabelMap(
+        labels = LabelMap(
             values,
             {value: name for value, name in self.class_names.items() if value not in unused},
             {value: color for value, color in self.class_colors.items() if value not in unused},
             georef=self.georef,
             metadata=self.metadata | metadata_in(self.notes),
         )
+        labels.colors |= {
+            value: self.palette[value] for value in labels.names.keys() & self.palette
+        }
+        return labels
+
+
+def _labels_by_color(channels: Array) -> LabelMap:
+    """Read a painted picture, in which black and transparent mean no class."""
+    if len(channels) != 3:
+        channels = channels[:-1] * (channels[-1] > 0)
+    if (channels == channels[0]).all():
+        return LabelMap(np.array(channels[0]))
+    red, green, blue = channels.astype(np.uint32)
+    packed = red << 16 | green << 8 | blue
+    codes = np.union1d(packed, np.zeros(1, np.uint32))
+    if len(codes) > 256:
+        raise HsiError(
+            f"The picture has {len(codes)} colours, too many to be classes. Save the labels with "
+            "one flat colour or one number for each class."
+        )
+    warn(f"Each of the {len(codes) - 1} colours was taken as a class, and black as no class.")
+    colors = [f"#{code:06x}" for code in codes[1:].tolist()]
+    return LabelMap(np.searchsorted(codes, packed).astype(np.uint8), colors=colors)
 
 
 def is_whole(values: Array) -> bool:

@@ -5,7 +5,7 @@ import itertools
 import math
 import mmap
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -90,10 +90,18 @@ def _fill(file: io.FileIO, start: int, values: Array) -> None:
 
 def write_bands(cube: Cube, path: Path, offset: int = 0) -> None:
     """Stream `cube` into an existing file as little-endian planes, one for each band."""
-    _, height, width = cube.shape
     dtype = cube.source.dtype.newbyteorder("<")
     with path.open("r+b") as file:
         for rows, values in iter_tiles(cube, "Saving"):
-            for band, plane in enumerate(values):
-                file.seek(offset + (band * height + rows.start) * width * dtype.itemsize)
-                file.write(np.ascontiguousarray(plane, dtype).data)
+            planes = values.astype(dtype, copy=False)
+            write_planes(file, offset, cube.shape[1], (0, rows.start), planes)
+
+
+def write_planes(
+    file: IO[bytes], offset: int, height: int, corner: tuple[int, int], values: Array
+) -> None:
+    """Put full-width (band, y, x) values at the (band, row) `corner` of band-sequential data."""
+    row_bytes = values.shape[2] * values.itemsize
+    for band, plane in enumerate(values, corner[0]):
+        file.seek(offset + (band * height + corner[1]) * row_bytes)
+        file.write(np.ascontiguousarray(plane).view(np.uint8).data)

@@ -17,15 +17,21 @@ from ._raw import RawStorage
 _PIECE_BYTES = 8 * 2**20
 
 
-def scratch_storage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> RawStorage:
-    """Return an empty array on disk, which is deleted with the last reference to it."""
-    size, folder = math.prod(shape) * dtype.itemsize, tempfile.gettempdir()
+def require_scratch_space(size: int) -> None:
+    """Refuse to unpack more than the limit, or than the temporary folder has room for."""
+    folder = tempfile.gettempdir()
     require_bytes(size, UNPACKED_BYTES, "Unpacked, the data")
     if size > shutil.disk_usage(folder).free:
         raise HsiError(
             f"Unpacking needs {size_text(size)} in {folder}, which has less free. "
             "Free some space, or set TMPDIR to a larger disk."
         )
+
+
+def scratch_storage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> RawStorage:
+    """Return an empty array on disk, which is deleted with the last reference to it."""
+    size = math.prod(shape) * dtype.itemsize
+    require_scratch_space(size)
     with tempfile.NamedTemporaryFile(prefix="napari-hsi-", delete=False) as file:
         file.truncate(size)
     storage = RawStorage(Path(file.name), shape, dtype)

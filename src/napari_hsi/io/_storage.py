@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import require_memory
+from ..engine import progress, require_memory
 from ..model import Array
 
 Window = tuple[slice, ...]
@@ -77,6 +77,24 @@ class View(Storage):
         values = self._base.read(tuple(wanted[axis] for axis in stored))
         order = [*held, *(axis for axis in self._axes if axis is not None)]
         return values.transpose(order).reshape(extent(window))
+
+
+class Stack(Storage):
+    """Images of one band each, (1, y, x), as one cube."""
+
+    def __init__(self, bands: Sequence[Storage]) -> None:
+        self._bands = list(bands)
+        self.shape = (len(bands), *bands[0].shape[1:])
+        self.dtype = np.result_type(*{band.dtype for band in bands})
+        self.chunks = (1, *bands[0].chunks[1:])
+        self.portable = all(band.portable for band in bands)
+
+    def read(self, window: Window) -> Array:
+        values = np.empty(extent(window), self.dtype)
+        for plane, band in zip(values, self._bands[window[0]], strict=True):
+            progress.check()
+            plane[...] = band.read((slice(0, 1), *window[1:]))[0]
+        return values
 
 
 def reversed_axes(storage: Storage) -> Storage:

@@ -1,0 +1,82 @@
+"""Copies a cube to scratch files, once, where its layout would make every tile cost a full pass."""
+
+import threading
+
+import numpy as np
+
+from ..engine import progress
+from ..model import Array, HsiError, warn
+from ._raw import RawStorage, write_planes
+from ._scratch import require_scratch_space, scratch_storage
+from ._storage import Storage, Window, extent
+
+# Twice the engine's largest tile: past this, a chunk would be unpacked more than twice.
+_LARGEST_STRIP_BYTES = 384 * 2**20
+_PIECE_BYTES = 32 * 2**20
+
+
+def tileable(storage: Storage) -> Storage:
+    """Return a (band, y, x) storage from which strips of rows are cheap to read."""
+    bands, rows, columns = storage.shape
+    strip = bands * min(rows, storage.chunks[1]) * columns * max(4, storage.dtype.itemsize)
+    return _Restacked(storage) if strip > _LARGEST_STRIP_BYTES else storage
+
+
+class _Restacked(Storage):
+    """Serves bands and pixels from the file until the first strip of spectra is asked for."""
+
+    portable = False
+
+    def __init__(self, base: Storage) -> None:
+        self.shape, self.dtype, self.chunks = base.shape, base.dtype, (1, 1, 1)
+        self._base = base
+        self._panels: list[RawStorage] | None = None  # side by side; empty if there is no room
+        self._lock = threading.Lock()
+
+    def read(self, window: Window) -> Array:
+        bands, _, columns = extent(window)
+        if self._panels is None and columns == self.shape[2] and 2 * bands > self.shape[0]:
+            self._copy_once()
+        if not self._panels:
+            return self._base.read(window)
+        parts, left = [], 0
+        for panel in self._panels:
+            start, stop = max(0, window[2].start - left), min(panel.shape[2], window[2].stop - left)
+            if start < stop:
+                parts.append(panel.read((*window[:2], slice(start, stop))))
+            left += panel.shape[2]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+
+    def _copy_once(self) -> None:
+        while not self._lock.acquire(timeout=0.1):
+            progress.check()
+        try:
+            if self._panels is None:
+                self._panels = self._copy()
+        finally:
+            self._lock.release()
+
+    def _copy(self) -> list[RawStorage]:
+        try:
+            require_scratch_space(self.nbytes)
+        except HsiError as error:
+            warn(f"This file's layout is slow to analyse without a temporary copy. {error}")
+            return []
+        bands, rows, columns = self.shape
+        depth, height, step = map(min, self._base.chunks, self.shape)
+        width = max(1, _PIECE_BYTES // (depth * height * step * self.dtype.itemsize)) * step
+        panels = []
+        for left in range(0, columns, width):
+            across = slice(left, min(left + width, columns))
+            panels.append(scratch_storage((bands, rows, across.stop - left), self.dtype))
+            for first in range(0, bands, depth):
+                for top in range(0, rows, height):
+                    progress.report("Unpacking", (left + width * first / bands) / (columns + width))
+                    window = (
+                        slice(first, min(first + depth, bands)),
+                        slice(top, min(top + height, rows)),
+                        across,
+                    )
+                    with panels[-1].path.open("r+b") as file:
+                        write_planes(file, 0, rows, (first, top), self._base.read(window))
+        return panels

@@ -1,0 +1,63 @@
+"""Reads a cube's wavelengths from another file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..model import Array, HsiError
+from ._array_tags import find_positions
+from ._cells import split_table
+from ._envi import positions_of
+from ._envi_header import read_header
+from ._formats import format_of, read_file
+from ._limits import TABLE_BYTES
+from ._raster import Raster
+from ._spectra import AXIS_NAME, WIDTH_NAME, runs_one_way
+from ._text import read_text
+from ._units import Positions, is_numbering, positions_in_names, units_in
+
+
+def read_wavelengths(path: Path, bands: int) -> Positions:
+    """Return `bands` positions from a list, a table, a header, a library or an image."""
+    form = format_of(path)
+    if path.suffix.lower() == ".hdr":  # its data may be missing
+        header = read_header(path)
+        positions = positions_of(header, bands) or positions_in_names(header.names("band names"))
+    elif form == "table":
+        positions = _from_text(path, bands)
+    elif isinstance(found := read_file(path, form), Raster):
+        positions = found.positions or positions_in_names(found.band_names)
+    else:
+        variables = list(found.variables.values())
+        positions = find_positions(found, variables[0], bands) if variables else None
+        if positions is None and len(variables) == 1 and variables[0].size == bands:
+            positions = Positions(variables[0].load().real.ravel())
+    if positions is None or len(positions.centres) != bands:
+        raise HsiError(
+            f"The file does not list {bands} wavelengths. Give one for each of the cube's bands."
+        )
+    return positions
+
+
+def _from_text(path: Path, bands: int) -> Positions | None:
+    rows, _ = split_table(read_text(path, TABLE_BYTES))
+    body = [row for row in rows if row.numbers][-bands - 1 :]
+    above = [row for row in rows if not row.numbers]
+    header = above[-1] if above else None
+    columns: dict[int, Array] = {}
+    for column in range(min(20, max((len(row.cells) for row in body), default=0))):
+        values = np.array([row.value(column) for row in rows if row.has_number(column)])
+        if len(values) == bands and not is_numbering(values):
+            columns[column] = values
+    labels = {column: header.cell(column) if header else "" for column in columns}
+    named = [column for column in columns if AXIS_NAME.search(labels[column])]
+    ordered = [column for column in columns if runs_one_way(columns[column])]
+    for column in (named or ordered or (list(columns) if len(columns) == 1 else []))[:1]:
+        widths = next((columns[c] for c in columns if WIDTH_NAME.search(labels[c])), None)
+        return Positions(columns[column], units_in(labels[column]), widths)
+    # One row, or a list that runs over several lines.
+    for some in (*([row] for row in rows[:50]), rows):
+        numbers = [row.value(c) for row in some for c in range(len(row.cells)) if row.has_number(c)]
+        if len(numbers) == bands and runs_one_way(np.array(numbers)):
+            return Positions(np.array(numbers), units_in(rows[0].cell(0)))
+    return None

@@ -1,0 +1,44 @@
+"""Writes a cube as a Zarr group that xarray also understands."""
+
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from ..engine import iter_tiles
+from ..engine.tiles import plan_tiles
+from ..model import Cube, HsiError
+from ._array_write import DIMENSIONS, band_vectors, chunk_shape, coordinates, grid_mapping
+from ._formats import format_of
+from ._notes import KEY, dump_notes, notes_for
+from ._staging import Staging
+
+_CHUNK_COLUMNS = 1024  # wider than for HDF5, since each chunk is a file
+
+
+def write_cube(cube: Cube, path: Path, files: Staging) -> None:
+    """Write the array 'cube', with its wavelengths."""
+    if path.is_dir() and format_of(path) != "zarr" and any(path.iterdir()):
+        raise HsiError(f"{path} is a folder with other files in it. Choose another name.")
+    group = zarr.open_group(zarr.storage.LocalStore(files.draft(path)), mode="w")
+    group.attrs[KEY] = dump_notes(notes_for(cube))
+    for name, (values, attributes) in band_vectors(cube).items():
+        group.create_array(name, data=values, attributes={**attributes}, dimension_names=["band"])
+    for name, values in coordinates(cube.georef, cube.shape[1:]).items():
+        group.create_array(name, data=values, dimension_names=[name])
+    bands, rows, columns = chunk_shape(cube.shape, plan_tiles(cube.source)[0].stop)
+    array = group.create_array(
+        "cube",
+        shape=cube.shape,
+        dtype=cube.source.dtype,
+        chunks=(bands, rows, max(columns, min(cube.shape[2], _CHUNK_COLUMNS))),
+        fill_value=np.nan,
+        dimension_names=DIMENSIONS,
+    )
+    if cube.georef is not None:
+        group.create_array(
+            "spatial_ref", shape=(), dtype="u1", attributes=grid_mapping(cube.georef)
+        )
+        array.attrs["grid_mapping"] = "spatial_ref"
+    for tile, values in iter_tiles(cube, "Saving"):
+        array[:, tile] = values
