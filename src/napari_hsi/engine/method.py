@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from ..model import Cube, Record
+from ..model import Cube, LabelMap, Record
 from .signature import Parameter, read_parameters
 from .threads import serial_blas
 
@@ -64,7 +64,12 @@ def method(title: str, *, short: str | None = None) -> Callable[[Callable[P, R]]
                 result: Any = function(*bound.args, **bound.kwargs)
             if hasattr(result, "record"):
                 result = copy.copy(result)  # the function may have returned its own input
-                result.record = Record(name, {k: recorded(v) for k, v in bound.arguments.items()})
+                result.record = Record(
+                    name,
+                    {key: recorded(value) for key, value in bound.arguments.items()},
+                    learned=getattr(result, "model", None) is not None,
+                    checksum=result.checksum() if isinstance(result, LabelMap) else None,
+                )
             return result  # type: ignore[no-any-return]
 
         docstring = inspect.cleandoc(function.__doc__ or "")

@@ -8,7 +8,7 @@ import numpy as np
 from ..model import Cube
 from .placement import data_position
 from .stretch import composite_caption
-from .tags import Tag, tag_of
+from .tags import Tag, detach_duplicate, tag_of
 
 
 def band_caption(cube: Cube, band: int) -> str:
@@ -40,10 +40,13 @@ class _BandView:
 
     def _on_inserted(self, event: Any) -> None:
         layer, viewer = event.value, self._viewer()
+        if viewer is None:
+            return
+        detach_duplicate(layer, viewer.layers)
         layer.events.visible.connect(self._update)
         if tag_of(layer).role == "composite":
             layer.events.data.connect(self._update)
-        if viewer is not None and tag_of(layer).role == "cube" and viewer.dims.ndim >= layer.ndim:
+        if tag_of(layer).role == "cube" and viewer.dims.ndim >= layer.ndim:
             labels = list(viewer.dims.axis_labels)
             labels[-layer.ndim] = "band" if layer.ndim == 3 else f"band of {len(layer.data)}"
             viewer.dims.axis_labels = labels

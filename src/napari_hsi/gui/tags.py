@@ -27,15 +27,18 @@ class Tag:
     run: Any = None
     state: dict[str, Any] = field(default_factory=dict)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Tag":
-        """A duplicated layer shares the content, and belongs to the user, not to a run."""
-        return replace(self, run=None, state=dict(self.state))
-
 
 def tag_in(metadata: dict[str, Any] | None) -> Tag:
     """Return the tag in a layer's metadata, or a blank one."""
     tag = (metadata or {}).get(KEY)
     return tag if isinstance(tag, Tag) else Tag(None, "")
+
+
+def detach_duplicate(layer: Any, layers: Any) -> None:
+    """Give a duplicated layer a tag of its own, so that no later run replaces it."""
+    tag = tag_of(layer)
+    if any(other is not layer and tag_of(other) is tag for other in layers):
+        layer.metadata = layer.metadata | {KEY: replace(tag, run=None, state=dict(tag.state))}
 
 
 def tag_of(layer: Any) -> Tag:

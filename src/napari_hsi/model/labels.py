@@ -1,5 +1,6 @@
 """A class for every pixel."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -84,6 +85,14 @@ class LabelMap:
                 totals += np.bincount(strip, minlength=top + 1)
         present = (values > 0) & (totals > 0)
         return dict(zip(values[present].tolist(), totals[present].tolist(), strict=True))
+
+    def checksum(self) -> int:
+        """Return a checksum of the pixels that does not depend on their integer type."""
+        total = 0
+        for start in range(0, len(self.data), _COUNTED_ROWS):
+            strip = np.ascontiguousarray(self.data[start : start + _COUNTED_ROWS], "<u4")
+            total = zlib.crc32(strip.data, total)
+        return total
 
     def replace(self, **changes: Any) -> "LabelMap":
         """Return a copy with some attributes changed."""

@@ -25,11 +25,17 @@ class Record:
         a result does not keep its input's pixels alive; libraries, labels and masks are kept.
     version : str
         The package version that ran the step.
+    learned : bool
+        The result had a `model`, which a batch fits once and applies to every cube.
+    checksum : int or None
+        Of the pixels of a resulting label map, to tell whether they were edited since.
     """
 
     method: str
     arguments: Mapping[str, Any]
     version: str = __version__
+    learned: bool = False
+    checksum: int | None = None
 
     def summary(self) -> dict[str, Any]:
         """Describe the whole chain in JSON types, with arrays reduced to their shape."""
