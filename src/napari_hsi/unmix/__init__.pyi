@@ -1,4 +1,5 @@
 from ._graph import graph
 from ._linear import fcls, nnls, sclsu, ucls
+from ._nonlinear import gbm, mlm
 
-__all__ = ["fcls", "graph", "nnls", "sclsu", "ucls"]
+__all__ = ["fcls", "gbm", "graph", "mlm", "nnls", "sclsu", "ucls"]
