@@ -2,6 +2,7 @@ from . import align, classify, cluster, endmembers, metrics, preprocess, segment
 from ._version import __version__
 from .io import open_cube, open_labels, open_library, save
 from .model import Cube, HsiError, HsiWarning, LabelMap, Library, Report, Unmixing
+from .recipe import open_recipe, save_recipe
 
 __all__ = [
     "Cube",
@@ -20,8 +21,10 @@ __all__ = [
     "open_cube",
     "open_labels",
     "open_library",
+    "open_recipe",
     "preprocess",
     "save",
+    "save_recipe",
     "segment",
     "unmix",
 ]

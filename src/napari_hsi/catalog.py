@@ -22,17 +22,29 @@ FAMILIES: dict[str, tuple[str, ...]] = {
     "classify": ("auto", "svm", "random_forest", "nearest_mean", "sam", "subspace", "affine"),
     "align": ("ssma",),
 }  # fmt: skip
+# Methods that widgets offer as buttons, not in their list.
+TOOLS: dict[str, tuple[str, ...]] = {
+    "endmembers": ("estimate_count", "identify"),
+    "cluster": ("merge", "split"),
+}
+
+
+def has(name: str) -> bool:
+    """Say whether `name` is a method, without importing it."""
+    family, _, function = name.partition(".")
+    return function in FAMILIES.get(family, ()) + TOOLS.get(family, ())
 
 
 def get(name: str) -> Method:
     """Return the method with a name such as "unmix.fcls". Nothing else can be named."""
     family, _, function = name.partition(".")
-    if function not in FAMILIES.get(family, ()):
+    if not has(name):
         raise HsiError(f"There is no method '{name}'; 'napari-hsi --help' lists the families.")
     return describe(getattr(import_module(f"{__package__}.{family}"), function))
 
 
-def methods(family: str) -> list[Method]:
+def methods(family: str, *, tools: bool = False) -> list[Method]:
     """Return a family's methods; the first is its default."""
     exported = import_module(f"{__package__}.{family}").__all__
-    return [get(f"{family}.{function}") for function in FAMILIES[family] if function in exported]
+    functions = FAMILIES[family] + (TOOLS.get(family, ()) if tools else ())
+    return [get(f"{family}.{function}") for function in functions if function in exported]

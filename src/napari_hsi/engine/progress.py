@@ -33,6 +33,15 @@ def watch(monitor: Monitor) -> Iterator[Monitor]:
         _monitors.reset(token)
 
 
+@contextmanager
+def within(part: str) -> Iterator[None]:
+    """Put `part` ahead of the names of the stages that the block reports."""
+    outer = _monitors.get()[-1].on_progress if _monitors.get() else Monitor().on_progress
+    with watch(Monitor(lambda stage, fraction: outer(f"{part}: {stage}", fraction))):
+        report("Starting")
+        yield
+
+
 def check() -> None:
     """Raise `Cancelled` if the job was stopped. Long loops call this several times a second."""
     if any(monitor.stop.is_set() for monitor in _monitors.get()):

@@ -8,6 +8,7 @@ from .. import io, recipe
 from ..model import Cube, Library, Report
 from .controls import ask_save
 from .jobs import Runner
+from .user_folder import user_folder
 
 _MAP_FORMATS = {"GeoTIFF": ".tif", "ENVI": ".hdr", "HDF5": ".h5"}
 _FORMATS: dict[type, dict[str, str]] = {
@@ -63,7 +64,7 @@ class ExportButton(QPushButton):
 
     def copy_as_python(self) -> None:
         content = self._content
-        self._runner.start(lambda: recipe.as_python(content), self._copy)
+        self._runner.start(lambda: recipe.as_python(content, user_folder() / "scripts"), self._copy)
 
     def _copy(self, script: str) -> None:
         QApplication.clipboard().setText(script)

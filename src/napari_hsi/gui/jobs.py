@@ -1,6 +1,5 @@
 """Runs work off the GUI thread, with progress, Cancel and messages."""
 
-import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,24 +10,13 @@ from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
 
 from ..engine import progress
 from ..model import Cancelled, HsiError, collect_warnings
+from ..model.errors import explain
 from .controls import button, row, set_tip, text_label
 
 _POLL_MS = 10
 _LONGEST_MESSAGE = 420
 # Readable on both themes.
 _ERROR, _WARNING = "#e5484d", "#c27c0e"
-
-
-def explain(error: BaseException) -> str:
-    """Put an exception into a sentence for the user."""
-    if isinstance(error, HsiError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "There is not enough memory. Crop the cube, use a mask or close other programs."
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename or 'A file'}: {error.strerror}."
-    logging.getLogger("napari_hsi").error("Unexpected error", exc_info=error)
-    return f"Unexpected {type(error).__name__}: {error}. The log has the details; please report it."
 
 
 class Job(threading.Thread):

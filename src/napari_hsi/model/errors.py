@@ -1,5 +1,6 @@
 """Errors and warnings that are meant for the user."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -44,3 +45,15 @@ def collect_warnings(collector: Callable[[str], object]) -> Iterator[None]:
         yield
     finally:
         _collector.reset(token)
+
+
+def explain(error: BaseException) -> str:
+    """Put an exception into a sentence for the user."""
+    if isinstance(error, HsiError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Crop the cube, use a mask or close other programs."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'A file'}: {error.strerror}."
+    logging.getLogger("napari_hsi").error("Unexpected error", exc_info=error)
+    return f"Unexpected {type(error).__name__}: {error}. The log has the details; please report it."

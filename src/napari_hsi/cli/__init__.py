@@ -1,0 +1,5 @@
+"""The `napari-hsi` command."""
+
+from ._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,114 @@
+"""Prints a result's chain of steps as Python."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import catalog
+from ..model import Record
+from ._attachments import attach, is_attachment
+from ._steps import chain_of, in_order
+
+_READERS = {"labels": "hsi.open_labels", "library": "hsi.open_library", "array": "np.load"}
+_SAMPLES = {
+    "indian_pines": "samples.indian_pines()[0]",
+    "mixed_scene": "samples.mixed_scene()[0]",
+    "mixed_scene_abundances": "samples.mixed_scene_abundances()",
+    "two_sensors": "sample_pair.two_sensors()[{index}][0]",
+}
+_CALLS = {
+    "apply": "{fitted}.model.apply({cube})",
+    "align.project": "{alignment}.project({index})",
+    "align.translate": "{alignment}.translate({index}, to={to})",
+    "align.classify": "{alignment}.classify()[{index}]",
+}
+
+
+def as_python(result: Any, folder: Path) -> str:
+    """Return a script that ends with `result` made again. Its labels and libraries go in `folder`."""
+    steps = in_order(chain_of(result))
+    variables: dict[Record, str] = {}
+    used: Counter[str] = Counter()
+    lines = []
+
+    def assign(stem: str, expression: str) -> str:
+        used[stem] += 1
+        variable = stem if used[stem] == 1 else f"{stem}_{used[stem]}"
+        lines.append(f"{variable} = {expression}")
+        return variable
+
+    def source(name: str, value: Any) -> str:
+        if isinstance(value, Record):
+            return variables[value]
+        if is_attachment(value):
+            kind, path = attach(value, name, folder)
+            return assign(name, f"{_READERS[kind]}({str(path)!r})")
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(source(name, item) for item in value)}]"
+        if isinstance(value, float) and not np.isfinite(value):
+            return f"float('{value}')"
+        return repr(os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+    for step in steps:
+        texts = {name: source(name, value) for name, value in _stated(step).items()}
+        stem = "result" if step is steps[-1] else _stem(step)
+        if step.method == "rename":
+            variables[step] = assign(stem, texts["result"])
+            lines += _renaming(step, variables[step], texts)
+        else:
+            variables[step] = assign(stem, _call(step, texts))
+    body = "\n".join(lines)
+    imports = ["import numpy as np"] * ("np.load(" in body) + ["import napari_hsi as hsi"]
+    imports += [
+        f"from napari_hsi import {m}" for m in ("sample_pair", "samples") if f"= {m}." in body
+    ]
+    return "\n".join(imports) + f"\n\n{body}\n"
+
+
+def _stem(step: Record) -> str:
+    name = step.method.rpartition(".")[2]
+    return "cube" if name in ("open_cube", "sample", "array") else name
+
+
+def _stated(step: Record) -> dict[str, Any]:
+    """Return the arguments that differ from their defaults, and the seed."""
+    if not catalog.has(step.method):
+        return dict(step.arguments)
+    parameters = catalog.get(step.method).parameters
+    return {
+        name: value
+        for name, value in step.arguments.items()
+        if parameters[name].required
+        or name == "seed"
+        or type(value) is not type(parameters[name].default)
+        or value != parameters[name].default
+    }
+
+
+def _call(step: Record, texts: dict[str, str]) -> str:
+    if step.method == "sample":
+        return _SAMPLES[step.arguments["name"]].format(**texts)
+    if step.method == "array":
+        return f"hsi.open_cube('CUBE_FILE')  # save the layer {texts['name']} and name its file"
+    if step.method in _CALLS:
+        return _CALLS[step.method].format(**texts)
+    first, *rest = texts.items()
+    arguments = [first[1], *(f"{name}={text}" for name, text in rest)]
+    return f"hsi.{step.method}({', '.join(arguments)})"
+
+
+def _renaming(step: Record, variable: str, texts: dict[str, str]) -> list[str]:
+    if "values" in step.arguments:
+        values = step.arguments["values"]
+        return [
+            f"{variable}.{part} = {dict(zip(values, step.arguments[part], strict=True))!r}"
+            for part in ("names", "colors")
+        ]
+    is_library = step.arguments["result"].method.startswith("endmembers.")
+    library = variable if is_library else f"{variable}.endmembers"
+    return [f"{library}.{part} = {texts[part]}" for part in ("names", "colors")]

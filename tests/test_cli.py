@@ -1,0 +1,78 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scenes import mixed_scene
+
+import napari_hsi as hsi
+from napari_hsi.cli import main
+
+
+@pytest.fixture
+def truth(tmp_path, monkeypatch):
+    cube, library, abundances = mixed_scene()
+    monkeypatch.chdir(tmp_path)
+    hsi.save(cube, "scene.hdr")
+    hsi.save(library.replace(spectra=library.spectra * 10000), "library.csv")
+    return abundances
+
+
+def test_unmixing_a_file(truth, capsys):
+    command = "unmix fcls scene.hdr --endmembers library.csv --bands 2-28 -o out.tif"
+    assert main(command.split()) == 0
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert warning.startswith("warning: The library is on another scale")
+    saved = hsi.open_cube("out.tif")
+    np.testing.assert_allclose(saved.data, truth, atol=1e-5)
+    assert saved.metadata["history"]["arguments"]["bands"] == "2-28"
+
+
+@pytest.mark.parametrize(
+    ("file", "fact"),
+    [("scene.hdr", "30 bands x 20 rows x 24 columns"), ("library.csv", "4 spectra x 30 bands")],
+)
+def test_info(truth, capsys, file, fact):
+    assert main(["info", file]) == 0
+    out = capsys.readouterr().out
+    assert fact in out
+    assert "400 to 2400" in out
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("info nothing.hdr", "nothing.hdr"),
+        ("unmixx", "neither a file nor a command"),
+        ("unmix magic scene.hdr", "invalid choice"),
+        ("unmix fcls scene.hdr -o a.tif", "--endmembers"),
+        ("unmix fcls scene.hdr --endmembers library.csv -o a.jpg", "End the name in"),
+        ("unmix fcls scene.hdr --endmembers library.csv -o no/a.tif", "does not exist"),
+        ("unmix fcls scene.hdr --endmembers library.csv --normalize x -o a.tif", "'brightness'"),
+        ("cluster kmeans scene.hdr --count 2.5 -o a.tif", "whole number"),
+        ("cluster kmeans scene.hdr --count 0 -o a.tif", "at least"),
+        ("preprocess savgol scene.hdr -o scene.hdr", "scene"),
+        ("run library.csv scene.hdr -o out", "recipe"),
+    ],
+)
+def test_an_error_is_one_line(truth, capsys, command, cause):
+    with pytest.raises(SystemExit) as stop:
+        sys.exit(main(command.split()))
+    (line,) = capsys.readouterr().err.splitlines()
+    assert stop.value.code in (1, 2)
+    assert line.startswith("error: ")
+    assert cause in line
+
+
+def test_without_a_screen_the_viewer_is_refused(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "platform", "linux")
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    assert main([]) == 1
+    assert "no screen" in capsys.readouterr().err
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, napari_hsi as hsi; hsi.Cube, hsi.unmix; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"napari", "qtpy", "numba", "sklearn"} & set(loaded)
