@@ -8,6 +8,7 @@ from ..model import Array, Cube, Source
 from . import progress
 from .blocks import as_map, as_spectra, finite_rows, take_rows
 from .pixels import Pixels
+from .threads import serial_blas
 from .tiles import block_rows, split_rows
 
 
@@ -23,6 +24,10 @@ class DerivedSource(Source):
         self.row_chunk = parent.row_chunk
         self.portable = parent.portable
         self.files = parent.files
+
+    @property
+    def row_bytes(self) -> int:
+        return max(super().row_bytes, self.parent.row_bytes)
 
 
 class _SpectraSource(DerivedSource):
@@ -41,7 +46,9 @@ class _SpectraSource(DerivedSource):
         out = None
         for block in split_rows(slice(0, bottom - top), step):
             progress.check()
-            part = self._compute(values[:, block], None if mask is None else mask[block])[bands]
+            with serial_blas():
+                part = self._compute(values[:, block], None if mask is None else mask[block])
+            part = part[bands]
             if out is None:  # in the function's own memory order, which spares a transposition
                 out = np.empty_like(part, self.dtype, shape=(len(part), *values.shape[1:]))
             out[:, block] = part

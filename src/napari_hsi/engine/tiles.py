@@ -33,14 +33,10 @@ def split_rows(rows: slice, step: int) -> list[slice]:
     return [slice(top, min(top + step, rows.stop)) for top in range(rows.start, rows.stop, step)]
 
 
-def _row_bytes(source: Source) -> int:
-    return source.shape[0] * source.shape[2] * source.dtype.itemsize
-
-
 def plan_tiles(source: Source) -> list[slice]:
     """Choose the tiles. The dask setting "napari-hsi.tile-bytes" overrides their size."""
     _, height, width = source.shape
-    block, row_bytes = block_rows(width), _row_bytes(source)
+    block, row_bytes = block_rows(width), source.row_bytes
     wanted = dask.config.get("napari-hsi.tile-bytes", _TILE_BYTES) // row_bytes
     wanted = min(wanted, height // (2 * worker_count(source.portable)))
     unit = math.lcm(block, source.row_chunk)
@@ -59,7 +55,7 @@ def run_tiles(
 ) -> Iterator[R]:
     """Run one task for each tile of `source`, yielding results in order in bounded memory."""
     workers = worker_count(source.portable)
-    tile_bytes = plan_tiles(source)[0].stop * _row_bytes(source)
+    tile_bytes = plan_tiles(source)[0].stop * source.row_bytes
     budget = _BATCH_BYTES * (8 if small_results else 1)
     batch = max(1, budget // tile_bytes // workers) * workers
     return stream(tasks, stage, batch=batch, portable=source.portable)

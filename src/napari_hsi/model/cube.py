@@ -127,7 +127,7 @@ class Cube:
     def data(self) -> "da.Array":
         """The values, in chunks of whole spectra."""
         stored = self.source.row_chunk
-        rows = max(1, _CHUNK_BYTES * self.shape[1] // self.nbytes // stored) * stored
+        rows = max(1, _CHUNK_BYTES // self.source.row_bytes // stored) * stored
         return as_dask(self.source, (-1, rows, -1))
 
     @cached_property
@@ -154,7 +154,11 @@ class Cube:
         return replace(self, **changes)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return np.array(self.source[:], dtype=dtype)
+        values = np.empty(self.shape, dtype or self.source.dtype)
+        step = int(self.data.chunksize[1])
+        for top in range(0, self.shape[1], step):
+            values[:, top : top + step] = self.source[:, top : top + step]
+        return values
 
     def __repr__(self) -> str:
         bands, rows, columns = self.shape

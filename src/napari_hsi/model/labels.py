@@ -81,8 +81,8 @@ class LabelMap:
             # In strips, because bincount copies its input to 64 bits.
             values, totals = np.arange(top + 1), np.zeros(top + 1, np.int64)
             for start in range(0, len(self.data), _COUNTED_ROWS):
-                strip = self.data[start : start + _COUNTED_ROWS].astype(np.intp).ravel()
-                totals += np.bincount(strip, minlength=top + 1)
+                strip = self.data[start : start + _COUNTED_ROWS]
+                totals += np.bincount(strip[strip != 0].astype(np.intp), minlength=top + 1)
         present = (values > 0) & (totals > 0)
         return dict(zip(values[present].tolist(), totals[present].tolist(), strict=True))
 

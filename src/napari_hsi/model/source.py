@@ -36,6 +36,11 @@ class Source(ABC):
     files: tuple[Path, ...] = ()
     ndim = 3
 
+    @property
+    def row_bytes(self) -> int:
+        """The memory that reading one row takes."""
+        return self.shape[0] * self.shape[2] * self.dtype.itemsize
+
     @abstractmethod
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
         """Return (band, y, x) values, scaled and with no-data as NaN.

@@ -28,7 +28,7 @@ _CALLS = {
 
 
 def as_python(result: Any, folder: Path) -> str:
-    """Return a script that ends with `result` made again. Its labels and libraries go in `folder`."""
+    """Return a script that makes `result` again. Its labels and libraries go in `folder`."""
     steps = in_order(chain_of(result))
     variables: dict[Record, str] = {}
     used: Counter[str] = Counter()
