@@ -1,1 +1,4 @@
-__all__: list[str] = []
+from ._alignment import Alignment
+from ._ssma import ssma
+
+__all__ = ["Alignment", "ssma"]

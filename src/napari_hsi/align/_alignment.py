@@ -1,0 +1,107 @@
+"""Several images in one latent space."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+from ..engine import derive_spectra
+from ..engine.threads import serial_blas
+from ..model import Array, Cube, HsiError, LabelMap, Record, Report
+from ..preprocess._common import new_bands
+from ._image import Affine, Image
+from ._mapping import AlignedClassifier
+from ._pencil import Ties
+from ._translation import translation
+
+
+class Alignment:
+    """Projections of several images into one latent space. `align.ssma` makes one.
+
+    Images are numbered from 0, in the order in which they were given.
+
+    Attributes
+    ----------
+    scores : Report
+        For each image, the accuracy on held-out labels with the alignment and without it.
+    names, colors : dict of int to str
+        The shared classes.
+    record : Record or None
+    """
+
+    def __init__(
+        self,
+        images: Sequence[Image],
+        projections: Sequence[Affine],
+        ties: Sequence[Ties],
+        classifiers: Sequence[AlignedClassifier],
+        scores: Report,
+    ) -> None:
+        self._images, self._projections, self._ties = images, projections, ties
+        self._classifiers = classifiers
+        self.scores = scores
+        self.names, self.colors = classifiers[0].names, classifiers[0].colors
+        self.record: Record | None = None
+
+    def __len__(self) -> int:
+        return len(self._images)
+
+    def __repr__(self) -> str:
+        return f"<Alignment: {len(self)} images, {len(self._projections[0].offset)} latent axes>"
+
+    def project(self, index: int) -> Cube:
+        """Return an image in the latent space, with the axes that best part the classes first."""
+        index = self._checked(index)
+        pixels, mapping = self._images[index].pixels, self._to_latent(index)
+        names = [f"Latent {axis + 1}" for axis in range(len(mapping.offset))]
+        source = derive_spectra(pixels, mapping, len(names))
+        record = self._record("project", index=index)
+        return new_bands(pixels.cube, source, "latent", names, record=record)
+
+    def translate(self, index: int, to: int) -> Cube:
+        """Return image `index` as the sensor of image `to` would have seen it.
+
+        The result has the pixels of the one, and the bands and units of the other. It holds only
+        what the two images share in the latent space.
+        """
+        index, to = self._checked(index), self._checked(to)
+        pixels, target = self._images[index].pixels, self._images[to].pixels
+        with serial_blas():
+            back = translation(self._images, self._projections, self._ties, index, to)
+            mapping = self._to_latent(index).then(back)
+        mapping = Affine(target.on_all_bands(mapping.matrix), target.on_all_bands(mapping.offset))
+        return target.cube.replace(
+            source=derive_spectra(pixels, mapping, target.cube.shape[0]),
+            flagged_good=target.cube.good_bands,
+            georef=pixels.cube.georef,
+            metadata={},
+            name=f"{pixels.cube.name}: as {target.cube.name}",
+            record=self._record("translate", index=index, to=to),
+            model=None,
+        )
+
+    def classify(self) -> list[LabelMap]:
+        """Return a class map for each image, with a confidence in `maps["confidence"]`."""
+        maps = []
+        with serial_blas():
+            for index, classifier in enumerate(self._classifiers):
+                maps.append(classifier.map(self._images[index].pixels))
+                maps[-1].record = self._record("classify", index=index)
+        return maps
+
+    def labelled_points(self, index: int) -> tuple[Array, Array]:
+        """Return the latent points (n, axes) and class values of an image's training pixels."""
+        index = self._checked(index)
+        image = self._images[index]
+        labelled = image.labels > 0
+        return self._projections[index](image.features[labelled]), image.labels[labelled]
+
+    def _to_latent(self, index: int) -> Affine:
+        return self._images[index].encode.then(self._projections[index])
+
+    def _record(self, step: str, **arguments: Any) -> Record:
+        return Record(f"align.{step}", {"alignment": self.record, **arguments})
+
+    def _checked(self, index: object) -> int:
+        if not isinstance(index, Integral) or not -len(self) <= int(index) < len(self):
+            raise HsiError(f"There is no image {index!r}; they are numbered 0 to {len(self) - 1}.")
+        return int(index) % len(self)

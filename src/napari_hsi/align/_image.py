@@ -1,0 +1,130 @@
+"""What the alignment knows of one image: a sample of its pixels, standardised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine import Pixels, Sample
+from ..model import Array, HsiError
+from ..numerics.components import components_of
+from ..numerics.graphs import laplacian, neighbour_graph
+
+# Components past these hold only noise, and would make every fit slower.
+_COMPONENTS = 50
+_WHITENING_FLOOR = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """``x @ matrix + offset``."""
+
+    matrix: Array
+    offset: Array
+
+    @classmethod
+    def linear(cls, matrix: Array) -> "Affine":
+        return cls(matrix, np.zeros(matrix.shape[1]))
+
+    def __call__(self, points: Array) -> Array:
+        return np.asarray(points @ self.matrix + self.offset)
+
+    def then(self, other: "Affine") -> "Affine":
+        """Return the map that applies this one first."""
+        return Affine(self.matrix @ other.matrix, other(self.offset))
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """A sample of one image.
+
+    Attributes
+    ----------
+    sample : Sample
+        The labelled pixels and some of the others, in row order.
+    labels : ndarray, shape (n,)
+        Class values; 0 for none.
+    folds : ndarray, shape (n,)
+        The round of cross-validation that holds each labelled pixel out; -1 for never.
+    random : ndarray of bool, shape (n,)
+        The pixels that were drawn without regard to labels, and so stand for the whole image.
+    encode, decode : Affine
+        From spectra to features, which are the principal components of the standardised
+        bands, and back.
+    features : ndarray, shape (n, d)
+    roughness : ndarray, shape (d, d)
+        X Lap_g X' of the nearest-neighbour graph, whose total weight is `graph_weight`.
+    whiten : Affine
+        Rescales features so that neighbours in the graph differ alike in every direction.
+    """
+
+    pixels: Pixels
+    sample: Sample
+    labels: Array
+    folds: Array
+    random: Array
+    encode: Affine
+    decode: Affine
+    features: Array
+    roughness: Array
+    graph_weight: float
+    whiten: Affine
+
+    @property
+    def size(self) -> int:
+        """The number of features."""
+        return int(self.features.shape[1])
+
+    def training(self, fold: int | None) -> Array:
+        """Return the labels without those that `fold` holds out."""
+        return self.labels if fold is None else np.where(self.folds == fold, 0, self.labels)
+
+
+def describe_image(
+    pixels: Pixels, sample: Sample, labels: Array, folds: Array, random: Array, neighbours: int
+) -> Image:
+    """Standardise the sample and link each of its pixels to the most similar ones."""
+    spectra = sample.spectra.astype(np.float64)
+    mean, spread = spectra.mean(axis=0), spectra.std(axis=0)
+    varying = np.ptp(spectra, axis=0) > 0
+    if not varying.any():
+        raise HsiError(f"All pixels of '{pixels.cube.name}' are the same; align other images.")
+    gain = varying / np.where(varying, spread, 1)
+    found = components_of((spectra - mean) * gain, _COMPONENTS)
+    axes = found.leading(found.rank).axes
+    encode = Affine(gain[:, None] * axes.T, -(mean * gain) @ axes.T)
+    features = encode(spectra)
+
+    graph = neighbour_graph(features, neighbours)
+    roughness, weight = features.T @ (laplacian(graph) @ features), float(graph.sum())
+    amounts, directions = np.linalg.eigh(roughness / weight)
+    floor = _WHITENING_FLOOR * amounts.mean() + 1e-9
+    whiten = Affine.linear(directions / np.sqrt(np.maximum(amounts, 0) + floor))
+    decode = Affine(axes * spread, mean)
+    return Image(
+        pixels, sample, labels, folds, random, encode, decode, features, roughness, weight, whiten
+    )
+
+
+def class_means(points: Array, labels: Array, classes: Array) -> Array:
+    """Return the mean point of each class, of shape (classes, d)."""
+    return np.array([points[labels == value].mean(axis=0) for value in classes])
+
+
+def shared_classes(first: Array, second: Array) -> Array:
+    """Return the classes that occur in both lists of labels."""
+    return np.intersect1d(first[first > 0], second)
+
+
+def thinned(labels: Array, each: int) -> Array:
+    """Return the indices of up to `each` evenly spaced pixels of every class."""
+    kept = [np.empty(0, np.intp)]
+    for value in np.unique(labels[labels > 0]):
+        members = np.flatnonzero(labels == value)
+        kept.append(evenly(members, each))
+    return np.concatenate(kept)
+
+
+def evenly(items: Array, count: int) -> Array:
+    """Return up to `count` evenly spaced items."""
+    count = min(count, len(items))
+    return np.asarray(items[np.arange(count) * len(items) // max(1, count)])

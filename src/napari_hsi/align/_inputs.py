@@ -1,0 +1,216 @@
+"""Checks the images and their labels, and reads the pixels that the alignment is fitted on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine import Pixels
+from ..model import Array, Cube, HsiError, LabelMap, warn
+from ..model.arrays import require_size
+from ..model.colors import default_color
+from ._image import Image, describe_image, shared_classes
+
+FOLDS = 5
+_LABELS_AN_IMAGE = 1600
+_LABELS_A_CLASS = 200
+_MOST_CLASSES = 255
+
+
+def open_images(
+    cubes: Sequence[Cube],
+    labels: Sequence[LabelMap | None],
+    masks: Sequence[Array | LabelMap | None],
+    same_ground: bool,
+) -> list[Pixels]:
+    """Return each image's valid pixels, or say how the inputs do not fit together."""
+    if len(cubes) < 2:
+        raise HsiError("Alignment needs at least two images; add another.")
+    for given, what in ((labels, "label maps"), (masks, "masks")):
+        if len(given) != len(cubes):
+            raise HsiError(
+                f"There are {len(cubes)} images but {len(given)} {what}; give one for each "
+                "image, with None where it has none."
+            )
+    for cube, painted in zip(cubes, labels, strict=True):
+        if painted is not None:
+            require_size(painted.shape, cube.shape[1:], f"labels of '{cube.name}'")
+        if same_ground and cube.shape[1:] != cubes[0].shape[1:]:
+            sizes = [f"'{c.name}' is {c.shape[1]} x {c.shape[2]}" for c in (cubes[0], cube)]
+            raise HsiError(
+                f"'Same ground' needs images on one pixel grid, but {sizes[0]} and {sizes[1]} "
+                "pixels. Resample one onto the other, or turn it off and label both."
+            )
+    return [Pixels(cube, mask) for cube, mask in zip(cubes, masks, strict=True)]
+
+
+def class_list(labels: Sequence[LabelMap | None]) -> tuple[dict[int, str], dict[int, str]]:
+    """Merge the images' class names and colours; the first that is not a default wins."""
+    names: dict[int, str] = {}
+    colors: dict[int, str] = {}
+    for painted in labels:
+        for value, name in ({} if painted is None else painted.names).items():
+            assert painted is not None
+            unnamed = f"Class {value}"
+            if names.get(value, unnamed) == unnamed:
+                names[value] = name
+            elif name not in (unnamed, names[value]):
+                warn(
+                    f"Class {value} is '{names[value]}' in one image and '{name}' in another. "
+                    "They were taken to be the same; give different classes different values."
+                )
+            if colors.get(value, default_color(value)) == default_color(value):
+                colors[value] = painted.colors[value]
+    return names, colors
+
+
+def read_images(
+    views: Sequence[Pixels],
+    labels: Sequence[LabelMap | None],
+    names: dict[int, str],
+    *,
+    same_ground: bool,
+    unlabelled: int,
+    neighbours: int,
+    seed: int,
+) -> list[Image]:
+    """Sample each image. On the same ground all are sampled at the same positions."""
+    counts = [{} if painted is None else painted.counts() for painted in labels]
+    classes = {value for count in counts for value in count}
+    _check_paint(views, counts, classes, same_ground)
+    each = min(_LABELS_A_CLASS, _LABELS_AN_IMAGE // len(classes))
+    rng = np.random.default_rng(seed)
+    drawn = [
+        _draw_labels(view, painted, names, each, rng)
+        for view, painted in zip(views, labels, strict=True)
+    ]
+    share = -(-unlabelled // len(views)) if same_ground else unlabelled
+    others = [view.sample(share, seed + number).positions for number, view in enumerate(views)]
+    images = []
+    for number, (view, painted) in enumerate(zip(views, labels, strict=True)):
+        group = slice(None) if same_ground else slice(number, number + 1)
+        positions, values = _merged(drawn[group])
+        folds = _folds(positions, values, view.shape[1])
+        if painted is not None:  # an image's own paint overrules what it borrows
+            own = painted.data[np.divmod(positions, view.shape[1])].astype(np.int64)
+            values = np.where(own > 0, own, values)
+        sample = view.where(_flags(np.concatenate([positions, *others[group]]), view.shape))
+        found = np.searchsorted(positions, sample.positions).clip(max=len(positions) - 1)
+        labelled = positions[found] == sample.positions
+        if not labelled.any():
+            raise HsiError(
+                f"Every label lies where '{view.cube.name}' has no data or is masked out; "
+                "paint where it has data."
+            )
+        values, folds = np.where(labelled, values[found], 0), np.where(labelled, folds[found], -1)
+        folds, random = _trainable(folds, values), np.isin(sample.positions, others[number])
+        images.append(describe_image(view, sample, values, folds, random, neighbours))
+    _check_classes(images, names)
+    return images
+
+
+def _check_paint(
+    views: Sequence[Pixels], counts: list[dict[int, int]], classes: set[int], same_ground: bool
+) -> None:
+    if not classes:
+        raise HsiError("There are no labels; paint at least two classes on each image.")
+    if len(classes) == 1:
+        raise HsiError("Only one class is painted; paint at least two.")
+    if len(classes) > _MOST_CLASSES:
+        raise HsiError(
+            f"The labels hold {len(classes)} classes and alignment takes at most "
+            f"{_MOST_CLASSES}; check that they are classes and not numbered regions."
+        )
+    for view, count in zip(views, counts, strict=True):
+        if not count and not same_ground:
+            raise HsiError(
+                f"'{view.cube.name}' has no labels. Paint a few pixels of each class on it, or "
+                "choose 'Same ground' if the images match pixel for pixel."
+            )
+
+
+def _flags(positions: Array, shape: tuple[int, ...]) -> Array:
+    chosen = np.zeros(shape, bool)
+    chosen.flat[positions] = True
+    return chosen
+
+
+def _draw_labels(
+    view: Pixels,
+    painted: LabelMap | None,
+    names: dict[int, str],
+    each: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return the positions and values of up to `each` valid pixels of every class."""
+    positions, values = [np.empty(0, np.intp)], [np.empty(0, np.int64)]
+    if painted is None or not painted.data.any():
+        return positions[0], values[0]
+    name = view.cube.name
+    usable = painted.data != 0 if view.mask is None else (painted.data != 0) & view.mask
+    try:
+        usable = Pixels(view.cube, usable).valid()
+    except HsiError as error:
+        raise HsiError(
+            f"Every label of '{name}' lies where it has no data or is masked out; "
+            "paint where it has data."
+        ) from error
+    for value in painted.counts():
+        members = np.flatnonzero(usable & (painted.data == value))
+        if len(members) == 0:
+            warn(f"'{names[value]}' was left out of '{name}': it is painted only on no-data.")
+        positions.append(rng.choice(members, min(each, len(members)), replace=False))
+        values.append(np.full(len(positions[-1]), value))
+    return np.concatenate(positions), np.concatenate(values)
+
+
+def _merged(drawn: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Sort labels by position; of two at one position the earlier image's stays."""
+    positions, values = map(np.concatenate, zip(*drawn, strict=True))
+    positions, first = np.unique(positions, return_index=True)
+    return positions, values[first]
+
+
+def _folds(positions: Array, values: Array, width: int) -> Array:
+    """Cut each class into compact parts, since neighbours in one stroke would flatter a score."""
+    folds = np.empty(len(positions), np.intp)
+    for turn, value in enumerate(np.unique(values)):
+        members = np.flatnonzero(values == value)
+        rows, columns = np.divmod(positions[members], width)
+        order = np.argsort(rows if np.ptp(rows) >= np.ptp(columns) else columns, kind="stable")
+        folds[members[order]] = (np.arange(len(members)) * FOLDS // len(members) + turn) % FOLDS
+    return folds
+
+
+def _trainable(folds: Array, values: Array) -> Array:
+    """Never hold out a class whose pixels all fall in one fold."""
+    for value in np.unique(values[values > 0]):
+        if np.ptp(folds[values == value]) == 0:
+            folds[values == value] = -1
+    return folds
+
+
+def _check_classes(images: Sequence[Image], names: dict[int, str]) -> None:
+    if len(np.unique(np.concatenate([image.labels[image.labels > 0] for image in images]))) < 2:
+        raise HsiError("Only one class is painted where there is data; paint at least two.")
+    linked, rest = [images[0]], list(images[1:])
+    while rest:
+        known = np.concatenate([image.labels for image in linked])
+        joining = [image for image in rest if len(shared_classes(image.labels, known))]
+        if not joining:
+            alone = linked[0] if len(linked) < len(rest) else rest[0]
+            raise HsiError(
+                f"'{alone.pixels.cube.name}' shares no class with the other images; paint some "
+                "of their classes on it, with the same class values."
+            )
+        linked += joining
+        rest = [image for image in rest if image not in joining]
+    for image in images:
+        name = image.pixels.cube.name
+        values, counts = np.unique(image.labels[image.labels > 0], return_counts=True)
+        if len(values) == 1:
+            raise HsiError(f"Only one class is painted on '{name}'; paint at least two on it.")
+        if single := [f"'{names[value]}'" for value in values[counts == 1].tolist()]:
+            warn(
+                f"'{name}' has only one pixel of {', '.join(single)}, which is too few to "
+                "score; paint more for a better map."
+            )

@@ -1,0 +1,61 @@
+"""A classifier whose scores can be averaged with another's: kernel ridge regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..model import Array
+from ..numerics.kernels import Kernel
+
+_OWN_NOISE = 0.01
+
+
+class _Tapered(Kernel):
+    """``exp(-(distance / width)^1.5)``: between the Gaussian and the exponential kernel.
+
+    With a few labels the Gaussian is too stiff for tangled classes, and the exponential too
+    rough for plain ones.
+    """
+
+    def __init__(self, centres: Array) -> None:
+        self.count = len(centres)
+        self._origin = centres.mean(axis=0)
+        self._width = float(np.sqrt(2 * centres.var(axis=0).sum())) or 1.0
+        scaled = (centres - self._origin) / self._width
+        terms = [-2 * scaled.T, np.ones(self.count), (scaled**2).sum(axis=1)]
+        self._terms = np.vstack(terms).astype(np.float32)
+
+    def __call__(self, samples: Array) -> Array:
+        scaled = ((samples - self._origin) / self._width).clip(-1e6, 1e6)
+        left = np.column_stack([scaled, (scaled**2).sum(axis=1), np.ones(len(scaled))])
+        values = left.astype(np.float32) @ self._terms
+        np.sqrt(values.clip(0, 200, out=values), out=values)
+        values *= np.sqrt(values)
+        return np.asarray(np.exp(np.negative(values, out=values), out=values))
+
+
+@dataclass(frozen=True, eq=False)
+class KernelRidge:
+    """Gives (n, classes) scores that are near 1 for a point's class and near 0 for the others."""
+
+    kernel: Kernel
+    weights: Array
+    prior: Array
+
+    def __call__(self, points: Array) -> Array:
+        return np.asarray(self.kernel.expand(points, self.weights) + self.prior)
+
+
+def train_ridge(
+    points: Array, labels: Array, classes: Array, noise: Array | float = _OWN_NOISE
+) -> KernelRidge:
+    """Fit the class indicators; the larger a point's `noise`, the less it is trusted."""
+    kernel = _Tapered(points)
+    gram = kernel(points)
+    gram[np.diag_indices_from(gram)] += noise
+    members = labels[:, None] == classes
+    prior = members.any(axis=0) / members.any(axis=0).sum()
+    factor = linalg.cho_factor(gram.T, overwrite_a=True, check_finite=False)
+    targets = (members - prior).astype(np.float32)
+    return KernelRidge(kernel, linalg.cho_solve(factor, targets, check_finite=False), prior)

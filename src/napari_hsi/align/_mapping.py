@@ -1,0 +1,62 @@
+"""Turns one image's classifiers into a class map."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import softmax
+
+from ..engine import Pixels, derive_image, derive_spectra, materialize
+from ..model import Array, Cube, LabelMap
+from ..preprocess._common import FittedBands
+from ._context import HALO, find_context
+from ._fit import Voters
+from ._image import Affine
+
+# A lead of 0.3 in score over one rival gives a confidence of about 0.9.
+_CONFIDENCE_SLOPE = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedClassifier:
+    """Maps the classes in one of the aligned images, or in another from the same sensor."""
+
+    bands: FittedBands
+    encode: Affine
+    voters: Voters
+    share: float
+    classes: Array
+    names: dict[int, str]
+    colors: dict[int, str]
+    spatial: bool
+
+    def apply(self, cube: Cube) -> LabelMap:
+        return self.map(self.bands.pixels_of(cube))
+
+    def map(self, pixels: Pixels) -> LabelMap:
+        source = derive_spectra(pixels, self._scores, len(self.classes))
+        scores = materialize(Cube(source, name=pixels.cube.name), "Classifying")
+        context = None
+        if self.spatial:
+            context = find_context(scores, Pixels(scores).sample(100).positions)
+        if context is not None:
+            scores = scores.replace(source=derive_image(scores, context, HALO))
+        labels, confidence = Pixels(scores).map(partial(_decide, self.classes), "Making the map")
+        return LabelMap(
+            labels,
+            self.names,
+            self.colors,
+            georef=pixels.cube.georef,
+            maps={"confidence": confidence},
+            model=self,
+            metadata={"neighbour_share": 0.0 if context is None else context.share},
+        )
+
+    def _scores(self, spectra: Array) -> Array:
+        shared, own = self.voters.votes(self.encode(spectra))
+        return np.asarray(own + self.share * (shared - own))
+
+
+def _decide(classes: Array, scores: Array) -> tuple[Array, Array]:
+    values = classes.astype(np.min_scalar_type(classes.max()))[scores.argmax(axis=1)]
+    return values, softmax(_CONFIDENCE_SLOPE * scores, axis=1).max(axis=1).astype(np.float32)

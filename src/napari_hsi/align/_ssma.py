@@ -1,0 +1,161 @@
+"""Semi-supervised manifold alignment."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from ..engine import Option, Seed, method, progress
+from ..model import Array, Cube, HsiError, LabelMap, Report
+from ..model.report import Cell
+from ..preprocess._common import FittedBands
+from ._alignment import Alignment
+from ._fit import Problem, Score, Setting, choose_setting, validate
+from ._image import Image
+from ._inputs import class_list, open_images, read_images
+from ._mapping import AlignedClassifier
+from ._pencil import Weighting
+from ._ties import find_bridges
+
+_MOST_DIMENSIONS = 30
+
+
+@method("Manifold alignment (SSMA)", short="SSMA")
+def ssma(
+    cubes: Annotated[Sequence[Cube], Option("Images")],
+    labels: Annotated[Sequence[LabelMap | None], Option("Labels")],
+    *,
+    same_ground: Annotated[bool, Option("Same ground", main=True)] = False,
+    spatial: Annotated[bool, Option("Use adjacent pixels")] = True,
+    match: Annotated[bool, Option("Match unlabelled pixels")] = True,
+    dimensions: Annotated[int | None, Option("Latent axes", min=1, max=500)] = None,
+    mu: Annotated[float | None, Option("Weight of geometry", min=0, max=1e6)] = None,
+    ridge: Annotated[float | None, Option("Ridge", min=1e-9, max=1e3)] = None,
+    weighting: Annotated[Weighting, Option("Axis weights")] = "inverse",
+    neighbours: Annotated[int, Option("Graph neighbours", min=1, max=100)] = 9,
+    unlabelled: Annotated[int, Option("Unlabelled pixels", min=50, max=20_000)] = 2500,
+    mask: Annotated[
+        Sequence[Array | LabelMap | None] | Array | LabelMap | None, Option("Mask")
+    ] = None,
+    seed: Seed = 0,
+) -> Alignment:
+    """Bring images from other sensors or dates into one space, so that they share their labels.
+
+    Each image gets a linear projection that pulls pixels of one class together, pushes classes
+    apart and keeps similar pixels of one image close [1]_.
+
+    Parameters
+    ----------
+    cubes : sequence of Cube
+        Two or more images, of any sizes and band counts.
+    labels : sequence of LabelMap or None
+        One for each image, with the same value for a class in all. With `same_ground` an
+        image may have None.
+    same_ground : bool
+        The images match pixel for pixel, so that one needs no labels of its own.
+    spatial : bool
+        Let adjacent pixels settle doubtful ones in the class maps, as far as the image shows them
+        to be related. Turn it off to find objects of a pixel or two.
+    match : bool
+        Look for a link between the images in their bands and in the spread of their pixels, and
+        use it if the labels bear it out.
+    dimensions : int, optional
+        The number of latent axes. By default it follows from the numbers of classes and bands.
+    mu : float, optional
+        How much keeping similar pixels close counts against joining each class. By default
+        chosen by cross-validation.
+    ridge : float, optional
+        Guards against fitting noise, as a share of the mean diagonal. By default chosen by
+        cross-validation.
+    weighting : {'inverse', 'textbook'}
+        'inverse' scales each axis by 1/sqrt(lambda), so that the best axes count most;
+        'textbook' scales it by sqrt(lambda), as published.
+    neighbours : int
+        How many similar pixels each pixel is linked to within its image.
+    unlabelled : int
+        How many pixels of each image are drawn at random to learn its geometry.
+    mask : array or sequence of arrays, optional
+        Work only where this (y, x) map is nonzero: one for all images, or one for each.
+
+    Returns
+    -------
+    Alignment
+
+    References
+    ----------
+    .. [1] D. Tuia, M. Volpi, M. Trolliet and G. Camps-Valls, "Semisupervised manifold alignment
+       of multimodal remote sensing images", IEEE TGRS 52(12), 2014.
+    """
+    masks = mask if isinstance(mask, Sequence) else [mask] * len(cubes)
+    views = open_images(cubes, labels, masks, same_ground)
+    names, colors = class_list(labels)
+    images = read_images(
+        views,
+        labels,
+        names,
+        same_ground=same_ground,
+        unlabelled=unlabelled,
+        neighbours=neighbours,
+        seed=seed,
+    )
+    classes = np.unique(np.hstack([image.labels[image.labels > 0] for image in images]))
+    dimensions = _dimensions(dimensions, images, len(classes))
+    bridges = find_bridges(images) if match and not same_ground else []
+    problem = Problem(images, bridges, same_ground, classes, dimensions, weighting)
+    setting = choose_setting(problem, mu, ridge)
+    shares, scores = zip(*validate(problem, setting), strict=True)
+    projections = problem.projections(problem.pencil(None), setting, None)
+    classifiers = [
+        AlignedClassifier(
+            FittedBands.of(images[number].pixels),
+            images[number].encode,
+            problem.voters(projections, number, None),
+            shares[number],
+            classes,
+            names,
+            colors,
+            spatial,
+        )
+        for number in progress.steps(range(len(images)), "Training")
+    ]
+    report = _report(problem, setting, scores)
+    return Alignment(images, projections, problem.ties(None), classifiers, report)
+
+
+def _dimensions(asked: int | None, images: Sequence[Image], classes: int) -> int:
+    """By default enough to part the classes, and for the poorest image to keep what it has."""
+    sizes = [image.size for image in images]
+    if asked is None:
+        kept = min(*sizes, max(2 * classes, 10), _MOST_DIMENSIONS)
+        return max(kept, min(classes - 1, max(sizes)))
+    if asked > sum(sizes):
+        raise HsiError(
+            f"These images give at most {sum(sizes)} latent axes, not {asked}; ask for fewer, "
+            "or leave the number to the method."
+        )
+    return asked
+
+
+def _report(problem: Problem, setting: Setting, scores: Sequence[Score]) -> Report:
+    links = dict.fromkeys(range(len(scores)), "classes")
+    for bridge in problem.bridges:
+        links[bridge.fine] = links[bridge.coarse] = bridge.kind
+    rows: list[list[Cell]] = [
+        [
+            image.pixels.cube.name,
+            score.aligned,
+            score.alone,
+            score.pixels,
+            "position" if problem.same_ground else links[number],
+        ]
+        for number, (image, score) in enumerate(zip(problem.images, scores, strict=True))
+    ]
+    borrowed = " On the same ground each image also has the others' labels." * problem.same_ground
+    return Report(
+        "Alignment scores",
+        summary={"Latent axes": problem.dimensions, "mu": setting.mu, "Ridge": setting.ridge},
+        columns=["Image", "Aligned", "Target only", "Labels scored", "Linked by"],
+        rows=rows,
+        note="Accuracy on labels held out a fifth at a time, without help from adjacent pixels. "
+        f"'Target only' is an SVM on that image alone.{borrowed} Few labels give rough figures.",
+    )

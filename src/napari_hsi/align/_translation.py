@@ -1,0 +1,61 @@
+"""The way back from the latent space to an image's bands."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..model import Array
+from ._image import Affine, Image, class_means, shared_classes
+from ._pencil import Ties
+
+
+def translation(
+    images: Sequence[Image],
+    projections: Sequence[Affine],
+    ties: Sequence[Ties],
+    source: int,
+    target: int,
+) -> Affine:
+    """Return the map from latent points of image `source` to spectra of image `target`.
+
+    It is the pseudo-inverse of the target's projection f in the metric of the target's covariance
+    C, which is ``C f (f'C f + N)^+``. Without C the result would be a sum of discriminant filters,
+    unlike any spectrum. N is the covariance of the two images' disagreement, and damps the axes
+    that they do not share.
+    """
+    image, projection = images[target], projections[target]
+    centre = image.features.mean(axis=0)
+    patterns = np.atleast_2d(np.cov(image.features.T)) @ projection.matrix
+    latent = projection.matrix.T @ patterns
+    if source != target:
+        latent = latent + _disagreement(images, projections, ties, source, target)
+    back = np.linalg.pinv(latent, 1e-10, hermitian=True) @ patterns.T
+    return Affine(back, centre - projection(centre) @ back).then(image.decode)
+
+
+def _disagreement(
+    images: Sequence[Image],
+    projections: Sequence[Affine],
+    ties: Sequence[Ties],
+    source: int,
+    target: int,
+) -> Array | float:
+    """Return the second moment of latent differences over ties, or else within classes."""
+    for tie in ties:
+        if {tie.first, tie.second} == {source, target}:
+            ours, theirs = tie.first_points, tie.second_points
+            return _moment(projections[tie.first](ours) - projections[tie.second](theirs))
+    classes = shared_classes(images[source].labels, images[target].labels)
+    if len(classes) == 0:
+        return 0.0
+    theirs = class_means(
+        projections[target](images[target].features), images[target].labels, classes
+    )
+    # Within a class nothing pairs the pixels, so the source's spread there is all noise.
+    known = np.isin(images[source].labels, classes)
+    rank = np.searchsorted(classes, images[source].labels[known])
+    return _moment(projections[source](images[source].features[known]) - theirs[rank])
+
+
+def _moment(differences: Array) -> Array:
+    return np.asarray(differences.T @ differences / len(differences))
