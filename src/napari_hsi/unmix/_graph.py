@@ -9,7 +9,7 @@ import numpy as np
 from ..engine import Bands, Mask, Option, method
 from ..model import Array, Cube, LabelMap, Unmixing
 from ..numerics.graph_unmixing import estimate_beta, solve_on_graph
-from ._links import Nodes, links_per_pixel, pixel_nodes, require_room, superpixel_nodes
+from ._links import Nodes, pixel_nodes, require_room, superpixel_nodes
 from ._problem import Endmembers, LibraryScale, MaxIter, Normalize, Problem, prepare, warn_of_limit
 
 Superpixels: TypeAlias = Annotated[
@@ -117,8 +117,7 @@ def smoothed(
     pixels, materials = problem.pixels, len(problem.endmembers)
     project = partial(problem.scaling.project, vectors=problem.endmembers)
     if smoothing.superpixels is None:
-        size = np.prod(pixels.shape) if pixels.mask is None else np.count_nonzero(pixels.mask)
-        require_room(int(size), links_per_pixel(smoothing.radius), materials)
+        require_room(pixels, smoothing.radius, materials)
         nodes = pixel_nodes(pixels.valid(), smoothing.radius)
         products, energy = map(np.concatenate, zip(*pixels.scan(project, "Unmixing"), strict=True))
     else:

@@ -53,18 +53,20 @@ class Nodes:
         return padded.take(self.owner, axis=1)
 
 
-def require_room(nodes: int, links_per_node: float, materials: int) -> None:
-    """Refuse a graph that does not fit in memory."""
+def require_room(pixels: Pixels, radius: float | None, materials: int) -> None:
+    """Refuse a graph over single pixels that does not fit in memory."""
+    size = np.prod(pixels.shape) if pixels.mask is None else np.count_nonzero(pixels.mask)
+    _require_room(int(size), radius, materials)
+
+
+def _require_room(nodes: int, radius: float | None, materials: int) -> None:
+    """`radius` is in node spacings."""
+    links_per_node = min(nodes, np.pi * (radius or _REACH) ** 2) / 2
     require_memory(
         nodes * (links_per_node * _BYTES_PER_LINK + materials * _BYTES_PER_ABUNDANCE),
         "Smoothing over this graph",
         "Use superpixels, a smaller radius or a mask, or unmix with FCLS.",
     )
-
-
-def links_per_pixel(radius: float | None) -> float:
-    """Return about how many pairs there are for each pixel."""
-    return float(np.pi / 2 * (radius or _REACH) ** 2)
 
 
 def pixel_nodes(valid: Array, radius: float | None) -> Nodes:
@@ -99,7 +101,7 @@ def superpixel_nodes(
         raise HsiError(NO_PIXELS)
     values, means, sizes = values[sizes > 0], means[sizes > 0], sizes[sizes > 0]
     count, spacing = len(values), np.sqrt(sizes.mean())
-    require_room(count, min(count, links_per_pixel(radius and radius / spacing)), materials)
+    _require_room(count, radius and radius / spacing, materials)
     owner = np.full(pixels.shape, -1, np.int32)
     centres = np.zeros((count, 2))
     for row, valid in enumerate(pixels.valid()):

@@ -36,6 +36,14 @@ LibraryScale: TypeAlias = Annotated[
         "rescaled with a warning.",
     ),
 ]
+Count: TypeAlias = Annotated[
+    int | None,
+    Option(
+        "Materials to find",
+        min=2,
+        help="How many endmembers to find when none are given. By default it is estimated.",
+    ),
+]
 MaxIter: TypeAlias = Annotated[
     int, Option("Most iterations", min=1, help="Stop here, with a warning, if not converged.")
 ]

@@ -1,0 +1,114 @@
+"""FCLS in other coordinates: leading Fourier coefficients, or a kernel's feature space."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from scipy import fft
+from scipy.spatial.distance import pdist
+
+from ..engine import Bands, Mask, Option, method
+from ..model import Array, Cube, HsiError, Unmixing
+from ..numerics.kernels import rbf_kernel
+from ..numerics.simplex import QuadraticSolver
+from ._problem import Endmembers, LibraryScale, Normalize, Problem, Scaling, linear_rmse, prepare
+
+
+@method("Fourier least squares", short="Fourier LS")
+def fourier_ls(
+    cube: Cube,
+    endmembers: Endmembers,
+    *,
+    coefficients: Annotated[int, Option("Fourier coefficients", min=1, main=True)] = 20,
+    normalize: Normalize = "none",
+    mask: Mask = None,
+    bands: Bands = None,
+    library_scale: LibraryScale = None,
+) -> Unmixing:
+    """FCLS on the spectra's broad shapes alone, for spectra with band-to-band ripple.
+
+    Fits the first complex Fourier coefficients, which mix linearly, each with its conjugate.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to unmix.
+    coefficients : int
+        How many to fit, the mean included. From half the number of bands on, this is FCLS.
+
+    Returns
+    -------
+    Unmixing
+        The RMSE is that of the whole spectrum.
+    """
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
+    count, used = problem.endmembers.shape
+    if count > 2 * coefficients:
+        raise HsiError(
+            f"{count} endmembers cannot be told apart with {coefficients} Fourier coefficients. "
+            f"Use at least {(count + 1) // 2}."
+        )
+    smooth = fft.irfft(fft.rfft(problem.endmembers)[:, :coefficients], used)
+    return _solve(problem, smooth @ smooth.T, partial(_products, smooth, problem.scaling))
+
+
+@method("Kernel FCLS", short="Kernel")
+def kernel(
+    cube: Cube,
+    endmembers: Endmembers,
+    *,
+    width: Annotated[float, Option("Kernel width", above=0, max=1000, main=True)] = 1.0,
+    gamma: Annotated[float | None, Option("Kernel gamma", above=0)] = None,
+    normalize: Normalize = "none",
+    mask: Mask = None,
+    bands: Bands = None,
+    library_scale: LibraryScale = None,
+) -> Unmixing:
+    """Fractions by likeness to each endmember, for mixing that follows no known model.
+
+    FCLS in the feature space of the kernel ``k(x, y) = exp(-gamma ||x - y||^2)``.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to unmix.
+    width : float
+        The kernel's standard deviation, as a multiple of the largest distance between endmembers.
+        A wide kernel gives FCLS.
+    gamma : float, optional
+        In the data's units; it replaces `width`.
+
+    Returns
+    -------
+    Unmixing
+        The RMSE is that of the linear mixture with these fractions.
+    """
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
+    spectra = problem.endmembers
+    if gamma is None:
+        gamma = 0.5 / (width * (pdist(spectra).max(initial=0) or 1.0)) ** 2
+    likeness = partial(_likeness, spectra, problem.scaling, gamma)
+    return _solve(problem, rbf_kernel(spectra, spectra, gamma), likeness, metadata={"gamma": gamma})
+
+
+def _products(vectors: Array, scaling: Scaling, spectra: Array) -> Array:
+    return scaling.project(spectra, vectors)[0]
+
+
+def _likeness(endmembers: Array, scaling: Scaling, gamma: float, spectra: Array) -> Array:
+    products, energy = scaling.project(spectra, endmembers)
+    squares = energy[:, None] - 2 * products + (endmembers**2).sum(axis=1)
+    return np.asarray(np.exp(-gamma * np.maximum(squares, 0)))
+
+
+def _solve(
+    problem: Problem, gram: Array, linear: Callable[[Array], Array], **more: object
+) -> Unmixing:
+    solve, misfit = QuadraticSolver(gram), partial(linear_rmse, problem.endmembers, problem.scaling)
+
+    def fit(spectra: Array) -> tuple[Array, Array]:
+        abundances = solve(linear(spectra))
+        return abundances.astype(spectra.dtype), misfit(spectra, abundances)
+
+    return problem.result(*problem.pixels.map(fit, "Unmixing"), **more)
