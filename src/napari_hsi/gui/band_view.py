@@ -50,6 +50,10 @@ class _BandView:
             labels = list(viewer.dims.axis_labels)
             labels[-layer.ndim] = "band" if layer.ndim == 3 else f"band of {len(layer.data)}"
             viewer.dims.axis_labels = labels
+            alone = sum(other.ndim == layer.ndim for other in viewer.layers) == 1
+            if alone and tag_of(layer).content.wavelengths is not None:
+                # A sensor's first band is often its noisiest.
+                viewer.dims.set_point(viewer.dims.ndim - layer.ndim, len(layer.data) // 2)
         self._update()
 
     def _update(self) -> None:
@@ -71,7 +75,7 @@ class _BandView:
                 caption = text
         overlay = viewer.canvas.overlays.text
         if overlay.text in ("", self._caption):  # leave the user's own text alone
-            overlay.update({"text": caption, "position": "top_left"})
+            overlay.update({"text": caption, "position": "top_left", "font_size": 9})
             overlay.visible = bool(caption) and not viewer.canvas.grid.enabled
             self._caption = caption
 
@@ -96,8 +100,11 @@ _views: WeakKeyDictionary[Any, _BandView] = WeakKeyDictionary()
 
 
 def follow_bands(viewer: Any) -> None:
-    """Start following a viewer's band slider, once."""
+    """Start following a viewer's band slider, and guarding its painted labels, once."""
     viewer = getattr(viewer, "__wrapped__", viewer)
     if viewer not in _views:
         _views[viewer] = _BandView(viewer)
         viewer.canvas.grid.events.enabled.connect(_views[viewer]._update)
+        from .autosave import protect  # late, since it shows layers through this module
+
+        protect(viewer)

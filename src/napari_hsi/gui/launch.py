@@ -5,7 +5,7 @@ from typing import Any
 
 import napari
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QTabWidget
+from qtpy.QtWidgets import QDockWidget, QTabWidget
 
 from ..samples import has_indian_pines
 
@@ -25,6 +25,10 @@ def dock_widgets(viewer: Any, tabs: Sequence[str] = _TABS, front: str = "Unmix")
     window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
     window.setTabPosition(Qt.DockWidgetArea.RightDockWidgetArea, QTabWidget.TabPosition.East)
     window.resizeDocks([docks["Spectra"]], [190], Qt.Orientation.Vertical)
+    # Results come as several layers, so the list gets all the room that the controls can spare.
+    controls, layers = (window.findChild(QDockWidget, n) for n in ("layer controls", "layer list"))
+    if controls is not None and layers is not None:
+        window.resizeDocks([controls, layers], [1, window.height()], Qt.Orientation.Vertical)
     docks[front].raise_()
     return widgets
 

@@ -14,6 +14,7 @@ from ..model import Array, Cube, LabelMap
 from .band_view import current_band, follow_bands
 from .composite_picker import CompositePicker
 from .controls import Form, LayerChoice, button, column, listen, row, set_tip, text_label
+from .display import layers_showing
 from .export import save_as
 from .hover import Hover
 from .jobs import Runner
@@ -43,7 +44,7 @@ class SpectraWidget(QWidget):
         self._watched: Any = None
         self.plot, self.readout = Plot(viewer, height=110), text_label(_HINT)
         self.legend = Legend(visible_rows=3)
-        self.pin_on_click = QCheckBox("Click pins")
+        self.pin_on_click = QCheckBox("Pin on click")
         self.pin_on_click.setChecked(True)
         set_tip(self.pin_on_click, "A click on the image pins the spectrum there.")
         self.remove_button = button("Remove", self._remove_pins, "The selected pins, or the last.")
@@ -101,6 +102,8 @@ class SpectraWidget(QWidget):
         layer = self.viewer.layers.selection.active
         if layer is None or layer not in self.viewer.layers or not layer.visible:
             return
+        if tag_of(layer).role == "composite":
+            layer = next(iter(layers_showing(self.viewer, tag_of(layer).content, "cube")), layer)
         if is_cube(layer):
             self.cube.refresh()
             self.cube.layer = layer

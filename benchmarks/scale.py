@@ -1,0 +1,85 @@
+"""Memory and time on a cube of 8 GB, each job in a process of its own."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+import napari_hsi as hsi
+
+from .flight_line import CHUNK, FORMS, flight_line, library_and_strokes
+from .harness import PeakMemory, main, table, timed
+
+
+def _ssma(cube: hsi.Cube, strokes: hsi.LabelMap) -> Any:
+    corner = np.s_[len(strokes.data) - 256 :, :512]
+    other = hsi.Cube.from_array(cube.source[(slice(None, None, 10), *corner)], 0)
+    return hsi.align.ssma([cube, other], [strokes, hsi.LabelMap(strokes.data[corner])]).classify()
+
+
+# Each takes the cube, its library, strokes and a file to write.
+JOBS: dict[str, Callable[[hsi.Cube, hsi.Library, hsi.LabelMap, Path], Any]] = {
+    "fcls": lambda cube, library, _, out: hsi.save(hsi.unmix.fcls(cube, library), out),
+    "endmembers.auto": lambda cube, *_: hsi.endmembers.auto(cube, 6),
+    "pca": lambda cube, _, __, out: hsi.save(hsi.preprocess.pca(cube, 10), out),
+    "savgol": lambda cube, _, __, out: hsi.save(hsi.preprocess.savgol(cube), out),
+    "kmeans": lambda cube, *_: hsi.cluster.kmeans(cube, 6),
+    "segment.auto": lambda cube, *_: hsi.segment.auto(cube, 6),
+    "classify.auto": lambda cube, _, strokes, __: hsi.classify.auto(cube, strokes),
+    "ssma": lambda cube, _, strokes, __: _ssma(cube, strokes),
+}
+
+
+def _measure(job: str, path: Path) -> tuple[float, float]:
+    warnings.simplefilter("ignore", hsi.HsiWarning)
+    cube = hsi.open_cube(path)
+    library, strokes = library_and_strokes(cube.shape[1:])
+    if job == "fcls":  # load the compiled kernel, as the bare loop has nothing to load
+        hsi.unmix.fcls(hsi.Cube.from_array(cube.source[:, :2], 0), library)
+    with PeakMemory() as memory:
+        seconds, _ = timed(partial(JOBS[job], cube, library, strokes, path.with_name("out.hdr")))
+    for file in path.parent.glob("out*"):
+        file.unlink()
+    return seconds, memory.peak
+
+
+def _bare_loop(path: Path) -> None:
+    """Read the file in pieces and convert each to float32."""
+    if path.suffix == ".h5":
+        with h5py.File(path) as file:
+            values = file["reflectance"]
+            for top in range(0, len(values), CHUNK):
+                values[top : top + CHUNK].astype(np.float32)
+        return
+    with path.with_suffix(".img").open("rb") as file:
+        while len(piece := np.fromfile(file, "<i2", 2**22)):
+            piece.astype(np.float32)
+
+
+def _rows(path: Path) -> Iterator[list[Any]]:
+    bare, _ = timed(partial(_bare_loop, path))
+    yield ["bare NumPy loop", round(bare, 1), 1, ""]
+    for job in JOBS:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            seconds, peak = pool.submit(_measure, job, path).result()
+        yield [job, round(seconds, 1), round(seconds / bare, 1), round(peak, 2)]
+
+
+def _section(form: str) -> Callable[[bool], None]:
+    def run(quick: bool) -> None:
+        with flight_line(form, quick) as path:
+            columns = ["job", "time (s)", "times the bare loop", "peak resident (GB)"]
+            table(f"{form.upper()}, {hsi.open_cube(path).shape}", columns, _rows(path))
+
+    run.__name__ = form
+    return run
+
+
+if __name__ == "__main__":
+    main(*map(_section, FORMS))
