@@ -38,6 +38,29 @@ contributions:
     - id: napari-hsi.two_sensors
       title: Two sensors, for alignment
       python_name: napari_hsi.gui.sample_data:two_sensors
+    - id: napari-hsi.read
+      title: Open a hyperspectral cube, labels or a spectral library
+      python_name: napari_hsi.gui.reader:get_reader
+    - id: napari-hsi.write_images
+      title: Save a cube or maps
+      python_name: napari_hsi.gui.writer:write_images
+    - id: napari-hsi.write_labels
+      title: Save labels with their names and colours
+      python_name: napari_hsi.gui.writer:write_labels
+  readers:
+    - command: napari-hsi.read
+      # ENVI data files have any suffix or none; the reader declines what is not ours.
+      filename_patterns: ["*"]
+      accepts_directories: true
+  writers:
+    - command: napari-hsi.write_images
+      display_name: GeoTIFF, ENVI, HDF5 or Zarr
+      layer_types: [image+]
+      filename_extensions: [.tif, .tiff, .hdr, .img, .h5, .zarr]
+    - command: napari-hsi.write_labels
+      display_name: GeoTIFF, ENVI or HDF5
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff, .hdr, .img, .h5]
   widgets:
     - command: napari-hsi.open_cube
       display_name: Open cube

@@ -5,9 +5,10 @@ import re
 
 import numpy as np
 
-from ..model import HsiError, warn
+from ..model import warn
 from ._array_labels import ground_truth
 from ._array_tags import describe, find_positions, stated_size
+from ._faults import AxesError, ChoiceError
 from ._raster import Raster
 from ._storage import InMemory, Storage, View
 from ._variables import Container, Variable, simple_name
@@ -33,14 +34,17 @@ def cube_candidates(container: Container, size: tuple[int, int] | None = None) -
     return [v for v in found if not (container.matlab and v.name == "A")] or found
 
 
+def largest_arrays(container: Container) -> list[Variable]:
+    """Return all that is more than a vector, the largest first."""
+    arrays = [variable for variable in container.variables.values() if variable.rank > 1]
+    return sorted(arrays, key=lambda variable: -variable.size)
+
+
 def find_cube(
     container: Container, name: str | None, band_axis: int | None, size: tuple[int, int] | None
 ) -> Raster:
     """Return the cube, with the user's choices where there are any."""
-    candidates = cube_candidates(container, size)
-    flat = [v for v in container.variables.values() if v.rank == 2]
-    if not candidates and flat:
-        candidates = [max(flat, key=lambda variable: variable.size)]
+    candidates = cube_candidates(container, size) or largest_arrays(container)[:1]
     variable = container.choose(name, candidates, "cube")
     if len(variable.shape) == 3 and (variable.rank == 3 or size is None):
         band_axis = _band_axis(container, variable) if band_axis is None else band_axis % 3
@@ -49,7 +53,7 @@ def find_cube(
         storage = _unfolded(container, variable.squeezed(2), band_axis, size)
         band_axis = None
     else:
-        raise HsiError(
+        raise AxesError(
             f"'{variable.name}' has the shape {variable.shape}, but a cube has 3 axes. "
             "Choose another array, or save one scene by itself."
         )
@@ -91,7 +95,7 @@ def _band_axis(container: Container, variable: Variable) -> int:
     axis = axis if axis in matching or not matching else matching[-1]
     warn(
         f"The bands were taken to run along axis {axis} of the shape {variable.shape}, which "
-        f"gives {variable.shape[axis]} bands. If that is wrong, set 'band_axis'."
+        f"gives {variable.shape[axis]} bands. If that is wrong, set the band axis ('band_axis')."
     )
     return axis
 
@@ -115,16 +119,16 @@ def _unfolded(
     if size is None:
         side = math.isqrt(max(shape))
         example = f", perhaps {side} x {side}" if side**2 == max(shape) else ""
-        raise HsiError(
+        raise ChoiceError(
             f"'{variable.name}' is a table of {shape[0]} x {shape[1]} values and the file does not "
-            f"give the image size. Set 'shape' to the rows and columns{example}."
+            f"give the image size. Give its rows and columns ('shape'){example}."
         )
     rows, columns = size
     axes = [axis for axis in (0, 1) if shape[1 - axis] == rows * columns]
     if not axes:
-        raise HsiError(
+        raise ChoiceError(
             f"An image of {rows} x {columns} has {rows * columns} pixels, but '{variable.name}' is "
-            f"{shape[0]} x {shape[1]}. Set 'shape' to the right rows and columns."
+            f"{shape[0]} x {shape[1]}. Give the right rows and columns ('shape')."
         )
     axis = band_axis if band_axis in axes else axes[0]
     table = np.moveaxis(variable.load().reshape(shape), axis, 0)

@@ -115,7 +115,7 @@ def _value(cell: str, grouping: str = "") -> float | None:
         cell = re.sub(f"[{grouping} '\u2019]", "", cell)
     number = to_number(cell)
     if number is not None:
-        return number
+        return number if math.isfinite(number) else math.nan
     if cell.lower() in _MISSING:
         return math.nan
     if wrapped := re.fullmatch(r'="(.{1,40})"', cell):  # how spreadsheets protect a value

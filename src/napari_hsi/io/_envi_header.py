@@ -113,8 +113,8 @@ def _parse(text: str) -> Header:
             continue
         if not value and lines and lines[-1].startswith("{"):
             value = lines.pop()
-        if value.startswith("{"):
-            value = _braced(key, value, lines)
+        if value.lstrip("\"'").startswith("{"):
+            value = _braced(key, value.lstrip("\"'"), lines)
         elif key in _LAYOUT_KEYS:
             value = re.split("[;#]", value)[0].strip()
         if not value:

@@ -10,9 +10,11 @@ _LISTED = 12
 
 
 class ChoiceError(HsiError):
-    """The file holds several arrays that would do; `choices` names them."""
+    """The file leaves open what the user must say: the array, or the image size."""
 
-    choices: tuple[str, ...] = ()
+
+class AxesError(HsiError):
+    """The file holds an image, but one with too few or too many axes for a cube."""
 
 
 @contextmanager

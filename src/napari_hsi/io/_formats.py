@@ -25,6 +25,7 @@ _BY_SUFFIX = {
     **dict.fromkeys(PICTURE_SUFFIXES, "picture"),
     **dict.fromkeys(TABLE_SUFFIXES, "table"),
 }
+KNOWN_SUFFIXES = tuple(_BY_SUFFIX)
 _BY_START = {
     b"\x89HDF": "hdf5",
     b"MATLAB": "matlab",
@@ -64,6 +65,11 @@ def local_paths(paths: PathLike | Sequence[PathLike]) -> list[Path]:
     if not paths:
         raise HsiError("No file was given. Choose at least one.")
     return [local_path(path) for path in paths]
+
+
+def subject(paths: list[Path]) -> Path:
+    """Return what to name in messages: the file, or the folder of a selection."""
+    return paths[0] if len(paths) == 1 else paths[0].parent
 
 
 def format_of(path: Path) -> str:

@@ -12,7 +12,7 @@ from ._array_labels import LABEL_NAME, label_candidates
 from ._array_library import is_library, library_candidates
 from ._array_tags import notes_of
 from ._faults import opening
-from ._formats import PathLike, format_of, local_paths
+from ._formats import PathLike, format_of, local_paths, subject
 from ._open import build_cube, build_labels, build_library, read_image
 from ._raster import Kind, Raster, is_whole
 from ._storage import Storage
@@ -25,17 +25,22 @@ _SAMPLED_ROWS = 64
 def open_any(path: PathLike | Sequence[PathLike]) -> Cube | Library | LabelMap:
     """Return the cube, the library or the labels in a file; the cube if it has several."""
     paths = local_paths(path)
-    first = paths[0]
-    with opening(first if len(paths) == 1 else first.parent):
-        if len(paths) == 1 and format_of(first) == "table":
-            return build_library(first, None, None)
-        found = read_image(paths)
-        kind = kind_of(first, found)
-        if kind == "library":
-            return build_library(first, found, None)
-        if kind == "labels":
-            return build_labels(first, found, None)
-        return build_cube(paths, found, flat_options(found))[0]
+    with opening(subject(paths)):
+        return open_found(paths, read_any(paths))
+
+
+def read_any(paths: list[Path]) -> Raster | Container | None:
+    """Read the description of an image or of named arrays; None for a text table."""
+    return None if len(paths) == 1 and format_of(paths[0]) == "table" else read_image(paths)
+
+
+def open_found(paths: list[Path], found: Raster | Container | None) -> Cube | Library | LabelMap:
+    """Return what `read_any` found as the kind of thing that it is."""
+    if found is None or (kind := kind_of(paths[0], found)) == "library":
+        return build_library(paths[0], found, None)
+    if kind == "labels":
+        return build_labels(paths[0], found, None)
+    return build_cube(paths, found, _flat_options(found))[0]
 
 
 def kind_of(path: Path, found: Raster | Container) -> Kind:
@@ -59,7 +64,7 @@ def kind_of(path: Path, found: Raster | Container) -> Kind:
     return "library" if found.matlab and library_candidates(found) else "cube"
 
 
-def flat_options(found: Raster | Container) -> dict[str, object]:
+def _flat_options(found: Raster | Container) -> dict[str, object]:
     """Return the options that open a lone 2-D array as an image of one band."""
     if isinstance(found, Raster) or found.matlab or len(found.variables) != 1:
         return {}

@@ -14,6 +14,8 @@ from ._text import to_number
 from ._units import Positions, is_numbering, nanometres_per, units_in
 
 _TITLE_ROWS = 2000
+# How sure it is that some numbers are the spectral axis.
+_NUMBERING, _MICROMETRES, _NANOMETRES, _NAMED = 1, 2, 3, 4
 _BAND_LABEL = re.compile(r"(\D{0,20}?)(\d{1,9}(?:[.,]\d{1,20})?)(\D{0,20})")
 # The columns that name the spectra, best first.
 _NAME_COLUMNS = (
@@ -43,7 +45,12 @@ def find_layout(rows: list[Row], *, aligned: bool) -> Layout:
             "or its first row; if this lists the attributes of an ENVI library, open that instead."
         )
     require_count(len(rows) * max(len(row.cells) for row in rows), TABLE_CELLS, "cells")
-    down = max((_axis_column(rows, column) for column in _axis_choices(rows)), key=lambda f: f[0])
+    down = _axis_column(rows, 0)
+    for column in _axis_choices(rows):
+        other = _axis_column(rows, column)
+        # A later column must be named as the axis, or follow one that only numbers the rows.
+        if other[0] > down[0] and (other[0][0] == _NAMED or down[0][0] == _NUMBERING):
+            down = other
     across = _axis_row(rows)
     if across[0] > down[0]:
         return _in_rows(rows, *across[1:], aligned)
@@ -57,9 +64,9 @@ def _likeness(values: Array, named: bool | None) -> tuple[int, int]:
     if len(values) < 2 or not (np.abs(values) < 1e15).all():
         return (0, 0)
     if is_numbering(values) and values.any():
-        return (1, len(values))
+        return (_NUMBERING, len(values))
     if named:
-        return (4, len(values))
+        return (_NAMED, len(values))
     steps = np.abs(np.diff(values))
     step, low, high = np.median(steps), values[values > 0].min(initial=1e15), values.max()
     if not step or low < 0.1 or high > 200 * low:
@@ -68,7 +75,7 @@ def _likeness(values: Array, named: bool | None) -> tuple[int, int]:
     one_way = runs_one_way(values) or (even and (np.diff(values) > 0).mean() > 0.7)
     if not one_way or not (even or (named is None and low >= 0.3)):
         return (0, 0)
-    return (3 if low >= 100 else 2, len(values))
+    return (_NANOMETRES if low >= 100 else _MICROMETRES, len(values))
 
 
 def _axis_choices(rows: list[Row]) -> list[int]:
@@ -79,7 +86,7 @@ def _axis_choices(rows: list[Row]) -> list[int]:
         for column, cell in enumerate(row.cells)
         if AXIS_NAME.search(cell[:80])
     )
-    return list(dict.fromkeys([0, 1, *named]))[:6]
+    return list(dict.fromkeys([1, *named]))[:6]
 
 
 def _axis_column(rows: list[Row], column: int) -> tuple[tuple[int, int], int, int]:
@@ -126,13 +133,18 @@ def _is_setting(row: Row) -> bool:
 
 def _in_columns(rows: list[Row], top: int, axis: int, aligned: bool) -> Layout:
     bottom = max(index for index, row in enumerate(rows) if row.has_number(axis)) + 1
-    _warn_of_footer(rows[bottom:])
     header = _header(rows[:top], axis, len(rows[top].cells))
+    between = [row for row in rows[:top] if header and row.line > header.line]
+    if skipped := [row for row in between + rows[bottom:] if row.numbers]:
+        warn(f"Lines without a wavelength, such as line {skipped[0].line}, were left out.")
     body = [row for row in rows[top:bottom] if not row.cell(0).startswith(("#", "//"))]
     body = [row for row in body if header is None or row.cells != header.cells]
     width = max(len(row.cells) for row in body)
     labels = _labels(header, width, aligned)
     columns = [c for c in range(max(width, len(labels))) if c == axis or _is_numeric(body, c)]
+    for column, label in enumerate(labels):
+        if label and all(row.cell(column) == "" for row in body):
+            warn(f"The column '{label[:40]}' is empty and was left out.")
     table = dict(zip(columns, _numbers(body, columns, aligned).T, strict=True))
     positions = Positions(table.pop(axis), units_in(labels[axis]) if labels else "")
     if not np.isfinite(positions.centres).all():
@@ -208,11 +220,6 @@ def _numbers(body: list[Row], columns: list[int], aligned: bool) -> Array:
     return np.array([[row.value(column) for column in columns] for row in body], np.float64)
 
 
-def _warn_of_footer(rows: list[Row]) -> None:
-    if footer := [row for row in rows if row.numbers]:
-        warn(f"Line {footer[0].line} and those below it have no wavelength and were left out.")
-
-
 def _axis_row(rows: list[Row]) -> tuple[tuple[int, int], int, dict[int, float], str]:
     """Find the first row of band labels such as 400, '400 nm' or X400, and rank it as the axis."""
     for top, row in enumerate(rows[: min(_TITLE_ROWS, len(rows) - 1)]):
@@ -234,7 +241,7 @@ def _axis_row(rows: list[Row]) -> tuple[tuple[int, int], int, dict[int, float], 
             True if stated and runs_one_way(values) and rows[top + 1].values[0] is None else None
         )
         rank = _likeness(values, named)
-        if style != ("", "") and rank[0] == 1 and not re.match("(?i)b|ch|[xvw]", style[0]):
+        if style != ("", "") and rank[0] == _NUMBERING and not re.match("(?i)b|ch|[xvw]", style[0]):
             continue  # names such as Sample 1, Sample 2
         if rank[0] or row.numbers == len(row.cells):
             return rank, top, bands, units_in(label)
@@ -266,10 +273,16 @@ def _in_rows(
         c: labels[c].lower().replace("_", " ") for c in sorted({*range(len(labels))} - {*columns})
     }
     for column, label in attributes.items():
+        unclear = column > columns[0] or re.search(r"\d\d|^$|^#|^n/?an?$|^inf", label)
+        if unclear and column and column < columns[-1] and body[0].has_number(column):
+            warn(f"Column {column + 1} has no wavelength above it and was left out.")
         if re.fullmatch("wavelength units?", label):
             units = units or body[0].cell(column)
     positions = Positions(np.array(list(bands.values())), units)
     names = _row_names(body, attributes)
+    if names and len(names) > 1 and re.fullmatch("(?i)totals?|sum", names[-1]):
+        warn(f"The last row, '{names[-1]}', was left out.")
+        spectra, names = spectra[:-1], names[:-1]
     if names and len(names) > 1 and WIDTH_NAME.search(names[0]):
         positions.widths, spectra, names = spectra[0], spectra[1:], names[1:]
     return Layout(spectra, names, positions, rows[:top])

@@ -19,7 +19,7 @@ from ._array_library import find_library
 from ._envi import as_library
 from ._envi_pair import DATA_SUFFIXES
 from ._faults import naming, opening
-from ._formats import PathLike, format_of, local_path, local_paths, read_file
+from ._formats import PathLike, format_of, local_path, local_paths, read_file, subject
 from ._raster import Raster
 from ._source import Decoding
 from ._storage import View
@@ -65,7 +65,7 @@ def open_cube(
     """
     paths = local_paths(path)
     options = checked_options(variable, band_axis, shape, nodata, scale, wavelengths)
-    with opening(paths[0] if len(paths) == 1 else paths[0].parent):
+    with opening(subject(paths)):
         return build_cube(paths, read_image(paths), options)[0]
 
 
@@ -129,7 +129,7 @@ def read_image(paths: list[Path]) -> Raster | Container:
 def checked_options(
     variable: str | None = None,
     band_axis: int | None = None,
-    shape: Sequence[int] | None = None,
+    shape: Sequence[float] | None = None,
     nodata: float | None = None,
     scale: float | None = None,
     wavelengths: ArrayLike | PathLike | None = None,
@@ -143,7 +143,7 @@ def checked_options(
     if shape is not None:
         sizes = as_numbers(shape, "shape")
         if sizes.shape != (2,) or not all(1 <= n < 2**31 and n % 1 == 0 for n in sizes):
-            raise HsiError(f"shape must be the number of rows and of columns, not {shape!r}.")
+            raise HsiError(f"The image size must be two whole numbers, not {shape!r}.")
         options["shape"] = (int(sizes[0]), int(sizes[1]))
     if nodata is not None:
         if not isinstance(nodata, numbers.Real):
@@ -151,7 +151,7 @@ def checked_options(
         options["nodata"] = np.asarray(nodata).item()
     if scale is not None:
         if not isinstance(scale, numbers.Real) or not 0 < float(scale) < math.inf:
-            raise HsiError(f"scale must be a positive number to divide by, not {scale!r}.")
+            raise HsiError(f"The scale must be a positive number to divide by, not {scale!r}.")
         options["scale"] = float(scale)
     if isinstance(wavelengths, str | os.PathLike):
         options["wavelengths"] = str(local_path(wavelengths))
@@ -190,9 +190,8 @@ def build_cube(
             axis = read_wavelengths(Path(given), raster.storage.shape[0]).resolved()
     else:
         axis = raster.spectral_axis() if given is None else {"wavelengths": given}
-    single = len(paths) == 1
-    cube = raster.cube(_stem(paths[0] if single else paths[0].parent), axis)
-    where = str(paths[0]) if single else list(map(str, paths))
+    cube = raster.cube(_stem(subject(paths)), axis)
+    where = str(paths[0]) if len(paths) == 1 else list(map(str, paths))
     cube.record = Record("open_cube", {"path": where, **options})
     return cube, raster
 

@@ -25,6 +25,8 @@ def read_library(path: Path) -> Library:
         return saved
     rows, separator = split_table(text)
     layout = find_layout(rows, aligned=separator != " ")
+    if not text.endswith("\n") and len(rows) > 1 and 0 < rows[-1].numbers < rows[-2].numbers:
+        warn("The last line is shorter than the others. The file may have been cut short.")
     preamble = "\n".join(text.split("\n")[: layout.above[-1].line if layout.above else 0])
     settings = {key.lower(): value.strip(' \t,;"') for key, value in _SETTING.findall(preamble)}
     _apply_settings(layout, settings)

@@ -17,6 +17,7 @@ _MARKS = (
 _PLAIN = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: Path, limit: int, *, announce_code_page: bool = False) -> str:
@@ -49,13 +50,16 @@ def _decode(raw: bytes, announce_code_page: bool) -> str:
                 "The text is not Unicode and was read as Western European. If names look wrong, "
                 "save the file as UTF-8."
             )
-        return raw.decode("cp1252", errors="replace")
+    # Byte by byte, so that a stray letter does not spoil an otherwise Unicode file.
+    return raw.decode("utf-8", errors="surrogateescape").translate(_WESTERN)
 
 
 def to_number(text: str) -> float | None:
     """Return the number in `text`, which may have a decimal comma or quotes, or None."""
     if "_" in text:  # Python would read a name such as 1_2 as 12
         return None
+    if not text.isascii() and re.search("[\uff01-\uff5e]", text):  # full-width digits and points
+        text = unicodedata.normalize("NFKC", text)
     try:
         return float(text.strip().strip("\"'").replace(",", "."))
     except ValueError:

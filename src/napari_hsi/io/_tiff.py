@@ -11,7 +11,7 @@ from ..model import HsiError, warn
 from ._envi import describes_tiff, over_tiff
 from ._envi_header import read_header
 from ._envi_pair import data_candidates, find_header
-from ._faults import parsing
+from ._faults import AxesError, parsing
 from ._gdal import GdalStorage, describe, opened
 from ._limits import BANDS, require_count
 from ._raster import Raster
@@ -43,7 +43,7 @@ def read_pixels(path: Path) -> Raster:
         pages = _full_pages(file)
         series = file.series[0]
         if series.ndim > 3 or (len(pages) > 1 and image.count > 1):
-            raise HsiError(
+            raise AxesError(
                 f"The TIFF holds {len(pages)} pages with more than 3 axes in all, but a cube has "
                 "3. Save one scene by itself."
             )

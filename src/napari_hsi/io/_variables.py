@@ -126,9 +126,7 @@ class Container:
             raise HsiError(
                 f"The file holds no {what}, only {self.contents()}. Choose another file."
             )
-        error = ChoiceError(f"{problem} Choose one as 'variable'.")
-        error.choices = tuple(variable.name for variable in candidates)
-        raise error
+        raise ChoiceError(f"{problem} Choose the dataset ('variable').")
 
     def contents(self) -> str:
         """List the arrays, the largest first."""

@@ -1,0 +1,63 @@
+"""File > Save Selected Layers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from ..io import save
+from ..model import ArraySource, Cube, HsiError, Unmixing
+from .layers import LayerData, cube_of, is_cube, labels_of
+from .tags import tag_of
+
+
+def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
+    """Save a labels layer with its class names and colours."""
+    save(labels_of(Layer.create(data, meta, "labels")), path)
+    return [path]
+
+
+def write_images(path: str, layer_data: Sequence[LayerData]) -> list[str]:
+    """Save a cube, or 2-D layers as the bands of one image."""
+    layers = [Layer.create(*entry) for entry in layer_data]
+    cubes = list(filter(is_cube, layers))
+    # A cube is often selected together with its colour picture.
+    others = [layer for layer in layers if layer not in cubes and tag_of(layer).role != "composite"]
+    if len(cubes) == 1 and not others:
+        save(cube_of(cubes[0]), path)
+    else:
+        save(_whole_unmixing(layers) or _stacked(layers), path)
+    return [path]
+
+
+def _whole_unmixing(layers: list[Any]) -> Unmixing | None:
+    """Return the result whose abundance layers are all among `layers`, and nothing else."""
+    tags = [tag_of(layer) for layer in layers]
+    result = tags[0].content
+    if not isinstance(result, Unmixing) or any(tag.content is not result for tag in tags):
+        return None
+    complete = sum(tag.role == "abundance" for tag in tags) == len(result.abundances)
+    return result if complete else None
+
+
+def _stacked(layers: list[Any]) -> Cube:
+    arrays = [layer.data[0] if layer.multiscale else layer.data for layer in layers]
+    names = [layer.name for layer in layers]
+    if len(layers) == 1 and layers[0].rgb and layers[0].ndim == 2:
+        values = np.moveaxis(np.asarray(arrays[0]), -1, 0)
+        names = ["Red", "Green", "Blue", "Alpha"][: len(values)]
+    elif all(array.ndim == 2 and array.shape == arrays[0].shape for array in arrays):
+        values = np.stack(arrays)
+    else:
+        raise HsiError(
+            "These layers do not make one image. Select one cube, or 2-D layers of the same size."
+        )
+    contents = [tag_of(layer).content for layer in layers]
+    shared = all(content is contents[0] for content in contents)
+    return Cube(
+        ArraySource(values),
+        band_names=names,
+        georef=getattr(contents[0], "georef", None),
+        record=getattr(contents[0], "record", None) if shared else None,
+    )
