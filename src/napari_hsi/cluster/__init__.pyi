@@ -1,1 +1,4 @@
-__all__: list[str] = []
+from ._graphs import spectral, tsc
+from ._kmethods import kaffine, kmeans, ksubspaces
+
+__all__ = ["kaffine", "kmeans", "ksubspaces", "spectral", "tsc"]

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from ..engine import progress
 from ..model import Array
 
+SCALING_NEIGHBOUR = 7
 _BLOCK_DISTANCES = 2_000_000
 
 
@@ -85,3 +86,29 @@ def undirected(first: Array, second: Array, weights: Array, size: int) -> sparse
 def laplacian(weights: sparse.csr_array) -> sparse.csr_array:
     """Return D - W."""
     return (sparse.diags_array(weights.sum(axis=1)) - weights).tocsr()
+
+
+def gaussian_graph(points: Array, count: int, sigma: float | None = None) -> sparse.csr_array:
+    """Weigh the links of `neighbour_graph` by exp(-d^2 / sigma^2).
+
+    Without `sigma`, sigma^2 is the product of the two points' distances to their 7th neighbours
+    (Zelnik-Manor and Perona 2004).
+    """
+    indices, distances = neighbours(points, count)
+    if sigma is None:
+        widths = floored(distances[:, :SCALING_NEIGHBOUR].max(axis=1, initial=0), distances)
+    else:
+        widths = np.full(len(points), sigma)
+    links = directed(indices, gaussian(distances, widths[:, None], widths[indices]))
+    return links.maximum(links.T).tocsr()
+
+
+def gaussian(distances: Array, widths: Array, other_widths: Array) -> Array:
+    """Return exp(-d^2 / (sigma_i sigma_j))."""
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp(-(distances / widths) * (distances / other_widths)))
+
+
+def floored(widths: Array, distances: Array) -> Array:
+    """Raise widths of zero, which repeated points have, to a sliver of the largest distance."""
+    return np.asarray(np.maximum(widths, 1e-6 * (distances.max(initial=0) or 1.0)))

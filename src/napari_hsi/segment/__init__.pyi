@@ -1,1 +1,5 @@
-__all__: list[str] = []
+from ._auto import auto
+from ._ncuts import ncuts
+from ._regions import superpixels
+
+__all__ = ["auto", "ncuts", "superpixels"]

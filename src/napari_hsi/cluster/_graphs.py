@@ -1,0 +1,182 @@
+"""Spectral clustering of a nearest-neighbour graph on landmark pixels."""
+
+from dataclasses import dataclass
+from typing import Annotated, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ..engine import Bands, Mask, Option, Pixels, Sample, Seed, method, progress
+from ..model import Array, Cube, LabelMap
+from ..numerics import graphs
+from ..numerics.cuts import normalized_cut
+from ..numerics.spectra import unit_length
+from ..numerics.subspaces import fit_subspace
+from ._result import ByPixel, Count, result
+
+Neighbours: TypeAlias = Annotated[
+    int | None,
+    Option(
+        "Neighbours",
+        min=1,
+        max=500,
+        main=True,
+        help="How many of the most similar pixels each pixel is linked to (q). By default it "
+        "follows from the numbers of landmarks and clusters.",
+    ),
+]
+Landmarks: TypeAlias = Annotated[
+    int,
+    Option(
+        "Landmark pixels",
+        min=2,
+        max=50_000,
+        help="The graph is built on this many random pixels; each other pixel joins the most "
+        "similar of them.",
+    ),
+]
+
+_SEARCH_COMPONENTS = 32
+_BLOCK_SCORES = 250_000
+_REMEDY = "More neighbours would link them."
+
+
+@method("Thresholded subspace clustering (TSC)", short="TSC")
+def tsc(
+    cube: Cube,
+    count: Count,
+    *,
+    neighbours: Neighbours = None,
+    landmarks: Landmarks = 3000,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Links pixels of like spectral shape and cuts that graph; finds subspaces of any dimension.
+
+    Each pixel keeps its q largest ``exp(-2 arccos |cos(x_i, x_j)|)`` in Z, and Z + Z' is cut
+    (Heckel and Boelcskei 2015).
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to cluster.
+
+    Returns
+    -------
+    LabelMap
+        Clusters from 1, largest first, with their mean `spectra`.
+    """
+    pixels = Pixels(cube, mask, bands)
+    sample = pixels.sample(landmarks, seed)
+    points, copy_of = _distinct(unit_length(sample.spectra.astype(np.float64)))
+    weights = tsc_graph(points, neighbours or default_neighbours(len(points), count))
+    labels = normalized_cut(weights, points, count, seed, _REMEDY)
+    return _extended(pixels, sample, labels[copy_of], count, by_angle=True)
+
+
+@method("Spectral clustering", short="Spectral")
+def spectral(
+    cube: Cube,
+    count: Count,
+    *,
+    neighbours: Neighbours = None,
+    sigma: Annotated[float | None, Option("Similarity width", above=0)] = None,
+    landmarks: Landmarks = 3000,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Links similar pixels and cuts that graph; finds clusters of any form, if gaps part them.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to cluster.
+    sigma : float, optional
+        Links weigh ``exp(-d^2 / sigma^2)`` for the Euclidean distance d, in the cube's units. By
+        default each pixel has its own sigma, the distance to its 7th neighbour.
+
+    Returns
+    -------
+    LabelMap
+        Clusters from 1, largest first, with their mean `spectra`.
+    """
+    pixels = Pixels(cube, mask, bands)
+    sample = pixels.sample(landmarks, seed)
+    points, copy_of = _distinct(sample.spectra.astype(np.float64))
+    linked = neighbours or default_neighbours(len(points), count)
+    weights = graphs.gaussian_graph(points, linked, sigma)
+    remedy = _REMEDY if sigma is None else "A larger similarity width would link them."
+    labels = normalized_cut(weights, points, count, seed, remedy)
+    return _extended(pixels, sample, labels[copy_of], count, by_angle=False)
+
+
+def default_neighbours(size: int, count: int) -> int:
+    """Return a twentieth of an average cluster, which links it well and seldom leaves it."""
+    return int(np.clip(size / count / 20, min(10, max(1, size // count // 2)), 30))
+
+
+def tsc_graph(points: Array, neighbours: int) -> sparse.csr_array:
+    """Return the TSC affinity of unit-length points."""
+    count = min(neighbours, len(points) - 1)
+    indices, cosines = np.empty((len(points), count), np.intp), np.empty((len(points), count))
+    step = max(1, _BLOCK_SCORES // len(points))
+    for start in progress.steps(range(0, len(points) if count else 0, step), "Linking pixels"):
+        rows = slice(start, start + step)
+        costs = -np.abs(points[rows] @ points.T)
+        np.fill_diagonal(costs[:, start:], np.inf)
+        indices[rows], cosines[rows] = graphs.smallest(costs, count)
+    kept = graphs.directed(indices, np.exp(-2 * np.arccos(np.minimum(-cosines, 1))))
+    return (kept + kept.T).tocsr()
+
+
+def _distinct(points: Array) -> tuple[Array, Array]:
+    """Drop repeated points, which would fill each other's lists of neighbours."""
+    _, first, copy_of = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    return points[np.sort(first)], np.argsort(np.argsort(first))[copy_of]
+
+
+@dataclass(frozen=True)
+class NearestLandmark:
+    """Labels spectra as their most similar landmark, searched in the leading components."""
+
+    origin: Array
+    basis: Array
+    # One column for each landmark: its components, then minus half its squared length.
+    landmarks: Array
+    labels: Array
+    by_angle: bool
+
+    @classmethod
+    def fit(cls, spectra: Array, labels: Array, *, by_angle: bool = False) -> "NearestLandmark":
+        """Take each spectrum as a landmark."""
+        points = unit_length(spectra.astype(np.float64)) if by_angle else spectra
+        origin, basis = fit_subspace(points, _SEARCH_COMPONENTS, affine=not by_angle)
+        points = (points - origin) @ basis.T
+        if by_angle:
+            # Spectra differ by small angles, whose cosines float32 cannot tell apart.
+            landmarks = np.vstack([unit_length(points).T, np.zeros(len(points))])
+        else:
+            scale = np.abs(points).max(initial=0) or 1.0
+            basis, points = basis / scale, points / scale
+            landmarks = np.vstack([points.T, -(points**2).sum(axis=1) / 2]).astype(np.float32)
+        return cls(origin, basis, landmarks, labels, by_angle)
+
+    def __call__(self, spectra: Array) -> Array:
+        queries = np.ones((len(spectra), len(self.landmarks)), self.landmarks.dtype)
+        queries[:, :-1] = (spectra - self.origin) @ self.basis.T
+        nearest = np.empty(len(spectra), np.intp)
+        step = max(1, _BLOCK_SCORES // len(self.labels))
+        for start in range(0, len(spectra), step):
+            scores = queries[start : start + step] @ self.landmarks
+            scores = np.abs(scores, out=scores) if self.by_angle else scores
+            nearest[start : start + step] = scores.argmax(axis=1)
+        return np.asarray(self.labels[nearest])
+
+
+def _extended(
+    pixels: Pixels, sample: Sample, labels: Array, count: int, *, by_angle: bool
+) -> LabelMap:
+    labeller = ByPixel(NearestLandmark.fit(sample.spectra, labels, by_angle=by_angle))
+    return result(pixels, labeller, count)

@@ -1,0 +1,173 @@
+"""Clusters around points, subspaces and affine spaces."""
+
+from functools import partial
+from typing import Annotated, TypeAlias
+
+import numpy as np
+
+from ..engine import Bands, Mask, Option, Pixels, Seed, method, require_memory
+from ..model import Array, Cube, HsiError, LabelMap
+from ..numerics.kmeans import kmeans as fit_centres
+from ..numerics.ksubspaces import ksubspaces as fit_subspaces
+from ..numerics.subspaces import Subspace, residuals
+from ._result import ByPixel, Count, result
+
+Restarts: TypeAlias = Annotated[
+    int,
+    Option("Restarts", min=1, max=1000, help="Start this many times and keep the best fit."),
+]
+Rounds: TypeAlias = Annotated[
+    int, Option("Most rounds", min=1, max=100_000, help="Stop each start after this many rounds.")
+]
+SampleSize: TypeAlias = Annotated[
+    int,
+    Option(
+        "Pixels to fit on",
+        min=1,
+        max=2**31 - 1,
+        help="The clusters are fitted to this many random pixels, then every pixel is labelled. "
+        "Raise it if a rare material is missed.",
+    ),
+]
+
+
+@method("K-means")
+def kmeans(
+    cube: Cube,
+    count: Count,
+    *,
+    restarts: Restarts = 10,
+    max_iter: Rounds = 100,
+    sample_size: SampleSize = 50_000,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """The classic: groups pixels around mean spectra, so brightness counts as much as shape.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to cluster.
+
+    Returns
+    -------
+    LabelMap
+        Clusters from 1, largest first, with their mean `spectra`. ``metadata["objective"]``
+        holds the sample's squared error after each round.
+    """
+    pixels = Pixels(cube, mask, bands)
+    sample = _sample(pixels, sample_size, seed)
+    fit = fit_centres(sample, count, restarts=restarts, max_iter=max_iter, seed=seed)
+    labeller = ByPixel(partial(nearest_centre, fit.clusters))
+    return result(pixels, labeller, count, metadata={"objective": fit.objective})
+
+
+@method("K-subspaces")
+def ksubspaces(
+    cube: Cube,
+    count: Count,
+    *,
+    dimension: Annotated[int, Option("Dimension", min=1, max=100, main=True)] = 1,
+    restarts: Restarts = 10,
+    max_iter: Rounds = 100,
+    sample_size: SampleSize = 20_000,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Groups pixels by spectral shape whatever their brightness, as in uneven light.
+
+    Alternates between fitting each cluster's leading singular vectors U and assigning each
+    pixel by ``||x - U U'x||``.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to cluster.
+    dimension : int
+        How many spectra mix within one cluster (d). With 1, a cluster is one spectrum at any
+        brightness.
+
+    Returns
+    -------
+    LabelMap
+        As from `kmeans`.
+    """
+    pixels = Pixels(cube, mask, bands)
+    return _by_subspaces(pixels, count, dimension, False, restarts, max_iter, sample_size, seed)
+
+
+@method("K-affine spaces", short="K-affine")
+def kaffine(
+    cube: Cube,
+    count: Count,
+    *,
+    dimension: Annotated[int, Option("Dimension", min=0, max=100, main=True)] = 1,
+    restarts: Restarts = 10,
+    max_iter: Rounds = 100,
+    sample_size: SampleSize = 20_000,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Groups pixels that vary along a few directions, such as a crop from sparse to dense.
+
+    As `ksubspaces`, about each cluster's mean.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to cluster.
+    dimension : int
+        In how many directions a cluster may vary freely about its mean (d). 0 is k-means.
+
+    Returns
+    -------
+    LabelMap
+        As from `kmeans`.
+    """
+    pixels = Pixels(cube, mask, bands)
+    return _by_subspaces(pixels, count, dimension, True, restarts, max_iter, sample_size, seed)
+
+
+def _sample(pixels: Pixels, size: int, seed: int) -> Array:
+    needed = 24 * len(pixels.bands) * min(size, pixels.shape[0] * pixels.shape[1])
+    require_memory(needed, "Fitting to so many pixels", "Lower 'Pixels to fit on'.")
+    return np.ascontiguousarray(pixels.sample(size, seed).spectra)
+
+
+def nearest_centre(centres: Array, spectra: Array) -> Array:
+    """Return the index of each spectrum's nearest centre."""
+    origin = centres.mean(axis=0).astype(spectra.dtype)
+    centres = centres - origin
+    products = (spectra - origin) @ centres.T.astype(spectra.dtype)
+    return np.asarray((np.einsum("ij,ij->i", centres, centres) / 2 - products).argmin(axis=1))
+
+
+def _nearest_subspace(subspaces: list[Subspace], spectra: Array) -> Array:
+    return np.asarray(residuals(spectra, subspaces).argmin(axis=1))
+
+
+def _by_subspaces(
+    pixels: Pixels,
+    count: int,
+    dimension: int,
+    affine: bool,
+    restarts: int,
+    max_iter: int,
+    sample_size: int,
+    seed: int,
+) -> LabelMap:
+    if dimension >= len(pixels.bands):
+        raise HsiError(
+            f"A space of dimension {dimension} holds every spectrum of {len(pixels.bands)} "
+            "band(s); lower the dimension, or use k-means."
+        )
+    sample = _sample(pixels, sample_size, seed)
+    fit = fit_subspaces(
+        sample, count, dimension, affine=affine, restarts=restarts, max_iter=max_iter, seed=seed
+    )
+    used = [fit.clusters[cluster] for cluster in np.unique(fit.labels)]
+    labeller = ByPixel(partial(_nearest_subspace, used))
+    return result(pixels, labeller, count, metadata={"objective": fit.objective})

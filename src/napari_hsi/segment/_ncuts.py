@@ -1,0 +1,200 @@
+"""Normalized cuts of a graph of superpixels."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ..cluster._graphs import NearestLandmark
+from ..cluster._result import Count, result
+from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress, require_memory
+from ..engine.statistics import extremes
+from ..model import Array, Cube, LabelMap
+from ..numerics import graphs
+from ..numerics.components import fit_components
+from ..numerics.cuts import normalized_cut
+from ..numerics.kmeans import group_means
+from ..numerics.spectra import lengths, unit_length
+from ._regions import Regions, SuperpixelCount, Superpixels, find_regions
+
+Sigma: TypeAlias = Annotated[
+    float | None,
+    Option(
+        "Similarity width",
+        above=0,
+        help="sigma in the link weight exp(-d^2 / sigma^2), in radians for the angle. By default "
+        "each superpixel has its own: the distance to its 7th most similar neighbour.",
+    ),
+]
+Kappa: TypeAlias = Annotated[
+    float | None,
+    Option(
+        "Spatial radius (px)",
+        above=0,
+        main=True,
+        help="kappa: superpixels are linked if their centres are closer than this. By default "
+        "4.5 superpixel widths.",
+    ),
+]
+Preparation: TypeAlias = Annotated[
+    Literal["classic", "none"],
+    Option(
+        "Preparation",
+        help="'classic' first denoises to rank 5 and scales each band to 0..1; 'none' compares "
+        "the spectra as they are.",
+    ),
+]
+Distance: TypeAlias = Literal["angle", "euclidean"]
+
+_RADIUS_IN_STEPS = 4.5
+_CLASSIC_RANK = 5
+_EDGE_BLOCK = 8192
+_REMEDY = "A larger spatial radius or similarity width would link them."
+TOLERANCE = 1e-6
+
+
+@method("Normalized cuts", short="ncuts")
+def ncuts(
+    cube: Cube,
+    count: Count,
+    *,
+    kappa: Kappa = None,
+    sigma: Sigma = None,
+    distance: Annotated[Distance, Option("Spectral distance")] = "angle",
+    prepare: Preparation = "classic",
+    superpixel_count: SuperpixelCount = None,
+    superpixels: Superpixels = None,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Cuts the image into large coherent areas; like areas far apart stay separate.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to segment.
+    distance : {"angle", "euclidean"}
+        The angle compares spectral shape alone; the Euclidean distance also brightness.
+
+    Returns
+    -------
+    LabelMap
+        Segments from 1, largest first, with their mean `spectra` and ``maps["superpixels"]``.
+    """
+    pixels = Pixels(cube, mask, bands)
+    regions = find_regions(pixels, superpixels, superpixel_count, count)
+    features = _prepared(pixels, regions, prepare)
+    labels = _cut(features, _links(regions, kappa), count, distance, sigma, seed)
+    return segments(pixels, regions, labels, count)
+
+
+@method("Unmixing and normalized cuts", short="unmixing ncuts")
+def unmixing_ncuts(
+    cube: Cube,
+    count: Count,
+    *,
+    kappa: Kappa = None,
+    sigma: Sigma = None,
+    beta: Annotated[float | None, Option("Smoothing", min=0)] = None,
+    prepare: Preparation = "classic",
+    superpixel_count: SuperpixelCount = None,
+    superpixels: Superpixels = None,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Cuts, unmixes the segments' spectra and cuts again; also gives each segment's fractions.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to segment.
+    beta : float, optional
+        How strongly the fractions of linked superpixels are pulled together.
+
+    Returns
+    -------
+    LabelMap
+    """
+    raise NotImplementedError
+
+
+def _prepared(pixels: Pixels, regions: Regions, prepare: str) -> Array:
+    """Return the superpixels' means of the prepared cube; both steps commute with averaging."""
+    if prepare == "none":
+        return regions.means
+    components = fit_components(pixels, _CLASSIC_RANK, "uncentred", limit=20_000)
+    denoised = components.restore(components.transform(pixels.sample(20_000).spectra))
+    low, span = denoised.min(axis=0), np.ptp(denoised, axis=0)
+    span = np.where(span > 1e-5 * np.abs(denoised).max(axis=0), span, np.inf)
+    return np.asarray((components.restore(components.transform(regions.means)) - low) / span)
+
+
+def _links(regions: Regions, kappa: float | None) -> tuple[Array, Array]:
+    kappa = kappa or _RADIUS_IN_STEPS * regions.step
+    size = len(regions.sizes)
+    links = size * min(size, np.pi * (kappa / regions.step) ** 2)
+    require_memory(100 * links, "Linking so many superpixels", "Lower the spatial radius.")
+    return graphs.close_pairs(regions.centres, kappa)
+
+
+def cut_graph(
+    features: Array, links: tuple[Array, Array], distance: Distance, sigma: float | None
+) -> sparse.csr_array:
+    """Weigh each link by exp(-d^2 / sigma^2)."""
+    first, second = links
+    points = unit_length(features) if distance == "angle" else features
+    distances = np.empty(len(first))
+    for start in progress.steps(range(0, len(first), _EDGE_BLOCK), "Comparing superpixels"):
+        some = slice(start, start + _EDGE_BLOCK)
+        distances[some] = lengths(points[first[some]] - points[second[some]])
+    if distance == "angle":
+        distances = 2 * np.arcsin(np.minimum(distances / 2, 1))
+    if sigma is None:
+        widths = _local_widths(links, distances, len(points))
+    else:
+        widths = np.full(len(points), sigma)
+    weights = graphs.gaussian(distances, widths[first], widths[second])
+    return graphs.undirected(first, second, weights, len(points))
+
+
+def _local_widths(links: tuple[Array, Array], distances: Array, size: int) -> Array:
+    """Return each node's distance to its 7th most similar neighbour, or to its last."""
+    nodes, both = np.concatenate(links), np.tile(distances, 2)
+    ranked = np.append(both[np.lexsort((both, nodes))], 0)
+    degrees = np.bincount(nodes, minlength=size)
+    position = np.cumsum(degrees) - degrees + np.clip(degrees, 1, graphs.SCALING_NEIGHBOUR) - 1
+    return graphs.floored(ranked[position], distances)
+
+
+def _cut(
+    features: Array,
+    links: tuple[Array, Array],
+    count: int,
+    distance: Distance,
+    sigma: float | None,
+    seed: int,
+) -> Array:
+    points = unit_length(features) if distance == "angle" else features
+    return normalized_cut(cut_graph(features, links, distance, sigma), points, count, seed, _REMEDY)
+
+
+@dataclass(frozen=True)
+class _BySuperpixel:
+    """Labels another cube's superpixels as the most similar of the first cube's."""
+
+    rule: NearestLandmark
+
+    def __call__(self, pixels: Pixels) -> Array:
+        regions = find_regions(pixels, None, None, 1)
+        return regions.paint(self.rule(regions.means))
+
+
+def segments(pixels: Pixels, regions: Regions, labels: Array, count: int) -> LabelMap:
+    """Make the result from a label for each superpixel."""
+    labeller = _BySuperpixel(NearestLandmark.fit(regions.means, labels))
+    maps = {"superpixels": regions.data}
+    return result(pixels, labeller, count, regions.paint(labels), maps=maps)

@@ -1,0 +1,164 @@
+"""Superpixels, each with a size, a mean spectrum and a centre."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, TypeAlias
+
+import numpy as np
+
+from ..engine import Bands, Mask, Option, Pixels, method, progress, require_memory
+from ..engine.statistics import as_library, label_means
+from ..engine.tiles import split_rows
+from ..model import Array, Cube, HsiError, LabelMap
+from ..model.arrays import require_size
+from ..numerics.components import Components, fit_components
+
+SuperpixelCount: TypeAlias = Annotated[
+    int | None,
+    Option(
+        "Number of superpixels",
+        min=1,
+        max=1_000_000,
+        help="About how many to make; more keep finer detail. By default one for every 20 "
+        "pixels, within 200 to 6000.",
+    ),
+]
+Superpixels: TypeAlias = Annotated[
+    LabelMap | None,
+    Option("Superpixels", help="Regions to use as they are, in place of making superpixels."),
+]
+
+_PIXELS_EACH, _FEWEST, _MOST = 20, 200, 6000
+_COMPONENTS = 8
+_COMPACTNESS = 1.0
+# Components are held in 16 bits, which span this many standard deviations of the first.
+_SPAN = 30
+_STRIP_PIXELS = 2**20
+
+
+@dataclass(frozen=True)
+class Regions:
+    """A map of values from 1, and a row in each other array for each value."""
+
+    data: Array
+    sizes: Array
+    means: Array
+    centres: Array
+
+    @property
+    def step(self) -> float:
+        """The side of an average region, in pixels."""
+        return math.sqrt(self.sizes.mean())
+
+    def paint(self, labels: Array) -> Array:
+        """Turn a label from 0 for each region into a map of labels from 1."""
+        return np.asarray(np.append(0, labels + 1).astype(np.uint8)[self.data])
+
+
+@method("Superpixels (SLIC)", short="superpixels")
+def superpixels(
+    cube: Cube,
+    count: Annotated[
+        int | None, Option("Number of superpixels", min=1, max=1_000_000, main=True)
+    ] = None,
+    *,
+    compactness: Annotated[float, Option("Compactness", above=0, max=1000)] = _COMPACTNESS,
+    mask: Mask = None,
+    bands: Bands = None,
+) -> LabelMap:
+    """Divides the image into many small patches of like spectra that follow its edges.
+
+    SLIC on the leading principal components. Every superpixel is connected.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to divide.
+    count : int, optional
+        About how many to make. By default one for every 20 pixels, within 200 to 6000.
+    compactness : float
+        Higher gives squarer patches, lower follows edges more closely. It does not depend on
+        the cube's units.
+
+    Returns
+    -------
+    LabelMap
+        Superpixels from 1, with their mean `spectra`. ``metadata["centres"]`` holds their
+        centres as (row, column).
+    """
+    pixels = Pixels(cube, mask, bands)
+    regions = _measured(pixels, _slic(pixels, count, compactness))
+    names = [f"Superpixel {value}" for value in range(1, len(regions.sizes) + 1)]
+    spectra = as_library(pixels, regions.means, names)
+    metadata = {"centres": regions.centres}
+    return LabelMap(regions.data, names, georef=cube.georef, spectra=spectra, metadata=metadata)
+
+
+def find_regions(pixels: Pixels, given: LabelMap | None, count: int | None, least: int) -> Regions:
+    """Measure the `given` regions, or make about `count`, to be grouped into `least` clusters."""
+    if given is None:
+        data = _slic(pixels, count, _COMPACTNESS, least)
+    else:
+        require_size(given.shape, pixels.shape, "superpixels")
+        data = _renumbered(given.data * pixels.valid(nonzero=True))
+    if (found := int(data.max())) < least and (given is not None or count is not None):
+        raise HsiError(
+            f"{least} clusters cannot be made from {found} superpixel(s) with valid pixels; "
+            "use more superpixels or fewer clusters."
+        )
+    return _measured(pixels, data)
+
+
+def _renumbered(data: Array) -> Array:
+    values = np.union1d(np.unique(data), np.zeros(1, data.dtype))
+    ranks = np.empty(data.shape, np.int32)
+    for rows in _strips(data):
+        ranks[rows] = np.searchsorted(values, data[rows])
+    return ranks
+
+
+def _strips(data: Array) -> list[slice]:
+    return split_rows(slice(0, len(data)), max(1, _STRIP_PIXELS // data.shape[1]))
+
+
+def _measured(pixels: Pixels, data: Array) -> Regions:
+    count = int(data.max())
+    require_memory(32 * count * len(pixels.bands), "Averaging the superpixels", "Use fewer.")
+    sizes, means = label_means(pixels, data, np.arange(1, count + 1))
+    sums = np.zeros((2, count + 1))
+    for rows in _strips(data):
+        progress.check()
+        for total, position in zip(sums, np.mgrid[rows, : data.shape[1]], strict=True):
+            total += np.bincount(data[rows].ravel(), position.ravel(), count + 1)
+    return Regions(data, sizes, means, (sums[:, 1:] / sizes).T)
+
+
+def _quantised(components: Components, scale: float, spectra: Array) -> tuple[Array, Array]:
+    scores = np.clip(components.transform(spectra) * scale, -32767, 32767)
+    return np.rint(scores).astype(np.int16), spectra.any(axis=1)
+
+
+def _slic(pixels: Pixels, count: int | None, compactness: float, least: int = 1) -> Array:
+    from ..numerics.slic import slic  # numba is slow to import
+
+    components = fit_components(pixels, _COMPONENTS, limit=20_000)
+    scale = 32767 / _SPAN / (math.sqrt(components.eigenvalues[0]) or 1.0)
+    image, valid = pixels.map(partial(_quantised, components, scale), "Reducing the bands")
+    area = np.count_nonzero(valid)
+    count = count or int(np.clip(area // _PIXELS_EACH, max(_FEWEST, 4 * least), _MOST))
+    step = math.sqrt(max(1, area / count))
+    return slic(image, valid, step, compactness * _typical_difference(image, valid, step))
+
+
+def _typical_difference(image: Array, valid: Array, step: float) -> float:
+    """Return the median spectral distance between pixels half a superpixel apart."""
+    gap = max(1, round(step / 2))
+    stride = max(1, int(math.sqrt(np.count_nonzero(valid) / 20_000)))
+    found = []
+    for values, flags in ((image, valid), (image.transpose(0, 2, 1), valid.T)):
+        here, there = np.s_[..., ::stride, :-gap:stride], np.s_[..., ::stride, gap::stride]
+        both = flags[here] & flags[there]
+        found.append(np.linalg.norm(values[here][:, both] - 1.0 * values[there][:, both], axis=0))
+    distances = np.concatenate(found)
+    return max(1.0, float(np.median(distances))) if len(distances) else 1.0
