@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
-from ..engine import Pixels
+from ..engine import Pixels, progress
+from ..engine.pixels import NO_PIXELS
 from ..model import Array, Cube, HsiError, LabelMap, warn
 from ..model.arrays import require_size
 from ..model.colors import default_color
@@ -14,6 +16,8 @@ FOLDS = 5
 _LABELS_AN_IMAGE = 1600
 _LABELS_A_CLASS = 200
 _MOST_CLASSES = 255
+_LARGEST_STROKE = 0.8
+_ONLY_NO_DATA = "Every label lies where '{}' has no data or is masked out; paint where it has data."
 
 
 def open_images(
@@ -47,9 +51,8 @@ def class_list(labels: Sequence[LabelMap | None]) -> tuple[dict[int, str], dict[
     """Merge the images' class names and colours; the first that is not a default wins."""
     names: dict[int, str] = {}
     colors: dict[int, str] = {}
-    for painted in labels:
-        for value, name in ({} if painted is None else painted.names).items():
-            assert painted is not None
+    for painted in filter(None, labels):
+        for value, name in painted.names.items():
             unnamed = f"Class {value}"
             if names.get(value, unnamed) == unnamed:
                 names[value] = name
@@ -88,8 +91,7 @@ def read_images(
     images = []
     for number, (view, painted) in enumerate(zip(views, labels, strict=True)):
         group = slice(None) if same_ground else slice(number, number + 1)
-        positions, values = _merged(drawn[group])
-        folds = _folds(positions, values, view.shape[1])
+        positions, values, folds = _merged(drawn[group])
         if painted is not None:  # an image's own paint overrules what it borrows
             own = painted.data[np.divmod(positions, view.shape[1])].astype(np.int64)
             values = np.where(own > 0, own, values)
@@ -97,10 +99,7 @@ def read_images(
         found = np.searchsorted(positions, sample.positions).clip(max=len(positions) - 1)
         labelled = positions[found] == sample.positions
         if not labelled.any():
-            raise HsiError(
-                f"Every label lies where '{view.cube.name}' has no data or is masked out; "
-                "paint where it has data."
-            )
+            raise HsiError(_ONLY_NO_DATA.format(view.cube.name))
         values, folds = np.where(labelled, values[found], 0), np.where(labelled, folds[found], -1)
         folds, random = _trainable(folds, values), np.isin(sample.positions, others[number])
         images.append(describe_image(view, sample, values, folds, random, neighbours))
@@ -140,45 +139,50 @@ def _draw_labels(
     names: dict[int, str],
     each: int,
     rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """Return the positions and values of up to `each` valid pixels of every class."""
-    positions, values = [np.empty(0, np.intp)], [np.empty(0, np.int64)]
+) -> Array:
+    """Return the position, value and fold, (3, n), of up to `each` valid pixels of every class."""
+    drawn = [np.empty((3, 0), np.int64)]
     if painted is None or not painted.data.any():
-        return positions[0], values[0]
+        return drawn[0]
     name = view.cube.name
     usable = painted.data != 0 if view.mask is None else (painted.data != 0) & view.mask
     try:
         usable = Pixels(view.cube, usable).valid()
     except HsiError as error:
-        raise HsiError(
-            f"Every label of '{name}' lies where it has no data or is masked out; "
-            "paint where it has data."
-        ) from error
-    for value in painted.counts():
-        members = np.flatnonzero(usable & (painted.data == value))
+        if str(error) != NO_PIXELS and usable.any():
+            raise
+        raise HsiError(_ONLY_NO_DATA.format(name)) from error
+    for turn, value in enumerate(progress.steps(list(painted.counts()), "Reading the labels")):
+        inside = usable & (painted.data == value)
+        members = np.flatnonzero(inside)
         if len(members) == 0:
             warn(f"'{names[value]}' was left out of '{name}': it is painted only on no-data.")
-        positions.append(rng.choice(members, min(each, len(members)), replace=False))
-        values.append(np.full(len(positions[-1]), value))
-    return np.concatenate(positions), np.concatenate(values)
+            continue
+        positions = np.sort(rng.choice(members, min(each, len(members)), replace=False))
+        folds = (_parts(inside, positions) + turn) % FOLDS
+        drawn.append(np.stack([positions, np.full(len(positions), value), folds]))
+    return np.hstack(drawn)
 
 
-def _merged(drawn: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _parts(inside: Array, positions: Array) -> Array:
+    """Number the parts of a class to hold out, since neighbours in a stroke would flatter a score.
+
+    They are whole strokes, or pieces along the stroke where one holds most of the class.
+    """
+    rows, columns = np.divmod(positions, inside.shape[1])
+    box = inside[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    strokes = ndimage.label(box, np.ones((3, 3)))[0][rows - rows.min(), columns - columns.min()]
+    _, rank, sizes = np.unique(strokes, return_inverse=True, return_counts=True)
+    if sizes.max() <= _LARGEST_STROKE * len(positions):
+        return rank
+    order = np.argsort(rows if np.ptp(rows) >= np.ptp(columns) else columns, kind="stable")
+    return np.argsort(order) * FOLDS // len(positions)
+
+
+def _merged(drawn: list[Array]) -> Array:
     """Sort labels by position; of two at one position the earlier image's stays."""
-    positions, values = map(np.concatenate, zip(*drawn, strict=True))
-    positions, first = np.unique(positions, return_index=True)
-    return positions, values[first]
-
-
-def _folds(positions: Array, values: Array, width: int) -> Array:
-    """Cut each class into compact parts, since neighbours in one stroke would flatter a score."""
-    folds = np.empty(len(positions), np.intp)
-    for turn, value in enumerate(np.unique(values)):
-        members = np.flatnonzero(values == value)
-        rows, columns = np.divmod(positions[members], width)
-        order = np.argsort(rows if np.ptp(rows) >= np.ptp(columns) else columns, kind="stable")
-        folds[members[order]] = (np.arange(len(members)) * FOLDS // len(members) + turn) % FOLDS
-    return folds
+    joined = np.hstack(drawn)
+    return joined[:, np.unique(joined[0], return_index=True)[1]]
 
 
 def _trainable(folds: Array, values: Array) -> Array:

@@ -1,0 +1,232 @@
+"""The Align widget."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QHeaderView
+
+from ..engine import materialize
+from ..model import Cube, LabelMap
+from ..model.report import Cell
+from . import stretch
+from .align_images import ImageList
+from .align_scatter import LatentScatter
+from .controls import Choice, button, column, row, set_tip, text_label
+from .display import show
+from .labelling import SharedLabelling
+from .layers import LayerData, composite_layer, cube_layers, cube_of, labels_layer
+from .panel import MethodPanel, Run
+from .placement import Placement
+from .tables import Table
+from .tags import tag_of
+
+if TYPE_CHECKING:
+    from ..align import Alignment
+
+
+@dataclass(frozen=True, eq=False)
+class AlignRun(Run):
+    """A run on several cubes; `ids` are those of their layers."""
+
+    cubes: list[Cube]
+    ids: list[Any]
+    placements: list[Placement]
+    labels: Callable[[], list[LabelMap | None]]
+
+
+class AlignWidget(MethodPanel):
+    """Aligns two or more labelled images, and shows what follows from the alignment."""
+
+    family = "align"
+    supplied = ("cubes", "labels", "mask")
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._run: AlignRun | None = None
+        self._savable: dict[str, Any] = {}
+        self.labelling = SharedLabelling(self.viewer, self.runner)
+        self.images = ImageList(self.viewer, self.labelling)
+        self.inputs.remove(self.cube)
+        self.inputs.add("", self.images)
+        self.inputs.add("", self.labelling)
+
+        self.scores, self.scatter = Table(), LatentScatter(self.viewer)
+        self.verdict = text_label()
+        self.latent_button = button(
+            "Show latent cubes", self.show_latent, "Add every image in the shared space."
+        )
+        self.source, self.target, self.to_save = Choice(), Choice(), Choice()
+        self.translate_button = button("Translate", self.translate)
+        set_tip(self.translate_button, "Add the first image in the bands of the second.")
+        set_tip(self.to_save, "What the Save button writes.")
+        self._results = column(
+            self.scores,
+            self.verdict,
+            self.scatter,
+            self.latent_button,
+            row(self.source, text_label("as"), self.target, self.translate_button),
+            row(text_label("To save"), self.to_save),
+        )
+        self._results.hide()
+        self.outputs.layout().addWidget(self._results)
+        self._scroll = QTimer(self)
+        self._scroll.setSingleShot(True)
+        self._scroll.timeout.connect(self._scroll_to_results)
+
+        self.to_save.currentIndexChanged.connect(self._offer)
+        for signal in (self.images.changed, self.labelling.changed, self.labelling.classes_changed):
+            signal.connect(self.update_run_button)
+        self.labelling.classes_changed.connect(self._recolor)
+        self.runner.busy_changed.connect(self._on_busy)
+        self.update_run_button()
+
+    def blocker(self) -> str:
+        layers = self.images.cubes
+        if len(layers) < 2:
+            return (
+                "Open two images and choose them above, or use File > Open Sample > "
+                "napari-hsi > Two sensors."
+            )
+        if reason := self.labelling.blocker():
+            return reason
+        bare = [layer for layer in layers if self.labelling.layer_of(layer) is None]
+        if bare and not self.form.fields["same_ground"].get():
+            return (
+                f"'{bare[0].name}' has no labels. Click a class and paint on it, or tick "
+                "'Same ground' if the images match pixel for pixel."
+            )
+        return ""
+
+    def current_run(self) -> AlignRun:
+        layers, method = self.images.cubes, self.form.method
+        cubes = [cube_of(layer).replace(name=layer.name) for layer in layers]
+        ids, placements = [x.unique_id for x in layers], [Placement.of(x) for x in layers]
+        return AlignRun(
+            method,
+            cubes[0],
+            self.arguments(),
+            cubes[0].name,
+            placements[0],
+            (frozenset(ids), method.name),
+            cubes,
+            ids,
+            placements,
+            self.labelling.snapshot(),
+        )
+
+    def compute(self, run: Any) -> Any:
+        return run.method.function(run.cubes, run.labels(), **run.arguments)
+
+    def result_layers(self, run: Any, result: "Alignment") -> list[LayerData]:
+        return [
+            labels_layer(classes, f"{cube.name}: {run.method.short} classes", placement)
+            for classes, cube, placement in zip(
+                result.classify(), run.cubes, run.placements, strict=True
+            )
+        ]
+
+    def finished(self, run: Any, result: "Alignment", layers: list[Any]) -> None:
+        for part in ("latent", "translated"):  # they show the earlier alignment
+            show(self.viewer, [], (*run.key, part), keep=self.keep.isChecked())
+        self._run, self._savable = run, {}
+        names, report = [cube.name for cube in run.cubes], result.scores
+        rows = [[name, _percent(ours), _percent(alone)] for name, ours, alone, *_ in report.rows]
+        self.scores.set_rows(report.columns[:3], rows)
+        self.scores.horizontalHeader().setStretchLastSection(False)
+        self.scores.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        set_tip(self.scores, report.note)
+        self.verdict.setText(_verdict(report.rows))
+        self.scatter.set_alignment(result, names)
+        for choice, start in ((self.source, 1), (self.target, 0)):
+            choice.clear()
+            choice.addItems(names)
+            choice.setCurrentIndex(start)
+        self._savable["Alignment scores"] = report
+        self._list(layers)
+        self._results.show()
+        self._scroll.start(50)  # once the layout has made room
+        self.labelling.resume()
+
+    def show_latent(self) -> None:
+        """Add each image's latent cube, and a picture in which like classes have like colours."""
+        if self._run is not None:
+            work = partial(_latent_layers, self.result, self._placements(self._run))
+            self.runner.start(work, partial(self._add, (*self._run.key, "latent")))
+
+    def translate(self) -> None:
+        """Add one image in the bands of another."""
+        if self._run is None:
+            return
+        source, target, alignment = (
+            self.source.currentIndex(),
+            self.target.currentIndex(),
+            self.result,
+        )
+        if source == target:
+            self.runner.fail("Choose two different images to translate between.")
+            return
+        placement = self._placements(self._run)[source]
+        self.runner.start(
+            lambda: cube_layers(alignment.translate(source, to=target), placement=placement),
+            partial(self._add, (*self._run.key, "translated")),
+        )
+
+    def _placements(self, run: AlignRun) -> list[Placement]:
+        """Return where the images lie now, or where they lay if they have been removed."""
+        layers = {layer.unique_id: layer for layer in self.viewer.layers}
+        pairs = zip(run.ids, run.placements, strict=True)
+        return [Placement.of(layers[key]) if key in layers else then for key, then in pairs]
+
+    def _add(self, key: tuple[Any, ...], layers: list[LayerData]) -> None:
+        self._list(show(self.viewer, layers, key, keep=self.keep.isChecked()))
+        self.labelling.resume()
+
+    def _list(self, layers: list[Any]) -> None:
+        """Let the Save button write these layers' contents, the last by default."""
+        fresh = {x.name: tag_of(x).content for x in layers if tag_of(x).role != "composite"}
+        self._savable |= fresh
+        self.to_save.clear()
+        self.to_save.addItems(list(self._savable))
+        self.to_save.setCurrentIndex(list(self._savable).index(list(fresh)[-1]))
+
+    def _offer(self, *_: object) -> None:
+        name = self.to_save.currentText()
+        self.export.offer(self._savable.get(name), name)
+
+    def _recolor(self) -> None:
+        self.scatter.recolor(self.labelling.colors)
+
+    def _on_busy(self) -> None:
+        # Results are placed where the images lay when the job began.
+        for widget in (self.images.side_by_side, self.latent_button, self.translate_button):
+            widget.setEnabled(not self.runner.busy)
+
+    def _scroll_to_results(self) -> None:
+        self.scroll_area.ensureWidgetVisible(self._results, 0, 0)
+
+
+def _latent_layers(alignment: "Alignment", placements: list[Placement]) -> list[LayerData]:
+    cubes = [materialize(alignment.project(index)) for index in range(len(alignment))]
+    each = np.array([stretch.band_limits(cube) for cube in cubes])
+    limits = np.column_stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)])
+    bands = tuple(min(band, len(limits) - 1) for band in range(3))
+    layers = []
+    for cube, placement in zip(cubes, placements, strict=True):
+        layers += cube_layers(cube, placement=placement, composite=False)
+        layers.append(composite_layer(cube, bands, limits, f"{cube.name}: colour", placement))
+    return layers
+
+
+def _percent(share: Cell) -> str:
+    return f"{share:.0%}" if np.isfinite(float(share)) else "too few labels"
+
+
+def _verdict(rows: list[list[Cell]]) -> str:
+    worse = [f"'{name}'" for name, ours, alone, *_ in rows if float(ours) < float(alone) - 0.03]
+    text = "Accuracy on held-out labels, with the other images and without."
+    advice = f" Alignment may not help {', '.join(worse)}: paint more, or try Classify on it."
+    return text + advice * bool(worse)
