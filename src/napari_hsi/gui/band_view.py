@@ -70,8 +70,8 @@ class _BandView:
             elif tag.role == "composite":
                 text = composite_caption(tag.content, tag.state["bands"])
             else:
-                text = layer.name if tag.role and hasattr(layer, "contrast_limits") else None
-            if layer.visible and text is not None:
+                text = layer.name if tag.role and hasattr(layer, "contrast_limits") else ""
+            if layer.visible and text:
                 caption = text
         overlay = viewer.canvas.overlays.text
         if overlay.text in ("", self._caption):  # leave the user's own text alone

@@ -76,8 +76,8 @@ class MethodForm(QWidget):
     def _show_method(self, *_: object) -> None:
         self.summary.setText(self.method.summary.replace("`", ""))
         for form in (self._main, self._rest):
-            for field in self.fields.values():
-                form.remove(field.widget)
+            for shown in self.fields.values():
+                form.remove(shown.widget)
         self.fields = {}
         for name, parameter in self.method.parameters.items():
             field = None if name in self._supplied else self._field(parameter)

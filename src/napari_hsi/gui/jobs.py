@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt, QTimer, Signal
@@ -48,6 +49,11 @@ class Job(threading.Thread):
             self.monitor.on_progress = progress.Monitor().on_progress  # no cycle keeps the result
 
 
+def _stop_all(stops: list[threading.Event], *_: object) -> None:
+    for stop in stops:
+        stop.set()
+
+
 class Runner(QWidget):
     """A progress bar, a Cancel button and a message line for one job at a time.
 
@@ -75,8 +81,7 @@ class Runner(QWidget):
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
-        stops = self._stops
-        self.destroyed.connect(lambda *_: [stop.set() for stop in stops])
+        self.destroyed.connect(partial(_stop_all, self._stops))
 
     @property
     def busy(self) -> bool:

@@ -26,6 +26,7 @@ def attach(value: Any, name: str, folder: Path) -> tuple[str, Path]:
     The file's name follows from its content, so saving never changes what an earlier recipe in
     the same place refers to.
     """
+    parts: tuple[Any, ...]
     if isinstance(value, LabelMap):
         kind, suffix, parts = "labels", ".tif", (value.data, value.names, value.colors)
     elif isinstance(value, Library):
