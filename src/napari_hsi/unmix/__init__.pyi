@@ -1,3 +1,4 @@
+from ._auto import auto
 from ._elmm import elmm
 from ._feature_space import fourier_ls, kernel
 from ._fourier_svr import fourier_svr
@@ -8,6 +9,7 @@ from ._mesma import mesma
 from ._nonlinear import gbm, mlm
 
 __all__ = [
+    "auto",
     "elmm",
     "fcls",
     "fourier_ls",

@@ -37,7 +37,7 @@ def graph_blind(
     strength: Strength = 1.0,
     superpixels: Superpixels = None,
     penalty: Annotated[Literal["pull", "volume"], Option("Endmember penalty")] = "pull",
-    weight: Annotated[float, Option("Endmember stiffness", above=0, main=True)] = 1e-3,
+    weight: Annotated[float, Option("Endmember stiffness", above=0, main=True)] = 0.02,
     beta: Beta = None,
     radius: Radius = None,
     similarity: Similarity = True,

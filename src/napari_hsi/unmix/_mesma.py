@@ -8,7 +8,7 @@ import numpy as np
 from ..engine import Bands, Mask, Option, method, require_memory
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
 from ..numerics.model_search import LARGEST_MODEL, best_models, count_models
-from ._problem import Endmembers, LibraryScale, Normalize, Scaling, prepare
+from ._problem import Endmembers, LibraryScale, Normalize, Scaling, class_means, prepare
 
 _SLACK = 1e-6  # so that rounding cannot reject a mixture that lies exactly on a limit
 _MANY_UNMODELLED = 0.1
@@ -117,7 +117,7 @@ def mesma(
     return problem.result(
         abundances,
         rmse,
-        endmembers=_class_means(problem.library, classes),
+        endmembers=class_means(problem.library),
         maps={"shade": shade, "spectrum": chosen, "unmodelled": unmodelled},
         metadata={"report": _report(problem.library, classes, chosen, summary)},
         mixer=_Mixer(problem.pixels.on_all_bands(problem.endmembers), problem.scaling),
@@ -184,12 +184,6 @@ class _Mixer:
         spectra, used = self.endmembers[chosen[chosen > 0] - 1], np.isfinite(self.endmembers[0])
         fractions = np.linalg.lstsq(spectra[:, used].T, self.scaling(measured[used]))[0]
         return self.scaling.undo(fractions @ spectra, measured)
-
-
-def _class_means(library: Library, classes: Array) -> Library:
-    numbers, firsts = np.unique(classes, return_index=True)
-    means = [library.spectra[classes == number].mean(axis=0) for number in numbers]
-    return library.select(firsts).replace(spectra=means)
 
 
 def _report(library: Library, classes: Array, chosen: Array, summary: dict[str, float]) -> Report:

@@ -159,6 +159,13 @@ def as_rmse(squares: Array, spectra: Array) -> Array:
     return np.asarray(np.sqrt(np.maximum(squares, 0) / spectra.shape[1]), spectra.dtype)
 
 
+def class_means(library: Library) -> Library:
+    """Average the spectra that share a name, in the order in which the names first appear."""
+    names, labels = list(dict.fromkeys(library.names)), np.array(library.names)
+    means = [library.spectra[labels == name].mean(axis=0) for name in names]
+    return library.select([library.names.index(name) for name in names]).replace(spectra=means)
+
+
 def warn_of_limit(converged: bool, what: str, limit: int) -> None:
     """Say so if an iteration stopped at its limit."""
     if not converged:

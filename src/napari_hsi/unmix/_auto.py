@@ -1,0 +1,117 @@
+"""The default way to unmix: the simplest linear model that the scene bears out."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+
+from .. import endmembers as finders
+from ..engine import Bands, Mask, Option, Seed, method
+from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
+from ..numerics.spectra import lengths, unit_length
+from ._linear import constrained_maps, scaled_maps
+from ._problem import Count, LibraryScale, Normalize, Problem, class_means, prepare
+
+Choice: TypeAlias = Literal["plain", "shaded", "shapes"]
+
+_SAMPLE = 4000
+_SHADED = 3.0  # an F ratio, which is 1 for noise alone; SCLSU's extra unknown pays from about 2
+_SMOOTH_MISFIT = 0.5  # the residual's correlation between neighbouring bands; noise has none
+_EXACT = 1e-8  # a squared residual this small a share of the data is rounding
+_DARK = 0.25  # of the median endmember's length
+
+_NOTES: dict[Choice, tuple[str, str]] = {
+    "plain": ("FCLS", "The scene shows no shading beyond its noise."),
+    "shaded": ("SCLSU", "Brightness varies, so each pixel has a brightness of its own."),
+    "shapes": (
+        "SCLSU on shapes",
+        "One material is too dark to tell from shade, so all were scaled to one brightness. "
+        "Fractions are then shares of the signal, which favour bright materials; for shares of "
+        "area, choose SCLSU.",
+    ),
+}
+
+
+@method("Automatic", short="auto")
+def auto(
+    cube: Cube,
+    endmembers: Annotated[Library | None, Option("Endmembers", main=True)] = None,
+    *,
+    count: Count = None,
+    seed: Seed = 0,
+    normalize: Annotated[Normalize, Option("Normalise")] = "none",
+    mask: Mask = None,
+    bands: Bands = None,
+    library_scale: LibraryScale = None,
+) -> Unmixing:
+    """Start here: maps the materials, allowing for shading where the scene has some.
+
+    It is FCLS on an evenly lit scene and SCLSU on a shaded one. Where a very dark material would
+    soak up the misfit of the others, SCLSU runs on endmembers of equal length.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to unmix.
+    endmembers : Library, optional
+        By default `endmembers.auto` finds them. Spectra that share a name are averaged.
+    normalize : {"none", "brightness", "range"}
+        As for `fcls`; seldom needed here.
+
+    Returns
+    -------
+    Unmixing
+        ``metadata["report"]`` says which model was used, and `model` applies it to other cubes.
+    """
+    if endmembers is None:
+        endmembers = finders.auto(cube, count, mask=mask, bands=bands, seed=seed)
+    elif len(set(endmembers.names)) < len(endmembers):
+        warn("Spectra that share a name were averaged. MESMA would choose among them.")
+        endmembers = class_means(endmembers)
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
+    try:
+        sample = problem.pixels.sample(_SAMPLE, seed).spectra.astype(np.float64)
+    except HsiError:  # a black cube has no shading, and FCLS itself refuses an empty one
+        choice: Choice = "plain"
+    else:
+        choice = _choose(problem.scaling(sample), problem.endmembers)
+    return _Model(problem.library, choice, normalize).on(problem)
+
+
+def _choose(spectra: Array, endmembers: Array) -> Choice:
+    inverse = np.linalg.pinv(endmembers, rtol=1e-7)
+    amounts = spectra @ inverse
+    residual = spectra - amounts @ endmembers
+    misfit = np.vdot(residual, residual)
+    # What holding the sum to one would add to the misfit, against what one unknown of noise does.
+    held = ((amounts.sum(axis=1) - 1) ** 2).sum() * (spectra.shape[1] - len(endmembers))
+    has_shade = not endmembers.any(axis=1).all()
+    if has_shade or 0 < held <= _SHADED * misfit * (inverse.sum(axis=1) ** 2).sum():
+        return "plain"
+    smooth = np.vdot(residual[:, 1:], residual[:, :-1]) > _SMOOTH_MISFIT * misfit
+    imperfect = smooth and misfit > _EXACT * np.vdot(spectra, spectra)
+    sizes = lengths(endmembers)
+    return "shapes" if imperfect and sizes.min() < _DARK * np.median(sizes) else "shaded"
+
+
+@dataclass(frozen=True)
+class _Model:
+    library: Library
+    choice: Choice
+    normalize: str
+
+    def apply(self, cube: Cube) -> Unmixing:
+        """Unmix another cube with the same endmembers and the same model."""
+        return self.on(prepare(cube, self.library, None, None, self.normalize, None))
+
+    def on(self, problem: Problem) -> Unmixing:
+        name, note = _NOTES[self.choice]
+        report = Report("Automatic unmixing", summary={"Model": name}, note=note)
+        more = {"metadata": {"report": report}, "model": self}
+        if self.choice == "plain":
+            return problem.result(*constrained_maps(problem), **more)
+        if self.choice == "shapes":
+            size = np.median(lengths(problem.endmembers))
+            problem = replace(problem, endmembers=size * unit_length(problem.endmembers))
+        abundances, rmse, brightness = scaled_maps(problem)
+        return problem.result(abundances, rmse, maps={"brightness": brightness}, **more)
