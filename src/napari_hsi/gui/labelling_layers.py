@@ -86,18 +86,24 @@ def fill(viewer: Any, layer: Any, pixels: Array, value: int) -> None:
     layer.data_setitem((*bands, *pixels), value)
 
 
-def shape_pixels(shapes: Any, layer: Any) -> Iterator[Array]:
-    """Yield the (2, n) rows and columns that each of a Shapes layer's shapes covers on `layer`."""
-    size = image_shape(layer)
+def shape_outlines(shapes: Any, layer: Any) -> Iterator[tuple[Array, str]]:
+    """Yield the (n, 2) corners, on the pixel grid of `layer`, and the kind of each shape."""
     for vertices, kind in zip(shapes.data, shapes.shape_type, strict=True):
         places = [(0,) * (layer.ndim - 2) + world_position(shapes, *at[-2:]) for at in vertices]
         corners = np.array([layer.world_to_data(place)[-2:] for place in places], float)
+        yield _ellipse(corners) if kind == "ellipse" else corners, kind
+
+
+def shape_pixels(shapes: Any, layer: Any) -> Iterator[Array]:
+    """Yield the (2, n) rows and columns that each shape covers on `layer`."""
+    size = image_shape(layer)
+    for corners, kind in shape_outlines(shapes, layer):
         if kind in ("line", "path"):
             ends = np.rint(corners).astype(int)
             pixels = np.hstack([line(*ends[k], *ends[k + 1]) for k in range(len(ends) - 1)])
             yield pixels[:, ((pixels.T >= 0) & (size > pixels.T)).all(axis=1)]
         else:
-            yield _inside(_ellipse(corners) if kind == "ellipse" else corners, size)
+            yield _inside(corners, size)
 
 
 def _ellipse(box: Array) -> Array:

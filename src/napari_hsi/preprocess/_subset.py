@@ -28,7 +28,7 @@ def subset(
     height: Annotated[int | None, Option("Height (px)", min=1)] = None,
     width: Annotated[int | None, Option("Width (px)", min=1)] = None,
 ) -> Cube:
-    """Keep part of the image or of the spectrum; choose a drawn shape as the mask to crop to it.
+    """Keep part of the image, or some of the bands.
 
     Parameters
     ----------
