@@ -44,6 +44,8 @@ class Kernel:
 class Rbf(Kernel):
     """``exp(-gamma |x - centre|^2)``, computed in `dtype`."""
 
+    _limits = (_LOWEST_EXPONENT, 0.0)
+
     def __init__(self, centres: Array, gamma: float, dtype: type[np.floating] = np.float32) -> None:
         self.count = len(centres)
         # Distances do not depend on the origin, but their rounding does.
@@ -55,12 +57,28 @@ class Rbf(Kernel):
         self._terms = (gamma * terms).astype(dtype)
 
     def __call__(self, samples: Array) -> Array:
+        exponent = self._exponent(samples)
+        return np.asarray(np.exp(exponent, out=exponent))
+
+    def _exponent(self, samples: Array) -> Array:
         left = np.ones((len(samples), len(self._terms)), self._terms.dtype)
         shifted = np.subtract(samples, self._origin, out=left[:, :-2], casting="same_kind")
         left[:, -2] = np.einsum("ij,ij->i", shifted, shifted)
         exponent = left @ self._terms
-        np.clip(exponent, _LOWEST_EXPONENT, 0, out=exponent)
-        return np.asarray(np.exp(exponent, out=exponent))
+        return np.asarray(np.clip(exponent, *self._limits, out=exponent))
+
+
+class Exponential(Rbf):
+    """``exp(-gamma |x - centre|)``, which follows each centre more closely than an RBF."""
+
+    _limits = (0.0, _LOWEST_EXPONENT**2)
+
+    def __init__(self, centres: Array, gamma: float, dtype: type[np.floating] = np.float32) -> None:
+        super().__init__(centres, -(gamma**2), dtype)
+
+    def _exponent(self, samples: Array) -> Array:
+        squares = super()._exponent(samples)
+        return np.asarray(np.negative(np.sqrt(squares, out=squares), out=squares))
 
 
 class AngleRbf(Kernel):

@@ -1,0 +1,203 @@
+"""Classifiers that pick the nearest mean, direction or subspace."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, TypeAlias
+
+import numpy as np
+
+from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress
+from ..model import Array, Cube, HsiError, LabelMap
+from ..numerics.spectra import angles
+from ..numerics.subspaces import Subspace, fit_subspace, residuals
+from ._classifier import PixelRule, classified, least
+from ._training import Labels, Training, tuning_folds
+
+_DIMENSIONS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20)
+_TUNING_PIXELS = 2000
+_PER_CLASS = (
+    "One number, or one for each painted class in the order of their values. By default it is "
+    "chosen by cross-validation."
+)
+Dimension: TypeAlias = Annotated[
+    int | Sequence[int] | None, Option("Dimension", min=1, main=True, help=_PER_CLASS)
+]
+AffineDimension: TypeAlias = Annotated[
+    int | Sequence[int] | None, Option("Dimension", min=0, main=True, help=_PER_CLASS)
+]
+
+
+@method("Nearest mean", short="nearest mean")
+def nearest_mean(cube: Cube, labels: Labels, *, mask: Mask = None, bands: Bands = None) -> LabelMap:
+    """The class with the closest mean spectrum: simple, for distinct materials in even light.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to classify.
+
+    Returns
+    -------
+    LabelMap
+    """
+    return classified(Pixels(cube, mask, bands), labels, partial(_learn_subspaces, True, 0, 0))
+
+
+@method("Spectral angle (SAM)", short="SAM")
+def sam(
+    cube: Cube,
+    labels: Labels,
+    *,
+    threshold: Annotated[
+        float | None, Option("Largest angle (rad)", above=0, max=np.pi, main=True)
+    ] = None,
+    mask: Mask = None,
+    bands: Bands = None,
+) -> LabelMap:
+    """Matches shape and ignores brightness; it can leave unknown materials without a class.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to classify.
+    threshold : float, optional
+        A pixel further than this from every class's mean gets no class; 0.1 is usual.
+
+    Returns
+    -------
+    LabelMap
+    """
+    return classified(Pixels(cube, mask, bands), labels, partial(_learn_angles, threshold))
+
+
+@method("Nearest subspace", short="subspace")
+def subspace(
+    cube: Cube,
+    labels: Labels,
+    *,
+    dimension: Dimension = None,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Each class is any blend of a few typical spectra: for classes that vary in light and shade.
+
+    The class with the least ``||x||^2 - ||U'x||^2`` wins, where U holds the leading left singular
+    vectors of its training pixels.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to classify.
+
+    Returns
+    -------
+    LabelMap
+    """
+    learn = partial(_learn_subspaces, False, dimension, seed)
+    return classified(Pixels(cube, mask, bands), labels, learn)
+
+
+@method("Nearest affine subspace", short="affine")
+def affine(
+    cube: Cube,
+    labels: Labels,
+    *,
+    dimension: AffineDimension = None,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Each class is its mean and a few ways to vary from it: for when brightness matters too.
+
+    As `subspace`, about each class's mean. Dimension 0 is `nearest_mean`.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to classify.
+
+    Returns
+    -------
+    LabelMap
+    """
+    learn = partial(_learn_subspaces, True, dimension, seed)
+    return classified(Pixels(cube, mask, bands), labels, learn)
+
+
+def _learn_angles(threshold: float | None, training: Training) -> PixelRule:
+    means = [training.of_class(target).mean(axis=0) for target in range(len(training.classes))]
+    return PixelRule(partial(_by_angle, np.array(means), threshold))
+
+
+def _by_angle(means: Array, threshold: float | None, spectra: Array) -> tuple[Array, Array]:
+    apart = angles(spectra, means)
+    winners, confidence = least(apart)
+    known = spectra.any(axis=1)  # a zero spectrum has no direction
+    if threshold is not None:
+        known &= apart.min(axis=1) <= threshold
+    return np.where(known, winners, -1), confidence * known
+
+
+def _learn_subspaces(
+    centred: bool, dimension: int | Sequence[int] | None, seed: int, training: Training
+) -> PixelRule:
+    if dimension is None:
+        best = _best_dimension(training.thinned(_TUNING_PIXELS, seed), centred, seed)
+        dimensions = [best] * len(training.classes)
+    else:
+        dimensions = _checked_dimensions(training, dimension, centred)
+    return PixelRule(partial(_by_residual, _fit(training, dimensions, centred)))
+
+
+def _fit(training: Training, dimensions: list[int], centred: bool) -> list[Subspace]:
+    progress.check()
+    return [
+        fit_subspace(training.of_class(target), dimension, affine=centred)
+        for target, dimension in enumerate(dimensions)
+    ]
+
+
+def _by_residual(subspaces: list[Subspace], spectra: Array) -> tuple[Array, Array]:
+    return least(np.sqrt(residuals(spectra, subspaces)))
+
+
+def _checked_dimensions(
+    training: Training, dimension: int | Sequence[int], centred: bool
+) -> list[int]:
+    classes, bands = len(training.classes), training.spectra.shape[1]
+    dimensions = [dimension] if isinstance(dimension, int) else list(dimension)
+    dimensions *= classes if len(dimensions) == 1 else 1
+    if len(dimensions) != classes:
+        raise HsiError(
+            f"There are {len(dimensions)} dimensions for {classes} painted classes; "
+            "give one number, or one for each class."
+        )
+    for target, (wanted, count) in enumerate(zip(dimensions, training.counts, strict=True)):
+        if wanted + centred > count:
+            raise HsiError(
+                f"Dimension {wanted} needs {wanted + centred} pixels, but "
+                f"'{training.name(target)}' has {count}; paint more of it or lower the dimension."
+            )
+        if wanted >= bands:
+            raise HsiError(
+                f"Dimension {wanted} fits every spectrum of {bands} bands; choose a lower one."
+            )
+    return dimensions
+
+
+def _best_dimension(training: Training, centred: bool, seed: int) -> int:
+    """Return the lowest dimension among those that classify held-out pixels best."""
+    lowest, bands = int(not centred), training.spectra.shape[1]
+    if lowest >= bands:
+        raise HsiError("A subspace needs at least two bands; use the nearest mean instead.")
+    tried = [dimension for dimension in _DIMENSIONS if lowest <= dimension < bands]
+    right = np.zeros(len(tried))
+    for tested in progress.steps(tuning_folds(training, seed), "Choosing the dimension"):
+        subspaces = _fit(training.take(~tested), tried[-1:] * len(training.classes), centred)
+        test = training.take(tested)
+        for number, dimension in enumerate(tried):
+            costs = residuals(test.spectra, [found.truncated(dimension) for found in subspaces])
+            hits = costs.argmin(axis=1) == test.targets
+            right[number] += (hits / training.counts[test.targets]).sum()
+    return tried[int(right.round(9).argmax())]

@@ -1,0 +1,123 @@
+"""Support vector machines on the bands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+
+from ..engine import Bands, Mask, Option, Pixels, Seed, method, parallel_map, progress
+from ..model import Array, Cube, LabelMap
+from ..numerics.kernels import AngleRbf, Kernel, Rbf, scale_gamma, semidefinite
+from ..numerics.spectra import angles
+from ._classifier import PixelRule, classified
+from ._machine import SupportVectorMachine, solve_svm, train_svm
+from ._training import Labels, Training, tuning_folds
+
+_MOST_PIXELS = 3000
+_TUNING_PIXELS = 800
+_GAMMA_FACTORS = (1, 0.25, 4, 0.0625)
+_COST_FACTORS = (1, 0.1, 10)
+
+
+@method("Support vector machine", short="SVM")
+def svm(
+    cube: Cube,
+    labels: Labels,
+    *,
+    kernel: Annotated[Literal["rbf", "sam", "power_sam"], Option("Kernel", main=True)] = "rbf",
+    tune: Annotated[bool, Option("Tune by cross-validation", main=True)] = False,
+    cost: Annotated[float, Option("Cost of errors", above=0, max=1e6)] = 100.0,
+    gamma: Annotated[float | None, Option("Kernel sharpness", above=0, max=1e12)] = None,
+    power: Annotated[float, Option("Power of the angle", above=0, max=5)] = 1.0,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> LabelMap:
+    """The standard classifier of single spectra: for when neighbours must play no part.
+
+    At most 3000 painted pixels are used, shared evenly among the classes.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to classify.
+    kernel : {"rbf", "sam", "power_sam"}
+        rbf compares standardised bands, ``exp(-gamma distance^2)``. The others ignore
+        brightness: sam is ``exp(-gamma angle^2)`` and power_sam ``exp(-gamma angle^power)``.
+    tune : bool
+        Try costs and sharpnesses around the given ones, and keep the best on held-out paint.
+    cost : float
+        C. A lower cost tolerates more wrongly painted pixels.
+    gamma : float, optional
+        By default it follows from the spread of the painted pixels.
+    power : float
+        The exponent t of the power_sam kernel.
+
+    Returns
+    -------
+    LabelMap
+    """
+    exponent = {"rbf": None, "sam": 2.0, "power_sam": power}[kernel]
+    learn = _Learner(exponent, cost, gamma, tune, seed)
+    return classified(Pixels(cube, mask, bands), labels, learn)
+
+
+@dataclass(frozen=True)
+class _Learner:
+    # The power of the angle, or None for the plain RBF kernel.
+    power: float | None
+    cost: float
+    gamma: float | None
+    tune: bool
+    seed: int
+
+    def __call__(self, training: Training) -> PixelRule:
+        progress.report("Training")
+        training = training.thinned(_MOST_PIXELS, self.seed)
+        few = training.thinned(_TUNING_PIXELS, self.seed)
+        if self.power is None:
+            # Centring changes no distance, so dividing is all of standardising that matters.
+            spread = training.spectra.std(axis=0, dtype=np.float64)
+            varying = np.ptp(training.spectra, axis=0) > 0
+            scale = varying / np.where(varying, spread, 1)
+            usual = scale_gamma((training.spectra - training.spectra.mean(axis=0)) * scale)
+        else:
+            scale = np.ones(training.spectra.shape[1])
+            usual = 1 / max(float((angles(few.spectra, few.spectra) ** self.power).mean()), 1e-12)
+        cost, gamma = self.cost, self.gamma or usual
+        if self.tune:
+            cost, gamma = self._best(few, few.spectra * scale, gamma)
+        kernel = None if self.power is None else self._kernel(gamma)
+        samples = training.spectra * scale
+        machine = train_svm(samples, training.targets, cost=cost, gamma=gamma, kernel=kernel)
+        return PixelRule(partial(_decide, machine, scale.astype(training.spectra.dtype)))
+
+    def _kernel(self, gamma: float) -> Callable[[Array], Kernel]:
+        if self.power is None:
+            return partial(Rbf, gamma=gamma, dtype=np.float64)
+        return partial(AngleRbf, gamma=gamma, power=self.power)
+
+    def _best(self, training: Training, samples: Array, gamma: float) -> tuple[float, float]:
+        folds, targets = tuning_folds(training, self.seed), training.targets
+
+        def accuracies(factor: float) -> Array:
+            gram = semidefinite(self._kernel(gamma * factor)(samples)(samples))
+            right = np.zeros(len(_COST_FACTORS))
+            for tested in folds:
+                for number, scale in enumerate(_COST_FACTORS):
+                    progress.check()
+                    seen = gram[:, ~tested]
+                    trained = solve_svm(seen[~tested], targets[~tested], self.cost * scale)
+                    hits = trained.predict(seen[tested]) == targets[tested]
+                    right[number] += (hits / training.counts[targets[tested]]).sum()
+            return right
+
+        table = np.array(parallel_map(accuracies, _GAMMA_FACTORS, "Tuning"))
+        row, column = divmod(int(table.round(9).argmax()), len(_COST_FACTORS))
+        return self.cost * _COST_FACTORS[column], gamma * _GAMMA_FACTORS[row]
+
+
+def _decide(machine: SupportVectorMachine, scale: Array, spectra: Array) -> tuple[Array, Array]:
+    return machine.decide(spectra * scale)

@@ -1,0 +1,192 @@
+"""How often a class map is right, on pixels that it did not learn from."""
+
+import numpy as np
+
+from ..classify._classifier import Classifier
+from ..classify._features import current_cache
+from ..classify._training import deal, find_strokes, quoted
+from ..engine import Mask, method, progress
+from ..model import Array, Cube, HsiError, LabelMap, Report, collect_warnings, warn
+from ..model.arrays import require_size
+from ..model.report import Cell
+from ._confusion import Confusion, confusion
+
+_FOLDS = 5
+
+
+@method("Classification accuracy")
+def score_classification(
+    result: LabelMap,
+    reference: LabelMap | None = None,
+    *,
+    training: LabelMap | None = None,
+    cube: Cube | None = None,
+    mask: Mask = None,
+) -> Report:
+    """Score a class map against reference labels, or else on strokes held out from training.
+
+    Training pixels are never scored, and the report's note says which way was used.
+
+    Parameters
+    ----------
+    result : LabelMap
+        The class map.
+    reference : LabelMap, optional
+        The true classes. They are paired with the map's by name where both have given names
+        that agree, and otherwise by value.
+    training : LabelMap, optional
+        The pixels to leave out. A result of `classify` knows its own; give them for a map that
+        was read from a file.
+    cube : Cube, optional
+        The classified cube, needed without a reference: the classifier is trained again up to
+        five times, each time without some of the strokes, and scored on those.
+
+    Returns
+    -------
+    Report
+        "Overall accuracy", "Average accuracy" and "Kappa"; for each class its precision, recall
+        and mapped area; and the confusion matrix.
+    """
+    scored = np.ones(result.shape, bool)
+    if mask is not None:
+        values = np.asarray(mask)
+        require_size(values.shape, result.shape, "mask")
+        scored = (values != 0) & (values == values)
+    if "confidence" in result.maps:  # no-data is not a mistake, whereas a rejected pixel is
+        scored &= ~np.isnan(result.maps["confidence"])
+    if reference is None:
+        counted, note = _on_held_out_strokes(result, cube, scored)
+        return _report(result, counted, result.names, note)
+    require_size(reference.shape, result.shape, "reference labels")
+    reference = _paired(reference, result)
+    note = "Scored against the reference"
+    if (training := training or _own_training(result)) is None:
+        note += ". The map's training pixels are not known, or lie in another image."
+    else:
+        require_size(training.shape, result.shape, "training labels")
+        used = training.data != 0
+        scored &= ~used
+        note += f", with the {np.count_nonzero(used)} training pixels left out."
+    counted = confusion(reference.data, result.data, scored)
+    if counted.counts.size == 0:
+        raise HsiError(
+            "The reference has no valid labelled pixel outside the training pixels; choose "
+            "another reference, or none to hold out whole strokes."
+        )
+    return _report(result, counted, reference.names | result.names, note)
+
+
+def _own_training(result: LabelMap) -> LabelMap | None:
+    """Return the model's paint if it fits the map, which may be another date of the same place."""
+    model = result.model
+    if isinstance(model, Classifier) and model.labels.shape == result.shape:
+        return model.labels
+    return None
+
+
+def _paired(reference: LabelMap, result: LabelMap) -> LabelMap:
+    """Renumber the reference if it gives the map's class names other values."""
+    ours, theirs = (
+        {name.casefold(): v for v, name in labels.names.items() if name != f"Class {v}"}
+        for labels in (result, reference)
+    )
+    moved = {theirs[name]: ours[name] for name in theirs.keys() & ours.keys()}
+    if all(old == new for old, new in moved.items()):
+        return reference
+    warn("The reference numbers its classes differently, so they were paired by name.")
+    spare = max(*result.names, *reference.names) + 1
+    for old in sorted(reference.names.keys() - moved.keys()):
+        # Its value pairs it only with a class that no name has claimed.
+        moved[old], spare = (spare, spare + 1) if old in moved.values() else (old, spare)
+    data = np.zeros(reference.shape, np.min_scalar_type(spare))
+    for old, new in moved.items():
+        data[reference.data == old] = new
+    return LabelMap(data, {moved[old]: name for old, name in reference.names.items()})
+
+
+def _on_held_out_strokes(
+    result: LabelMap, cube: Cube | None, scored: Array
+) -> tuple[Confusion, str]:
+    model = result.model
+    trained_here = result.record is not None and result.record.method.startswith("classify.")
+    if not isinstance(model, Classifier) or not trained_here:
+        raise HsiError("This map was not trained on its own image; give reference labels.")
+    if cube is None:
+        raise HsiError("Give reference labels, or cube= to score on held-out strokes.")
+    require_size(result.shape, cube.shape[1:], "class maps")
+    painted = (model.labels.data != 0) & ~np.isnan(result.maps["confidence"])
+    truth, strokes = model.labels.data[painted], find_strokes(model.labels.data)[painted]
+    folds = deal(truth, strokes, _FOLDS, seed=0)
+    tested = (folds >= 0) & scored[painted]
+    if not tested.any():
+        raise HsiError(
+            "Accuracy needs pixels that were not trained on: paint a second, separate stroke "
+            "for each class, or choose a reference layer."
+        )
+    found = np.zeros_like(truth)
+    with current_cache(keep=True).in_use(), collect_warnings(lambda _: None):
+        for fold in progress.steps(np.unique(folds[tested]).tolist(), "Holding out strokes"):
+            hidden = np.zeros(result.shape, bool)
+            hidden[painted] = folds == fold
+            found[folds == fold] = model.retrained(cube, hidden)
+    note = (
+        f"Scored by holding out whole strokes: each of {len(np.unique(strokes[tested]))} was "
+        "classified after training without it."
+    )
+    if alone := [model.labels.names[value] for value in np.unique(truth[folds < 0]).tolist()]:
+        note += f" Not scored, for want of a second stroke: {quoted(alone)}."
+    return confusion(truth, found, tested), note
+
+
+def _report(result: LabelMap, counted: Confusion, names: dict[int, str], note: str) -> Report:
+    areas = result.counts()
+    values = np.array(sorted({*counted.rows.tolist(), *areas}))
+    rejected = counted.columns[0] == 0
+    columns = np.append(values, 0) if rejected else values
+    counts = np.zeros((len(values), len(columns)), np.int64)
+    across = np.where(counted.columns == 0, -1, np.searchsorted(values, counted.columns))
+    counts[np.ix_(np.searchsorted(values, counted.rows), across)] = counted.counts
+
+    total, right = int(counts.sum()), counts.diagonal()
+    true, mapped = counts.sum(axis=1), counts.sum(axis=0)[: len(values)]
+    overall, chance = right.sum() / total, (true / total) @ (mapped / total)
+    summary: dict[str, Cell] = {
+        "Overall accuracy": float(overall),
+        "Average accuracy": float(np.mean(right[true > 0] / true[true > 0])),
+        "Kappa": float((overall - chance) / (1 - chance)) if chance < 1 else float("nan"),
+        "Pixels scored": total,
+    }
+    titles = [names.get(value, f"Class {value}") for value in values.tolist()]
+    pixel = _pixel_area(result)
+    rows: list[list[Cell]] = []
+    for at, (title, value) in enumerate(zip(titles, values.tolist(), strict=True)):
+        precision, recall = (float(right[at] / n[at]) if n[at] else "" for n in (mapped, true))
+        area = areas.get(value, 0)
+        rows.append([title, precision, recall, int(true[at]), area])
+        rows[-1] += [] if pixel is None else [area * pixel]
+    headings = ["Class", "Precision", "Recall", "Scored (px)", "Area (px)"]
+    return Report(
+        "Classification accuracy",
+        summary=summary,
+        columns=headings + ([] if pixel is None else ["Area (m²)"]),
+        rows=rows,
+        note=note,
+        confusion=counts,
+        confusion_rows=titles,
+        confusion_columns=titles + (["No class"] if rejected else []),
+    )
+
+
+def _pixel_area(result: LabelMap) -> float | None:
+    """Return a pixel's area in square metres, if the map is in a projected coordinate system."""
+    if result.georef is None or not result.georef.crs:
+        return None
+    from rasterio.crs import CRS
+    from rasterio.errors import CRSError
+
+    try:
+        metres = float(CRS.from_user_input(result.georef.crs).linear_units_factor[1])
+    except CRSError:
+        return None
+    a, b, _, d, e, _ = result.georef.transform
+    return abs(a * e - b * d) * metres**2
