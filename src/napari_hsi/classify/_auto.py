@@ -1,30 +1,12 @@
 """The default classifier: spectra together with their surroundings."""
 
-from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-from scipy.special import softmax
-
-from ..engine import Bands, Mask, Pixels, Seed, method, parallel_map
-from ..engine.tiles import split_rows
-from ..model import Array, Cube, LabelMap
-from ..numerics.diffusion import diffuse
-from ._classifier import classified, greatest
-from ._embedding import Embedding
-from ._experts import Expert, fit_experts
-from ._features import Features, Scene, Window, current_cache
-from ._training import Labels, Training, shuffled_rank
-
-_MOST_PIXELS = 2000
-# A stroke of n pixels lends this many times sqrt(n): its pixels say much the same.
-_STROKE_YIELD = 4.0
-_SMALLEST_STROKE = 4
-_CHUNK = 4096
-_OBJECT_SMOOTHING, _FIELD_SMOOTHING, _PAINT_SPREAD = 1.0, 5.0, 10.0
-_PAINT_WEIGHT, _FAINT_PAINT = 0.5, 1e-3
-_SCORE_SLOPE = 6.0
-_RECOGNISED_PIXELS = 64
+from ..engine import Bands, Mask, Pixels, Seed, method
+from ..model import Cube, LabelMap
+from ._cache import current_cache
+from ._classifier import classified
+from ._training import Labels
 
 
 @method("Automatic", short="classes")
@@ -47,122 +29,7 @@ def auto(
         With the labels' values, names and colours. ``maps["confidence"]`` runs from 0 for a
         toss-up to 1, and ``model.apply(other_cube)`` classifies another cube.
     """
+    from ._spatial import learn_spatial  # numba is slow to load
+
     with current_cache().in_use():
-        return classified(Pixels(cube, mask, bands), labels, partial(_learn, seed))
-
-
-@dataclass(frozen=True, eq=False)
-class _Paint:
-    """The paint, and some of the spectra under it by which to know its image again."""
-
-    labels: Array
-    classes: Array
-    positions: Array
-    spectra: Array
-
-    def lies_on(self, pixels: Pixels) -> bool:
-        if pixels.shape != self.labels.shape:
-            return False
-        chosen = np.zeros(pixels.shape, bool)
-        chosen.flat[self.positions] = True
-        return bool(np.array_equal(pixels.where(chosen).spectra, self.spectra))
-
-    def indicators(self, window: Window, valid: Array) -> Array:
-        """Return (y, x, class) flags."""
-        return np.asarray((self.labels[window.padded] * valid)[..., None] == self.classes)
-
-
-@dataclass(frozen=True, eq=False)
-class _SpatialRule:
-    embedding: Embedding
-    step: float
-    experts: list[Expert]
-    weights: Array
-    paint: _Paint
-    seed: int
-
-    def map(self, pixels: Pixels, wanted: Array | None) -> tuple[Array, Array]:
-        scene = current_cache().find(pixels, self.seed)
-        if scene is None or scene.embedding is not self.embedding:
-            scene = Scene(pixels, self.embedding, self.step)
-            painted = self.paint.lies_on(pixels)
-        else:
-            painted = True
-        wanted = pixels.mask if wanted is None else wanted
-        chosen = [n for n, w in enumerate(scene.windows) if wanted is None or wanted[w.core].any()]
-        numbers = np.zeros(pixels.shape, np.uint8)
-        confidence = np.full(pixels.shape, np.nan, np.float32)
-        results = scene.visit(partial(self._window, painted), chosen, "Classifying")
-        for number, result in zip(chosen, results, strict=True):
-            core = scene.windows[number].core
-            numbers[core], confidence[core] = result
-        return numbers, confidence
-
-    def _window(self, painted: bool, window: Window, features: Features) -> tuple[Array, Array]:
-        valid, (single, objects, fields) = features.valid, self.weights.tolist()
-        blend = self._blend(features)
-        scores = single * blend
-        if objects:
-            scores += objects * diffuse(blend, features.objects, _OBJECT_SMOOTHING)
-        if fields:
-            scores += fields * diffuse(blend, features.fields, _FIELD_SMOOTHING)
-        if painted and (paint := self.paint.indicators(window, valid)).any():
-            if fields:
-                spread = diffuse(paint, features.fields, _PAINT_SPREAD)
-                spread /= spread.sum(axis=2, keepdims=True) + _FAINT_PAINT
-                scores += _PAINT_WEIGHT * fields * spread
-            scores[paint] = scores.max() + 3
-        scores, valid = scores[window.inner], valid[window.inner]
-        shares = softmax(_SCORE_SLOPE * scores.reshape(valid.size, -1), axis=1)
-        winners, confidence = (part.reshape(valid.shape) for part in greatest(shares))
-        return np.where(valid, winners + 1, 0), np.where(valid, confidence, np.nan)
-
-    def _blend(self, features: Features) -> Array:
-        """Return the experts' weighted (y, x, class) scores."""
-        size = features.valid.size
-        blend = np.zeros((size, len(self.paint.classes)), np.float32)
-        valid = features.valid.ravel()
-
-        def add(rows: slice) -> None:
-            for expert, weight, image in zip(
-                self.experts, self.weights, features.scales, strict=True
-            ):
-                if weight and valid[rows].any():
-                    blend[rows] += weight * expert.scores(image.reshape(size, -1)[rows])
-
-        parallel_map(add, split_rows(slice(0, size), _CHUNK), "Classifying")
-        return blend.reshape(*features.valid.shape, -1)
-
-
-def _learn(seed: int, training: Training) -> _SpatialRule:
-    scene = current_cache().scene(training.pixels, seed)
-    sizes = np.bincount(training.strokes)[training.strokes]
-    kept = shuffled_rank(training.strokes, seed) < _STROKE_YIELD * np.sqrt(sizes)
-    in_strokes = float(np.mean(sizes[kept] >= _SMALLEST_STROKE))
-    training = training.take(kept).thinned(_MOST_PIXELS, seed)
-    experts, weights = fit_experts(
-        _features_at(scene, training.positions), training.targets, in_strokes
-    )
-    few = training.take(np.arange(0, len(training.targets), 1 + len(kept) // _RECOGNISED_PIXELS))
-    paint = _Paint(training.labels.data.copy(), training.classes, few.positions, few.spectra)
-    return _SpatialRule(scene.embedding, scene.step, experts, weights, paint, seed)
-
-
-def _features_at(scene: Scene, positions: Array) -> list[Array]:
-    """Return each scale's (n, d) features at flat positions."""
-    rows, columns = np.divmod(positions, scene.shape[1])
-
-    def inside(window: Window) -> Array:
-        y, x = window.core
-        within = (rows >= y.start) & (rows < y.stop) & (columns >= x.start) & (columns < x.stop)
-        return np.flatnonzero(within)
-
-    def pick(window: Window, features: Features) -> list[Array]:
-        own, (y, x) = inside(window), window.padded
-        at = rows[own] - y.start, columns[own] - x.start
-        return [own, *(image[at] for image in features.scales)]
-
-    chosen = [number for number, window in enumerate(scene.windows) if len(inside(window))]
-    parts = zip(*scene.visit(pick, chosen, "Finding edges"), strict=True)
-    order, *scales = map(np.concatenate, parts)
-    return [scale[np.argsort(order)] for scale in scales]
+        return classified(Pixels(cube, mask, bands), labels, partial(learn_spatial, seed))

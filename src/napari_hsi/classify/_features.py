@@ -7,8 +7,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -21,7 +20,7 @@ from ..engine.scheduler import stream, worker_count
 from ..engine.store import TemporarySource
 from ..model import Array, Cube, HsiError
 from ..numerics.diffusion import Links, diffuse, find_links, steps_between
-from ._embedding import Embedding, fit_embedding
+from ._embedding import Embedding
 
 R = TypeVar("R")
 Box = tuple[slice, slice]
@@ -178,45 +177,3 @@ def _embed(pixels: Pixels, embedding: Embedding) -> Array | TemporarySource:
     if empty:
         raise HsiError(NO_PIXELS)
     return store
-
-
-class SceneCache:
-    """Keeps the latest scene, so that training again on the same cube skips its features."""
-
-    def __init__(self, *, keep: bool = True) -> None:
-        self._keep = keep
-        self._entry: tuple[Pixels, int, Scene] | None = None
-
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        """Let the `auto` calls in this block use the cache."""
-        token = _cache.set(self)
-        try:
-            yield
-        finally:
-            _cache.reset(token)
-
-    def find(self, pixels: Pixels, seed: int) -> Scene | None:
-        if (entry := self._entry) is None:
-            return None
-        known, known_seed, scene = entry
-        same = known.cube is pixels.cube and known_seed == seed
-        same = same and np.array_equal(known.bands, pixels.bands)
-        return scene if same and np.array_equal(known.mask, pixels.mask) else None  # type: ignore[arg-type]
-
-    def scene(self, pixels: Pixels, seed: int) -> Scene:
-        """Return the scene of these pixels, computing it if it is not the latest."""
-        scene = self.find(pixels, seed)
-        if scene is None:
-            self._entry = None
-            scene = Scene(pixels, fit_embedding(pixels, seed), keep=self._keep)
-            self._entry = pixels, seed, scene
-        return scene
-
-
-_cache: ContextVar[SceneCache | None] = ContextVar("scene_cache", default=None)
-
-
-def current_cache(*, keep: bool = False) -> SceneCache:
-    """Return the cache in use, or a new one."""
-    return _cache.get() or SceneCache(keep=keep)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..classify._cache import current_cache
 from ..classify._classifier import Classifier
-from ..classify._features import current_cache
 from ..classify._training import deal, find_strokes, quoted
 from ..engine import Mask, method, progress
 from ..model import Array, Cube, HsiError, LabelMap, Report, collect_warnings, warn
@@ -73,6 +73,8 @@ def score_classification(
             "The reference has no valid labelled pixel outside the training pixels; choose "
             "another reference, or none to hold out whole strokes."
         )
+    if unknown := [reference.names[v] for v in counted.rows.tolist() if v not in result.names]:
+        note += f" The map has no class for {quoted(unknown)}, whose pixels count as wrong."
     return _report(result, counted, reference.names | result.names, note)
 
 
@@ -92,12 +94,18 @@ def _paired(reference: LabelMap, result: LabelMap) -> LabelMap:
     )
     moved = {theirs[name]: ours[name] for name in theirs.keys() & ours.keys()}
     if all(old == new for old, new in moved.items()):
+        clashes = sorted({*ours.values()} & {*theirs.values()} - moved.keys())
+        if clashes:
+            mapped, true = result.names[clashes[0]], reference.names[clashes[0]]
+            warn(
+                f"Classes were paired by value, such as '{mapped}' with the reference's '{true}'. "
+                "To pair them otherwise, give them the reference's names."
+            )
         return reference
     warn("The reference numbers its classes differently, so they were paired by name.")
     spare = max(*result.names, *reference.names) + 1
     for old in sorted(reference.names.keys() - moved.keys()):
-        # Its value pairs it only with a class that no name has claimed.
-        moved[old], spare = (spare, spare + 1) if old in moved.values() else (old, spare)
+        moved[old], spare = spare, spare + 1
     data = np.zeros(reference.shape, np.min_scalar_type(spare))
     for old, new in moved.items():
         data[reference.data == old] = new

@@ -1,0 +1,265 @@
+"""The Classify widget: paint examples, get a map."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from weakref import ref
+
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QCheckBox
+
+from .. import metrics
+from ..classify._cache import SceneCache
+from ..engine.method import recorded
+from ..model import Cube, HsiError, LabelMap, Record, Report
+from .classify_hint import PaintHint
+from .classify_layers import class_layers, layers_of_run, refresh_layers, restyle
+from .controls import Form, LayerChoice, Section, button, column, row, set_tip
+from .display import show
+from .labelling import Labelling
+from .labelling_paint import paint_of
+from .layers import LayerData, cube_of, is_cube, is_labels
+from .panel import MethodPanel, Run
+from .placement import Placement
+from .reports import ReportView
+from .tags import tag_of
+
+_RETRY_MS = 50
+
+
+def _can_be_reference(layer: Any) -> bool:
+    return is_labels(layer) and tag_of(layer).run is None
+
+
+class ClassifyWidget(MethodPanel):
+    """Labelling, the classifiers, live updates, accuracy, and applying to another cube."""
+
+    family = "classify"
+    supplied = ("labels",)
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.applied: LabelMap | None = None
+        self._cache = SceneCache()
+        # What `result` came from. Weak, so that removing a layer frees its data.
+        self._trained_cube: Any = lambda: None
+        self._trained_paint: Any = lambda: None
+        self._trained_name = ""
+        # The same for the run under way, and whether that run fills the cache.
+        self._painted_layer: Any = lambda: None
+        self._preparing = False
+        self._hint = PaintHint(self.viewer)
+
+        self.labelling = Labelling(self.viewer, self.cube, self.runner)
+        self.inputs.add("", self.labelling)
+        self.live = QCheckBox("Live")
+        set_tip(self.live, "Update the map after every stroke and undo.")
+        self.run_button.parentWidget().layout().insertWidget(1, self.live)
+        self.next_button = button(
+            "Where to paint next",
+            self.show_next,
+            "Go to the region where the map is least sure. Press again for the next one.",
+        )
+
+        self.reference = LayerChoice(self.viewer, _can_be_reference, "None: hold out strokes")
+        self.score_button = button("Score", self.score)
+        self.report = ReportView(self.viewer, self.runner)
+        scoring = Form()
+        scoring.add(
+            "Reference",
+            row(self.reference, self.score_button),
+            "True labels to score against. Without them, each stroke is classified after "
+            "training on the others. Training pixels are never scored.",
+        )
+        self.accuracy = Section("Accuracy", column(scoring, self.report))
+
+        self.other = LayerChoice(self.viewer, is_cube, "Choose a cube")
+        self.apply_button = button("Apply", self.apply)
+        applying = Form()
+        applying.add(
+            "Cube", row(self.other, self.apply_button), "A cube with the same bands and units."
+        )
+        self.transfer = Section("Apply to another cube", applying)
+        for widget in (self.next_button, self.accuracy, self.transfer):
+            self.outputs.layout().addWidget(widget)
+
+        self._follow_timer = QTimer(self)
+        self._follow_timer.setSingleShot(True)
+        self._follow_timer.timeout.connect(self._follow)
+        for signal in (self.labelling.changed, self.form.changed, self.live.toggled):
+            signal.connect(self._on_inputs)
+        self.cube.changed.connect(self._on_cube)
+        self.labelling.classes_changed.connect(self._on_classes)
+        self.reference.changed.connect(self._on_reference)
+        self.other.changed.connect(self.update_run_button)
+        self.update_run_button()
+
+    def blocker(self) -> str:
+        return super().blocker() or self.labelling.blocker(classes=2)
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"labels": self.labelling.snapshot()}
+
+    def current_run(self) -> Run:
+        run = super().current_run()
+        self._preparing = run.method.name == "classify.auto"
+        self._painted_layer = ref(self.labelling.layer)
+        return run
+
+    def compute(self, run: Run) -> LabelMap:
+        arguments = run.arguments | {"labels": run.arguments["labels"]()}
+        with self._cache.in_use():
+            result: LabelMap = super().compute(replace(run, arguments=arguments))
+        return result
+
+    def result_layers(self, run: Run, result: LabelMap) -> list[LayerData]:
+        return class_layers(result, run.name, run.placement)
+
+    def present(
+        self, run: Run, result: LabelMap, layers: list[LayerData], *, live: bool = False
+    ) -> None:
+        self._hint.clear()
+        # In place, so that the brush stays in hand and the layers keep the user's settings.
+        if (live or not self.keep.isChecked()) and refresh_layers(self.viewer, run.key, layers):
+            self.result = result
+            self.export.offer(result, run.name)
+        else:
+            super().present(run, result, layers)
+            self.labelling.resume()
+        self._trained_cube, self._trained_paint = ref(run.cube), self._painted_layer
+        self._trained_name, self._preparing = run.method.short, False
+        self._hint.follow(result, run.placement)
+        self._on_classes()  # a class may have been renamed meanwhile
+        if self.reference.layer is None:
+            self.report.set_report(None)
+        else:
+            self._score(reveal=False)
+
+    def update_run_button(self) -> None:
+        super().update_run_button()
+        ready = self.result is not None and not self.runner.busy
+        self.next_button.setEnabled(self.result is not None)
+        self.score_button.setEnabled(ready)
+        self.apply_button.setEnabled(ready and self.other.layer is not None)
+
+    def show_next(self) -> None:
+        """Take the view to the least certain region."""
+        with self.runner.guard():
+            self.runner.say(self._hint.show_next())
+            self.labelling.resume()
+
+    def score(self) -> None:
+        """Measure the latest map's accuracy."""
+        self._score(reveal=True)
+
+    def _score(self, reveal: bool) -> None:
+        result, cube, cache = self.result, self._trained_cube(), self._cache
+        layer = self.reference.layer
+        reference = None if layer is None else paint_of(layer).snapshot()
+
+        def work() -> Report:
+            if reference is not None:
+                return metrics.score_classification(result, reference())
+            if cube is None:
+                raise HsiError("The classified cube is gone; choose a reference, or run again.")
+            with cache.in_use():
+                return metrics.score_classification(result, cube=cube)
+
+        self._preparing = False
+        self.runner.start(work, partial(self._show_report, reveal))
+
+    def _show_report(self, reveal: bool, report: Report) -> None:
+        self.report.set_report(report)
+        if reveal:
+            self.accuracy.expand(False)
+            QTimer.singleShot(0, self._scroll_to_report)
+
+    def _scroll_to_report(self) -> None:
+        body = self.scroll_area.widget()
+        body.adjustSize()
+        top = self.accuracy.mapTo(body, self.accuracy.rect().topLeft()).y()
+        self.scroll_area.verticalScrollBar().setValue(top)
+
+    def apply(self) -> None:
+        """Classify the other cube with the latest classifier."""
+        layer, trained = self.other.layer, self.result
+        if layer is None or trained is None:
+            return
+        with self.runner.guard():
+            name = f"{layer.name}: {self._trained_name} (applied)"
+            work = partial(_applied, trained, cube_of(layer), name, Placement.of(layer))
+            key = (layer.unique_id, "apply", trained.record.method)
+            self._preparing = False
+            self.runner.start(work, lambda outcome: self._show_applied(name, key, *outcome))
+
+    def _show_applied(self, name: str, key: Any, result: LabelMap, layers: list[LayerData]) -> None:
+        show(self.viewer, layers, key, keep=self.keep.isChecked())
+        self.applied = result
+        self.export.offer(result, name)
+
+    def _on_inputs(self, *_: object) -> None:
+        self.update_run_button()
+        if self.live.isChecked():
+            self._follow_timer.start(0)
+
+    def _on_cube(self) -> None:
+        self._cache, self._preparing = SceneCache(), False
+        self._on_inputs()
+
+    def _on_reference(self) -> None:
+        self.report.set_report(None)
+        if self.reference.layer is not None and self.result is not None and not self.runner.busy:
+            self.score()
+
+    def _on_classes(self) -> None:
+        self.update_run_button()
+        layer = self.labelling.layer
+        if self.result is not None and layer is not None and layer is self._trained_paint():
+            restyle(self.viewer, self.result, self.labelling.names, self.labelling.colors)
+
+    def _follow(self) -> None:
+        """Start a live run, which drops the one before it."""
+        if not self.live.isChecked():
+            return
+        if self.runner.busy and self._preparing and not self._cache.filled:
+            # Dropping this run would throw away its pass over the cube.
+            self._follow_timer.start(_RETRY_MS)
+        elif self.blocker():
+            self.runner.cancel(quietly=True)
+            self._withdraw()
+        else:
+            with self.runner.guard():
+                run = self.current_run()
+                self.runner.start(partial(self._work, run), partial(self._present_live, run))
+
+    def _work(self, run: Run) -> tuple[LabelMap, list[LayerData]]:
+        result = self.compute(run)
+        return result, self.result_layers(run, result)
+
+    def _present_live(self, run: Run, outcome: tuple[LabelMap, list[LayerData]]) -> None:
+        if not self._follow_timer.isActive():
+            self.present(run, *outcome, live=True)
+
+    def _withdraw(self) -> None:
+        """Remove a live map whose paint has been taken back."""
+        cube_layer, layer = self.cube.layer, self.labelling.layer
+        if cube_layer is None or layer is None or layer is not self._trained_paint():
+            return
+        shown = layers_of_run(self.viewer, (cube_layer.unique_id, self.form.method.name))
+        for stale in shown:
+            self.viewer.layers.remove(stale)
+        if shown:
+            self.result = None
+            self._hint.clear()
+            self.export.offer(None)
+            self.report.set_report(None)
+            self.update_run_button()
+
+
+def _applied(
+    trained: LabelMap, cube: Cube, name: str, placement: Placement
+) -> tuple[LabelMap, list[LayerData]]:
+    assert trained.model is not None
+    result = trained.model.apply(cube)
+    result.record = Record("apply", {"cube": recorded(cube), "fitted": trained.record})
+    return result, class_layers(result, name, placement)
