@@ -46,7 +46,7 @@ def _run(method: Method, scene: dict[str, Any]) -> None:
     wanted = {name for name, parameter in method.parameters.items() if parameter.required}
     arguments = {name: scene[name] for name in wanted}
     if method.name == "preprocess.calibrate":
-        arguments["white_region"] = scene["labels"]
+        arguments["panel"] = scene["labels"]
     result = method.function(**arguments)
     if isinstance(result, hsi.Cube):
         materialize(result)
