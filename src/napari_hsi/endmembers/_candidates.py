@@ -19,7 +19,7 @@ Count: TypeAlias = Annotated[
 SAMPLE_SIZE = 25_000
 _SAMPLE_VALUES = 6_000_000
 _DIRECTIONS = 96
-_UNEXPLAINED = 256
+_UNEXPLAINED = 128
 # Below this share of the largest variance, an axis holds only the rounding of float32.
 _ROUNDING = 1e-13
 
@@ -73,13 +73,16 @@ def independent_spectra(spectra: Array, limit: int) -> int:
 
 def candidates(pixels: Pixels, count: int, seed: int) -> Sample:
     """Return all pixels of a small cube, or a sample and the extreme pixels of a large one."""
-    sample = draw(pixels, seed)
+    return with_extremes(pixels, draw(pixels, seed), count, seed)
+
+
+def with_extremes(pixels: Pixels, sample: Sample, count: int, seed: int) -> Sample:
+    """Append the extreme pixels that a `draw` missed, and check that `count` can be found."""
     if len(sample.spectra) == _affordable(pixels, SAMPLE_SIZE):
         extreme = extreme_pixels(pixels, sample.spectra, count, seed)
         new = ~np.isin(extreme.positions, sample.positions)
-        sample = Sample(
-            *(np.concatenate([a, b[new]]) for a, b in zip(sample, extreme, strict=True))
-        )
+        pairs = zip(sample, extreme, strict=True)
+        sample = Sample(*(np.concatenate([drawn, more[new]]) for drawn, more in pairs))
     require_room(sample.spectra, count)
     return sample
 
@@ -118,6 +121,9 @@ def extreme_pixels(pixels: Pixels, sample: Array, count: int, seed: int) -> Samp
     unexplained = np.argsort(-reached[:, -1], kind="stable")[:_UNEXPLAINED], -1
     for index in (outermost, unexplained):
         chosen[rows[index], columns[index]] = True
+    # Their neighbours along the row tell a small target from one faulty pixel.
+    chosen[:, 1:] |= chosen[:, :-1].copy()
+    chosen[:, :-1] |= chosen[:, 1:].copy()
     spectra, positions = pixels.where(chosen)
     filled = spectra.any(axis=1)
     return Sample(spectra[filled].astype(np.float64), positions[filled])

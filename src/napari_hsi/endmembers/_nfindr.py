@@ -49,7 +49,11 @@ def largest_simplex(spectra: Array, count: int, restarts: int, seed: int) -> Arr
     variances, axes = leading_axes(centred, count - 1)
     # Whitening scales every volume alike, and keeps the inverses well conditioned.
     whitened = centred @ (axes / np.sqrt(variances + 1e-16 * variances[0]))
-    points = np.column_stack([np.ones(len(spectra)), whitened])
+    return widest_cone(np.column_stack([np.ones(len(spectra)), whitened]), restarts, seed)
+
+
+def widest_cone(points: Array, restarts: int, seed: int) -> Array:
+    """Return the sorted indices of the rows, one for each column, of greatest determinant."""
     firsts = np.random.default_rng(seed).integers(len(points), size=restarts).tolist()
     found = parallel_map(partial(_grow, points), firsts, "Growing simplices")
     return max(found, key=lambda corners: np.linalg.slogdet(points[corners])[1])

@@ -1,0 +1,106 @@
+"""Archetypal analysis by entropic descent."""
+
+from functools import partial
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ..engine import Bands, Mask, Option, Pixels, Seed, method, parallel_map, progress
+from ..engine.statistics import as_library
+from ..model import Array, Cube, Library
+from ..numerics.spectra import lengths, unit_length
+from ._candidates import Count, draw, leading_axes, require_room
+
+_SAMPLE = 10_000
+_UPDATES = 5
+_GOOD_FIT = 1.05
+# Smaller weights would be denormal in float32, and slow.
+_LEAST_LOG = -40
+
+
+class _Fit(NamedTuple):
+    weights: Array
+    misfit: float
+    coherence: float
+
+
+@method("Archetypes", short="archetypes")
+def archetypes(
+    cube: Cube,
+    count: Count,
+    *,
+    restarts: Annotated[int, Option("Restarts", min=1, max=1000)] = 12,
+    rounds: Annotated[int, Option("Rounds", min=1, max=10_000)] = 100,
+    components: Annotated[int, Option("Components", min=2)] = 20,
+    mask: Mask = None,
+    bands: Bands = None,
+    seed: Seed = 0,
+) -> Library:
+    """Blends of pixels that explain the scene best; for widespread materials, not rare ones.
+
+    Entropic descent archetypal analysis (Zouaoui et al. 2023) minimises ``||X - X B A||`` on
+    unit-length pixels, with the columns of A and B on simplices. The endmembers are ``X B``.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to search.
+    restarts : int
+        Of the runs within 5% of the best fit, that with the least alike endmembers is kept.
+    rounds : int
+        Alternations between A and B in each run.
+    components : int
+        The pixels are first reduced to this many components, and at least one per material.
+
+    Returns
+    -------
+    Library
+        In the cube's units.
+    """
+    pixels = Pixels(cube, mask, bands)
+    spectra = draw(pixels, seed, _SAMPLE).spectra
+    require_room(spectra, count)
+    units = unit_length(spectra)
+    axes = leading_axes(units, max(components, count))[1]
+    seeds = np.random.SeedSequence(seed).spawn(restarts)
+    fits = parallel_map(partial(_descend, units, axes, count, rounds), seeds, "Finding archetypes")
+    limit = _GOOD_FIT * min(fit.misfit for fit in fits)
+    best = min((fit for fit in fits if fit.misfit <= limit), key=lambda fit: fit.coherence)
+    # The same directions, as weighted means of the pixels themselves.
+    weights = best.weights / lengths(spectra)
+    return as_library(pixels, weights @ spectra / weights.sum(axis=1, keepdims=True))
+
+
+def _softmax(logs: Array, axis: int) -> Array:
+    logs -= logs.max(axis=axis, keepdims=True)
+    weights = np.exp(np.maximum(logs, _LEAST_LOG))
+    weights /= weights.sum(axis=axis, keepdims=True)
+    return np.asarray(weights)
+
+
+def _descend(
+    units: Array, axes: Array, count: int, rounds: int, seed: np.random.SeedSequence
+) -> _Fit:
+    """Run once. Both `a` and `b` are (count, n): the latter is the transpose of the paper's."""
+    rng = np.random.default_rng(seed)
+    x = np.ascontiguousarray((units @ axes).T, np.float32)
+    log_b = 0.1 * rng.random((count, len(units)), np.float32)
+    log_a = np.zeros_like(log_b)
+    a, b = _softmax(log_a, 0), _softmax(log_b, 1)
+    step_a = float(2.0 ** rng.integers(-3, 4) / np.linalg.norm(b @ x.T, 2) ** 2)
+    step_b = step_a * (count / len(units)) ** 0.5
+    for _ in range(rounds):
+        progress.check()
+        found = b @ x.T
+        pull, gram = step_a * found @ x, step_a * found @ found.T
+        for _ in range(_UPDATES):
+            log_a += pull - gram @ a
+            a = _softmax(log_a, 0)
+        pull, gram = step_b * (a @ x.T), step_b * (a @ a.T)
+        for _ in range(_UPDATES):
+            log_b += (pull - gram @ (b @ x.T)) @ x
+            b = _softmax(log_b, 1)
+    found = b @ units
+    shapes = unit_length(found - found.mean(axis=1, keepdims=True))
+    coherence = (shapes @ shapes.T)[np.triu_indices(count, 1)].max()
+    return _Fit(b, float(np.abs(units - a.T @ found).sum()), float(coherence))
