@@ -101,7 +101,7 @@ def _plain_picture(cube: Cube, found: Raster | Container | None) -> LayerData | 
 
 def _napari_layers(path: str | Sequence[str]) -> list[LayerData]:
     """Use napari's own reader, because napari does not fall back on it once ours was chosen."""
-    from napari_builtins.io import napari_get_reader
+    from napari_builtins.io import napari_get_reader  # type: ignore[import-untyped]
 
     layers: list[LayerData] = napari_get_reader(path)(path)
     return layers

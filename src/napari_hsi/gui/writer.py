@@ -1,6 +1,7 @@
 """File > Save Selected Layers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from .tags import tag_of
 
 def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     """Save a labels layer with its class names and colours."""
-    save(labels_of(Layer.create(data, meta, "labels")), path)
+    with _reported():
+        save(labels_of(Layer.create(data, meta, "labels")), path)
     return [path]
 
 
@@ -24,11 +26,21 @@ def write_images(path: str, layer_data: Sequence[LayerData]) -> list[str]:
     cubes = list(filter(is_cube, layers))
     # A cube is often selected together with its colour picture.
     others = [layer for layer in layers if layer not in cubes and tag_of(layer).role != "composite"]
-    if len(cubes) == 1 and not others:
-        save(cube_of(cubes[0]), path)
-    else:
-        save(_whole_unmixing(layers) or _stacked(layers), path)
+    with _reported():
+        if len(cubes) == 1 and not others:
+            save(cube_of(cubes[0]), path)
+        else:
+            save(_whole_unmixing(layers) or _stacked(layers), path)
     return [path]
+
+
+@contextmanager
+def _reported() -> Iterator[None]:
+    """napari takes a ValueError, as HsiError is, for "no such writer" and drops its message."""
+    try:
+        yield
+    except HsiError as error:
+        raise OSError(str(error)) from error
 
 
 def _whole_unmixing(layers: list[Any]) -> Unmixing | None:

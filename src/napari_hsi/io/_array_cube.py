@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model import warn
 from ._array_labels import ground_truth
-from ._array_tags import describe, find_positions, stated_size
+from ._array_tags import describe, find_positions, notes_of, stated_size
 from ._faults import AxesError, ChoiceError
 from ._raster import Raster
 from ._storage import InMemory, Storage, View
@@ -114,7 +114,7 @@ def _unfolded(
     """Lay a table of bands by pixels out as an image."""
     shape = (*variable.shape, 1)[:2]
     size = size or stated_size(container)
-    if size == shape:
+    if size == shape or (size is None and notes_of(container)):  # such as a saved RMSE map
         return View(variable.open(), (None, 0, 1))
     if size is None:
         side = math.isqrt(max(shape))

@@ -10,7 +10,7 @@ from ..model import Array, HsiError, Library, warn
 from ._array_labels import LABEL_NAME
 from ._array_tags import decoding_of, find_positions, notes_of
 from ._notes import metadata_in
-from ._spectra import make_library, roughness, split_axis
+from ._spectra import make_library, spectra_in_rows, split_axis
 from ._storage import InMemory
 from ._text import natural_key
 from ._variables import Container, Variable, simple_name
@@ -99,7 +99,7 @@ def _oriented(container: Container, variable: Variable) -> tuple[Array, list[str
         if in_rows != in_columns:
             break
     else:
-        in_rows = roughness(matrix.real, 1) < roughness(matrix.real, 0)
+        in_rows = spectra_in_rows(matrix.real)
         count, bands = matrix.shape if in_rows else matrix.shape[::-1]
         warn(
             f"'{variable.name}' was read as {count} spectra of {bands} bands. If that is wrong, "

@@ -1,6 +1,5 @@
 """The layout that HDF5 and Zarr files share."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,6 @@ import numpy as np
 from ..model import Array, Cube, Georef, Library
 
 DIMENSIONS = ("band", "y", "x")
-_CHUNK_PIXELS = 8192
-_CHUNK_BANDS = 16
-
-
-def chunk_shape(shape: tuple[int, ...], rows: int) -> tuple[int, int, int]:
-    """Return chunks that suit both single bands and single spectra, and that divide `rows`."""
-    height = min(shape[1], math.gcd(rows, 32) if rows < shape[1] else 32)
-    return min(shape[0], _CHUNK_BANDS), height, min(shape[2], _CHUNK_PIXELS // height)
 
 
 def band_vectors(item: Cube | Library) -> dict[str, tuple[Array, dict[str, str]]]:

@@ -17,7 +17,8 @@ _MISSING = {
     "", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "missing", "-", "--", "?", ".",
     "\u2013", "\u2014", "#div/0!", "#value!", "#num!",
 }  # fmt: skip
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+# Text in quotes, or a word with any unit in brackets after it.
+_WORD = re.compile(r'"((?:[^"]|""){0,2000})"(?=\s|$)|(\S+(?: [(\[%]\S*)?)')
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark} '\u2019]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (",.", ".,")
@@ -26,11 +27,15 @@ _GROUPED = {
 
 @dataclass
 class Row:
-    """A line that is not blank. `values` has NaN for an empty cell and None for text."""
+    """A line that is not blank. `values` has NaN for an empty cell and None for text.
+
+    `width` also counts the empty cells at the end, which `cells` leaves out.
+    """
 
     line: int
     cells: list[str]
     values: list[float | None]
+    width: int
 
     def cell(self, column: int) -> str:
         """Return a cell's text, also past the end of the row."""
@@ -62,6 +67,9 @@ def split_table(text: str) -> tuple[list[Row], str]:
     else:
         sample = text[-_SAMPLED_CHARACTERS:]
         separator = max(_SEPARATORS, key=lambda separator: _fitness(sample, separator))
+        pairs = re.findall(r"^(\d+),\d+$", sample, re.M)
+        if len(pairs) >= sample.count(",") and len(set(pairs)) < 0.9 * len(pairs):
+            separator = ";"  # one column with decimal commas
     try:
         lines = list(_split(text, separator))
     except csv.Error as error:
@@ -72,23 +80,25 @@ def split_table(text: str) -> tuple[list[Row], str]:
     rows = []
     for line, cells in lines:
         progress.check()
-        rows.append(Row(line, cells, [_value(cell, grouping) for cell in cells]))
+        width = len(cells)
+        while not cells[-1]:
+            cells.pop()
+        rows.append(Row(line, cells, [_value(cell, grouping) for cell in cells], width))
     return rows, separator
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         for number, line in enumerate(text.split("\n"), 1):
-            words = _WORD.findall(line) if '"' in line else [("", word) for word in line.split()]
-            if words:
-                yield number, [bare or quoted.replace('""', '"') for quoted, bare in words]
+            words = _WORD.findall(re.sub(r"^\s*#\s+", "#", line).rstrip())
+            cells = [bare or quoted.replace('""', '"') for quoted, bare in words]
+            if any(cells):
+                yield number, cells
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip() for cell in row]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
+        if any(cells):
             yield reader.line_num, cells
 
 

@@ -6,13 +6,16 @@ import threading
 from abc import abstractmethod
 from collections import OrderedDict
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from contextvars import copy_context
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
 from ..engine import progress
+from ..engine.scheduler import worker_count
 from ..model import Array
 from ._limits import CHUNK_BYTES, require_bytes
 from ._storage import Storage, Window, extent
@@ -52,6 +55,8 @@ _cache = _Cache()
 class ChunkedStorage(Storage):
     """Assembles windows from whole chunks."""
 
+    packed = True
+
     def __init__(
         self, shape: tuple[int, ...], dtype: np.dtype[Any], chunks: tuple[int, ...]
     ) -> None:
@@ -88,17 +93,29 @@ class ChunkedStorage(Storage):
         pairs = zip(window, self.chunks, strict=True)
         return [range(part.start // step * step, part.stop, step) for part, step in pairs]
 
-    def assemble(self, window: Window, fetch: Callable[[Window], Array]) -> Array:
+    def assemble(
+        self, window: Window, fetch: Callable[[Window], Array], *, threads: bool = False
+    ) -> Array:
         """Fill a window from the chunks that it touches."""
         values = np.empty(extent(window), self.dtype)
         axes = [
             [_overlap(part, start, min(start + starts.step, size)) for start in starts]
             for part, starts, size in zip(window, self._starts(window), self.shape, strict=True)
         ]
-        for overlaps in itertools.product(*axes):
-            progress.check()
-            chunk, in_chunk, in_window = zip(*overlaps, strict=True)
-            values[in_window] = fetch(chunk)[in_chunk]
+        # One inside a method's tile, where the other cores have tiles of their own.
+        workers = min(worker_count(), math.prod(map(len, axes))) if threads else 1
+
+        def fill(share: int) -> None:
+            for overlaps in itertools.islice(itertools.product(*axes), share, None, workers):
+                progress.check()
+                chunk, in_chunk, in_window = zip(*overlaps, strict=True)
+                values[in_window] = fetch(chunk)[in_chunk]
+
+        with ThreadPoolExecutor(workers) as pool:
+            helpers = [pool.submit(copy_context().run, fill, share) for share in range(1, workers)]
+            fill(0)
+        for helper in helpers:
+            helper.result()
         return values
 
 

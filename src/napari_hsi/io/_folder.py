@@ -9,7 +9,7 @@ from ..engine import progress
 from ..model import Array, HsiError, warn
 from ..model.arrays import working_dtype
 from ._envi_pair import TIFF_SUFFIXES
-from ._faults import listing, naming
+from ._faults import AxesError, listing, naming
 from ._formats import PICTURE_SUFFIXES, format_of, read_file
 from ._limits import BANDS, require_count
 from ._raster import Raster
@@ -56,7 +56,8 @@ def stack_bands(paths: list[Path], *, skip_cubes: bool = False) -> Raster:
         return next(iter(rasters.values()))
     cubes = [path.name for path, raster in rasters.items() if raster.storage.shape[0] > 1]
     if cubes and (not skip_cubes or len(cubes) >= len(rasters) / 2):
-        raise HsiError(
+        photographs = all(raster.picture for raster in rasters.values())
+        raise (AxesError if photographs else HsiError)(
             f"Only images of one band can be stacked, unlike {listing(cubes)}. "
             "Open such a file by itself."
         )

@@ -28,13 +28,19 @@ from ._units import Positions
 _CACHED_BYTES = 48 * 2**20
 _SPECTRAL_KEYS = ("wavelength", "wavelength units", "fwhm", "bbl", "default bands")
 
-# Most laboratory images have no georeferencing, and `catch_warnings` is not thread-safe.
-warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning)
+
+def allow_unplaced() -> None:
+    """Silence rasterio about images without georeferencing, as most laboratory images are."""
+    # A lasting filter, because `catch_warnings` is not thread-safe.
+    category = rasterio.errors.NotGeoreferencedWarning
+    if warnings.filters[:1] != [("ignore", None, category, None, 0)]:
+        warnings.simplefilter("ignore", category)
 
 
 @contextmanager
 def opened(name: str | Path, driver: str, **options: str) -> Iterator[Any]:
     """Open an image with one driver only, so that it cannot refer to other files or hosts."""
+    allow_unplaced()
     form = driver.replace("GTiff", "TIFF")
     with parsing(form), rasterio.open(name, driver=driver, sharing=False, **options) as image:
         yield image
@@ -48,6 +54,7 @@ class GdalStorage(Storage):
         if "complex" in image.dtypes[0]:
             raise HsiError("The values are complex, which is not supported. Save the magnitude.")
         self.shape, self.dtype = (image.count, *image.shape), np.dtype(image.dtypes[0])
+        self.packed = image.compression is not None
         by_pixel = image.interleaving != rasterio.enums.Interleaving.band
         self.chunks = (image.count if by_pixel else 1, *image.block_shapes[0])
         require_count(image.count, BANDS, "bands")

@@ -153,7 +153,7 @@ class _Dataset(ChunkedStorage):
                     "unpack. Convert the file with 'h5repack -f GZIP=4'."
                 )
         codes = [entry[0] for entry in filters]
-        self._filtered = bool(codes)
+        self.packed = bool(codes)
         self._inflates = codes in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and _is_plain(dataset)
         self._shuffled = _SHUFFLE in codes
 
@@ -164,11 +164,11 @@ class _Dataset(ChunkedStorage):
             yield partial(self._inflate, dataset) if self._inflates else dataset.__getitem__
 
     def read(self, window: Window) -> Array:
-        return super().read(window) if self._filtered else self.read_large(window)
+        return super().read(window) if self.packed else self.read_large(window)
 
     def read_large(self, window: Window) -> Array:
         with self.opened() as fetch:
-            return self.assemble(window, fetch) if self._filtered else fetch(window)
+            return self.assemble(window, fetch, threads=True) if self.packed else fetch(window)
 
     def _inflate(self, dataset: Any, chunk: Window) -> Array:
         try:

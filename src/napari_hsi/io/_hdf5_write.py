@@ -9,11 +9,11 @@ import h5py
 import numpy as np
 
 from ..engine import iter_tiles
-from ..engine.tiles import plan_tiles
 from ..model import Cube, Georef, LabelMap, Library, Unmixing
-from ._array_write import DIMENSIONS, band_vectors, chunk_shape, coordinates, grid_mapping
+from ._array_write import DIMENSIONS, band_vectors, coordinates, grid_mapping
 from ._notes import KEY, Notes, dump_notes, notes_for
 from ._raster import compact
+from ._raw import band_sequential
 from ._save import map_as_cube
 from ._staging import Staging
 
@@ -48,8 +48,7 @@ def write_unmixing(result: Unmixing, path: Path, files: Staging) -> None:
 
 @contextmanager
 def _created(path: Path, notes: Notes, georef: Georef | None) -> Iterator[Any]:
-    # Without a chunk cache, a full disk is met while writing and not while closing.
-    file = h5py.File(path, "w", rdcc_nbytes=0)
+    file = h5py.File(path, "w")
     try:
         file.attrs[KEY] = dump_notes(notes)
         if georef is not None:
@@ -76,15 +75,13 @@ def _add_vectors(file: Any, item: Cube | Library) -> None:
 
 
 def _add_image(file: Any, name: str, cube: Cube) -> Any:
-    chunks = chunk_shape(cube.shape, plan_tiles(cube.source)[0].stop)
-    dataset = file.create_dataset(
-        name, cube.shape, cube.source.dtype, chunks=chunks, fillvalue=np.nan, fill_time="never"
-    )
+    # In one piece, which reads fastest by band and by strip, and well enough by pixel.
+    dataset = file.create_dataset(name, cube.shape, cube.source.dtype)
     dataset.attrs["_FillValue"] = np.array([np.nan], cube.source.dtype)
     for dimension, label in zip(dataset.dims, DIMENSIONS, strict=True):
         dimension.label = label
     for rows, values in iter_tiles(cube, "Saving"):
-        dataset[:, rows] = values
+        dataset[:, rows] = band_sequential(values)
     return dataset
 
 

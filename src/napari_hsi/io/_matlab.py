@@ -47,7 +47,7 @@ def _add(container: Container, name: str, value: Any) -> None:
             _add(container, f"{name}/{field}", value[field].item())
     elif value.dtype.kind != "O":
         container.add_array(name, value)
-    elif all(getattr(cell, "dtype", value.dtype).kind == "U" for cell in value.flat):
+    elif all(isinstance(cell, np.ndarray) and cell.dtype.kind == "U" for cell in value.flat):
         container.texts[name] = ["".join(cell.ravel()).strip() for cell in value.ravel("F")]
     else:
         for number, cell in enumerate(value.ravel("F"), 1):

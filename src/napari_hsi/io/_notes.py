@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 Notes = dict[str, Any]
 
-_TYPES: dict[str, tuple[type, type]] = {
+_TYPES: dict[str, tuple[Any, type]] = {
     "band_names": (list, str),
     "names": (list, str),
     "colors": (list, str),

@@ -86,7 +86,7 @@ def sample_bands(cube: Cube, bands: tuple[int, ...]) -> tuple[Array, bool]:
     """
     _, height, width = cube.shape
     assert isinstance(cube.source, FileSource)
-    depth, chunk_rows, _ = cube.source.storage.chunks
+    depth, chunk_rows, _ = cube.source.file_chunks
     whole = True
     rows, columns = slice(0, height), slice(0, width)
     if chunk_rows > 1 and len(bands) * depth * height * width * 4 > _SAMPLED_BYTES:

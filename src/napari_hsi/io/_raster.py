@@ -9,7 +9,6 @@ import numpy as np
 from ..model import Array, Cube, Georef, HsiError, LabelMap, warn
 from . import _limits
 from ._notes import Notes, metadata_in
-from ._restack import tileable
 from ._source import Decoding, FileSource
 from ._storage import Storage
 from ._units import Positions, positions_in_names
@@ -64,7 +63,7 @@ class Raster:
         shown = self.default_bands or self.notes.get("default_bands") or ()
         usable = len(shown) in (1, 3) and all(0 <= band < bands for band in shown)
         return Cube(
-            FileSource(tileable(self.storage), self.decoding, self.files),
+            FileSource(self.storage, self.decoding, self.files),
             flagged_good=self.good_bands,
             band_names=self.band_names if len(self.band_names or ()) == bands else None,
             default_bands=tuple(shown) if usable else None,
@@ -85,7 +84,7 @@ class Raster:
                 f"Labels have one band but this image has {bands}. Open it as a cube, "
                 "or choose another file."
             )
-        values = np.require(self.storage.load()[0], requirements="CW")
+        values = np.require(self.storage.load()[0], requirements=("C", "W"))
         if (missing := self.decoding.missing(values)) is not None:
             values[missing] = 0
         if values.dtype.kind == "i" or (values.dtype.kind == "f" and is_whole(values)):

@@ -50,20 +50,20 @@ class RawStorage(Storage):
             if _span(values, strides) == values.nbytes:
                 _fill(file, first, values)
                 return values
+            span = _span(values[(0,) * (values.ndim - 2)], strides[-2:])
             for index in itertools.product(*map(range, values.shape[:-2])):
                 start = first + sum(i * stride for i, stride in zip(index, strides, strict=False))
-                _read_plane(file, start, strides[-2:], values[index])
+                _read_plane(file, start, span, strides[-2:], values[index])
         return values
 
 
 def _span(values: Array, strides: list[int]) -> int:
     """Return the distance in the file from the first byte of `values` to past the last."""
     steps = zip(values.shape, strides, strict=True)
-    return sum((size - 1) * stride for size, stride in steps) + int(values.itemsize)
+    return int(sum((size - 1) * stride for size, stride in steps) + values.itemsize)
 
 
-def _read_plane(file: io.FileIO, start: int, strides: list[int], plane: Array) -> None:
-    span = _span(plane, strides)
+def _read_plane(file: io.FileIO, start: int, span: int, strides: list[int], plane: Array) -> None:
     if span == plane.nbytes:
         _fill(file, start, plane)
     elif span < _MAPPED_FROM_BYTES:
@@ -102,6 +102,16 @@ def write_planes(
 ) -> None:
     """Put full-width (band, y, x) values at the (band, row) `corner` of band-sequential data."""
     row_bytes = values.shape[2] * values.itemsize
-    for band, plane in enumerate(values, corner[0]):
+    for band, plane in enumerate(band_sequential(values), corner[0]):
         file.seek(offset + (band * height + corner[1]) * row_bytes)
         file.write(np.ascontiguousarray(plane).view(np.uint8).data)
+
+
+def band_sequential(values: Array) -> Array:
+    """Return (band, y, x) values whose rows are contiguous."""
+    if values.strides[2] == values.itemsize:
+        return values
+    planes = np.empty(values.shape, values.dtype)
+    for row in range(values.shape[1]):  # a row's spectra stay in the cache while they are turned
+        planes[:, row] = values[:, row]
+    return planes

@@ -15,6 +15,7 @@ import numpy as np
 from ..model import Array, HsiError, Source
 from ..model.arrays import working_dtype
 from ._faults import naming
+from ._restack import readable
 from ._storage import Storage
 
 _open_sources: "weakref.WeakSet[FileSource]" = weakref.WeakSet()
@@ -94,6 +95,8 @@ class FileSource(Source):
     """A cube in one or more files. `storage` has the axes (band, y, x)."""
 
     def __init__(self, storage: Storage, decoding: Decoding, files: tuple[Path, ...]) -> None:
+        self.file_chunks = storage.chunks
+        storage = readable(storage)
         self.storage, self.decoding, self.files = storage, decoding, files
         bands, rows, columns = storage.shape
         self.shape = (bands, rows, columns)

@@ -10,6 +10,7 @@ from ._limits import BANDS, require_count
 from ._notes import Notes
 from ._units import Positions, units_in
 
+_MANY_BANDS = 2500
 _MISSING_BELOW = -1e30  # the USGS marks deleted values with -1.23e34
 AXIS_NAME = re.compile(
     r"wave[ _]?(length|number)|wellenl|longueur|longitud de|"
@@ -66,9 +67,18 @@ def runs_one_way(values: Array) -> bool:
     return bool(max((steps > 0).mean(), (steps < 0).mean()) >= 0.9)
 
 
-def roughness(matrix: Array, axis: int) -> float:
-    """Return the typical step between neighbours along `axis`; spectra are smooth along bands."""
+def spectra_in_rows(matrix: Array) -> bool:
+    """Guess which way a bare matrix lies: spectra are smoother than a list of them."""
+    # Few instruments have this many bands, and their spectra are very smooth.
+    down, across = (
+        _roughness(matrix, axis) * (10 if matrix.shape[axis] > _MANY_BANDS else 1)
+        for axis in (0, 1)
+    )
+    return across < down
+
+
+def _roughness(matrix: Array, axis: int) -> float:
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.abs(np.diff(np.asarray(matrix[:2000, :2000], np.float64), axis=axis))
     steps = steps[np.isfinite(steps)]
-    return float(np.median(steps)) if steps.size else np.inf
+    return float(steps[steps <= np.percentile(steps, 99)].mean()) if steps.size else np.inf

@@ -17,13 +17,15 @@ class Storage(ABC):
     """Reads windows of a stored array, from any thread.
 
     `chunks` is the extent along each axis of what must be fetched together. `portable` is True
-    if a pickled copy is small and works in another process.
+    if a pickled copy is small and works in another process. `packed` is True if reading means
+    decompressing.
     """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     chunks: tuple[int, ...]
     portable = True
+    packed = False
 
     @abstractmethod
     def read(self, window: Window) -> Array:
@@ -67,7 +69,7 @@ class View(Storage):
         self._base, self._axes, self._fixed = base, tuple(axes), dict(fixed or {})
         self.shape = tuple(1 if axis is None else base.shape[axis] for axis in axes)
         self.chunks = tuple(1 if axis is None else base.chunks[axis] for axis in axes)
-        self.dtype, self.portable = base.dtype, base.portable
+        self.dtype, self.portable, self.packed = base.dtype, base.portable, base.packed
 
     def read(self, window: Window) -> Array:
         wanted = dict(zip(self._axes, window, strict=True))

@@ -12,7 +12,7 @@ import tifffile
 
 from ..model import Cube, Georef, HsiError, LabelMap
 from ..model.colors import to_rgb
-from . import _gdal  # noqa: F401  # silences the warning about images without georeferencing
+from ._gdal import allow_unplaced
 from ._notes import KEY, dump_notes, notes_for
 from ._raster import compact
 from ._raw import write_bands
@@ -80,6 +80,7 @@ def write_labels(labels: LabelMap, path: Path, files: Staging) -> None:
 
 
 def _profile(shape: tuple[int, ...], dtype: np.dtype[Any], georef: Georef | None) -> dict[str, Any]:
+    allow_unplaced()
     profile = dict(zip(("count", "height", "width"), shape, strict=True))
     place = {"transform": rasterio.Affine(*georef.transform), "crs": georef.crs} if georef else {}
     return {"driver": "GTiff", "dtype": dtype.name, **profile, **place}

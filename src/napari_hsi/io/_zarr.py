@@ -60,7 +60,7 @@ def _dimensions(array: Any, root: dict[str, Any]) -> tuple[str, ...]:
         names = [
             axis["name"] if isinstance(axis, dict) else axis for axis in images[0].get("axes", [])
         ]
-    return tuple(str(name or "") for name in names) if len(names or ()) == array.ndim else ()
+    return tuple(str(name or "") for name in names) if names and len(names) == array.ndim else ()
 
 
 def _storage(array: Any) -> Storage:

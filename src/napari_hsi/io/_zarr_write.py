@@ -1,5 +1,6 @@
 """Writes a cube as a Zarr group that xarray also understands."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,13 @@ import zarr
 from ..engine import iter_tiles
 from ..engine.tiles import plan_tiles
 from ..model import Cube, HsiError
-from ._array_write import DIMENSIONS, band_vectors, chunk_shape, coordinates, grid_mapping
+from ._array_write import DIMENSIONS, band_vectors, coordinates, grid_mapping
 from ._formats import format_of
 from ._notes import KEY, dump_notes, notes_for
 from ._staging import Staging
 
-_CHUNK_COLUMNS = 1024  # wider than for HDF5, since each chunk is a file
+# Larger than for HDF5, since each chunk is a file.
+_CHUNK_BANDS, _CHUNK_PIXELS = 16, 2**15
 
 
 def write_cube(cube: Cube, path: Path, files: Staging) -> None:
@@ -26,12 +28,13 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
         group.create_array(name, data=values, attributes={**attributes}, dimension_names=["band"])
     for name, values in coordinates(cube.georef, cube.shape[1:]).items():
         group.create_array(name, data=values, dimension_names=[name])
-    bands, rows, columns = chunk_shape(cube.shape, plan_tiles(cube.source)[0].stop)
+    rows, bands = plan_tiles(cube.source)[0].stop, min(cube.shape[0], _CHUNK_BANDS)
+    columns = min(cube.shape[2], max(1, _CHUNK_PIXELS // rows))
     array = group.create_array(
         "cube",
         shape=cube.shape,
         dtype=cube.source.dtype,
-        chunks=(bands, rows, max(columns, min(cube.shape[2], _CHUNK_COLUMNS))),
+        chunks=(bands, rows, columns),
         fill_value=np.nan,
         dimension_names=DIMENSIONS,
     )
@@ -41,4 +44,7 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
         )
         array.attrs["grid_mapping"] = "spatial_ref"
     for tile, values in iter_tiles(cube, "Saving"):
-        array[:, tile] = values
+        # A chunk at a time: after an error, zarr would go on writing the others.
+        for band, left in product(range(0, len(values), bands), range(0, cube.shape[2], columns)):
+            depth, across = slice(band, band + bands), slice(left, left + columns)
+            array[depth, tile, across] = values[depth, :, across]

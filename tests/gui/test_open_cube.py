@@ -1,0 +1,113 @@
+import threading
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+from scenes import striped_scene
+from scipy.io import savemat
+
+import napari_hsi as hsi
+from napari_hsi.engine import progress
+from napari_hsi.gui import file_preview
+from napari_hsi.gui.layers import cube_of
+
+
+@pytest.fixture
+def widget(open_widget):
+    return open_widget("Open cube")
+
+
+@pytest.fixture
+def enter(qtbot, widget, finish):
+    """Type into a field, or pick from a list, and return the message that follows."""
+
+    def enter(field, value):
+        if isinstance(value, int):
+            field.setCurrentIndex(value)
+            field.activated.emit(value)
+        else:
+            field.setText(value)
+            qtbot.keyClick(field, Qt.Key.Key_Return)
+        return finish(widget)
+
+    return enter
+
+
+def test_every_choice_reaches_the_layer(viewer, widget, enter, finish, tmp_path, monkeypatch):
+    values = np.arange(8 * 20 * 24, dtype=np.int16).reshape(20, 8, 24)
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["<b>scan"], file["white"] = values, np.ones((30, 30, 9))
+        file["<b>scan"].attrs["_FillValue"] = 5
+    np.savetxt(tmp_path / "bands.txt", np.linspace(400, 750, 8))
+    assert not widget.open_button.isEnabled()
+
+    monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(tmp_path / "x.h5")], ""))
+    widget._ask_files()
+    assert "band axis" in finish(widget)
+    assert (widget.variable.currentData(), widget.variable.count()) == ("white", 2)
+    assert not widget.thumbnail.pixmap().isNull()
+    assert not viewer.layers
+
+    enter(widget.variable, 1)
+    assert widget.nodata.placeholderText() == "5 (from the file)"
+    assert enter(widget.band_axis, 1) == ""
+    assert "'lots' is not a number" in enter(widget.scale, "lots")
+    enter(widget.scale, "100")
+    enter(widget.nodata, "7")
+    enter(widget.wavelengths, str(tmp_path / "bands.txt"))
+    assert widget.summary.text().startswith("20 x 24 pixels\n8 bands\n400 to 750 nm")
+    widget.open_button.click()
+    finish(widget)
+    cube = cube_of(viewer.layers["x"])
+    expected = np.where(values == 7, np.nan, values / 100).transpose(1, 0, 2)
+    assert_allclose(viewer.layers["x"].data, expected, rtol=1e-6)
+    assert_allclose(hsi.open_cube(**cube.record.arguments), expected, rtol=1e-6)
+
+    enter(widget.nodata, "none")
+    widget.open_button.click()
+    finish(widget)
+    assert [layer.name for layer in viewer.layers] == ["x", "x: colour"]
+    assert np.isfinite(cube_of(viewer.layers["x"])).all()
+
+
+def test_tables_labels_errors_and_cancel(viewer, widget, enter, finish, tmp_path, monkeypatch):
+    cube, truth = striped_scene()
+    savemat(tmp_path / "table.mat", {"Y": np.asarray(cube).reshape(30, -1, order="F")})
+    hsi.save(truth, tmp_path / "truth.hdr")
+    assert "no such file" in enter(widget.path, str(tmp_path / "absent.hdr"))
+    assert not widget.open_button.isEnabled()
+
+    assert "image size" in enter(widget.path, str(tmp_path / "table.mat"))
+    assert widget.rows.isVisible()
+    assert not widget.band_axis.isVisible()
+    enter(widget.rows, "24")
+    assert "has 600 pixels" in enter(widget.columns, "25")
+    assert enter(widget.columns, "30") == ""
+
+    def endless(*_):
+        while True:
+            progress.check()
+            threading.Event().wait(0.005)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(file_preview, "scene_layers", endless)
+        widget.open_button.click()
+        assert not widget.open_button.isEnabled()
+        widget.runner.cancel_button.click()
+    assert (finish(widget), len(viewer.layers)) == ("Cancelled.", 0)
+    widget.open_button.click()
+    finish(widget)
+    assert_array_equal(viewer.layers["table"].data, cube)
+
+    enter(widget.path, str(tmp_path / "truth.img"))
+    assert "3 classes" in widget.summary.text()
+    widget.open_button.click()
+    finish(widget)
+    assert_array_equal(viewer.layers["truth"].data, truth)
+
+    hsi.save(cube, tmp_path / "cube.tif")
+    enter(widget.path, str(tmp_path / "cube.tif"))
+    hsi.save(cube, tmp_path / "cube.tif")  # a preview does not hold the file
