@@ -41,7 +41,7 @@ def test_every_choice_reaches_the_layer(viewer, widget, enter, finish, tmp_path,
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file["<b>scan"], file["white"] = values, np.ones((30, 30, 9))
         file["<b>scan"].attrs["_FillValue"] = 5
-    np.savetxt(tmp_path / "bands.txt", np.linspace(400, 750, 8))
+    np.savetxt(tmp_path / "bands.txt", np.linspace(400, 750, 8), header="Wavelength (nm)")
     assert not widget.open_button.isEnabled()
 
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(tmp_path / "x.h5")], ""))

@@ -27,7 +27,7 @@ def test_cubes_and_labels_become_layers(viewer, tmp_path):
     assert class_names(labels)[1] == "soil"
 
     savemat(tmp_path / "both.mat", {"x": np.asarray(cube)[:7].transpose(1, 2, 0), "gt": truth.data})
-    labels, layer, _ = viewer.open(tmp_path / "both.mat", plugin="napari-hsi")
+    layer, _, labels = viewer.open(tmp_path / "both.mat", plugin="napari-hsi")
     assert_array_equal(labels.data, truth)
     assert cube_of(layer).shape == (7, 24, 30)
 

@@ -119,7 +119,8 @@ def test_hdf5_band_axis(tmp_path, values, heard):
         file["by_vector"].attrs.update({"wavelengths": NM, "wavelength units": "nm"})
     for name in ("inputdata", "named", "by_vector"):
         assert_array_equal(hsi.open_cube(tmp_path / "x.h5", variable=name), values)
-    assert not heard
+    assert len(heard) == 1
+    assert "(band, x, y)" in heard[0]
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def read_layers(path: str | Sequence[str]) -> list[LayerData]:
 def scene_layers(
     cube: Cube, paths: list[Path], found: Raster | Container | None
 ) -> list[LayerData]:
-    """Describe a cube's layers, with the ground truth that its file holds hidden below them."""
+    """Describe a cube's layers, with the ground truth that its file holds hidden on top."""
     layers = cube_layers(cube)
     truth = cube.metadata.get("ground_truth")
     if truth is None or not isinstance(found, Container):
@@ -81,7 +81,7 @@ def scene_layers(
     except HsiError as error:
         warn(f"'{truth}' was not opened as labels. {error}")
         return layers
-    return [labels_layer(labels, f"{cube.name}: {truth}", visible=False), *layers]
+    return [*layers, labels_layer(labels, f"{cube.name}: reference", visible=False)]
 
 
 def _is_series(container: Container) -> bool:

@@ -90,6 +90,10 @@ def _band_axis(container: Container, variable: Variable) -> int:
     if container.matlab:
         return 2
     if variable.name.lower().endswith(_COLUMNS_FIRST):
+        warn(
+            f"'{variable.name}' was read as (band, x, y), as is usual under that name. If that is "
+            "wrong, set the band axis ('band_axis')."
+        )
         return 0
     axis = _guess_band_axis(variable.shape)
     axis = axis if axis in matching or not matching else matching[-1]

@@ -18,7 +18,7 @@ from ._array_labels import find_labels
 from ._array_library import find_library
 from ._envi import as_library
 from ._envi_pair import DATA_SUFFIXES
-from ._faults import naming, opening
+from ._faults import opening
 from ._formats import PathLike, format_of, local_path, local_paths, read_file, subject
 from ._raster import Raster
 from ._source import Decoding
@@ -186,7 +186,7 @@ def build_cube(
     if isinstance(given, str):
         from ._wavelengths import read_wavelengths
 
-        with naming(Path(given)):
+        with opening(Path(given)):
             axis = read_wavelengths(Path(given), raster.storage.shape[0]).resolved()
     else:
         axis = raster.spectral_axis() if given is None else {"wavelengths": given}
