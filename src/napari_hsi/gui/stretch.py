@@ -52,7 +52,9 @@ def composite_bands(cube: Cube) -> tuple[int, ...]:
         return cube.default_bands
     if cube.wavelengths is None and (len(good) <= 4 or cube.band_names is not None):
         return tuple(np.resize(good, 3).tolist())  # colour channels, or ranked components
-    return tuple(int(good[int(share * len(good))]) for share in (0.75, 0.45, 0.15))
+    # Most cubes start near 400 nm, where the lower shares give natural-looking colours.
+    shares = (0.45, 0.22, 0.1) if cube.wavelengths is None else (0.75, 0.45, 0.15)
+    return tuple(int(good[int(share * len(good))]) for share in shares)
 
 
 def _is_true_colour(cube: Cube, bands: Sequence[int] | Array) -> bool:
