@@ -122,8 +122,9 @@ def extreme_pixels(pixels: Pixels, sample: Array, count: int, seed: int) -> Samp
     for index in (outermost, unexplained):
         chosen[rows[index], columns[index]] = True
     # Their neighbours along the row tell a small target from one faulty pixel.
-    chosen[:, 1:] |= chosen[:, :-1].copy()
-    chosen[:, :-1] |= chosen[:, 1:].copy()
+    for _ in range(2):
+        chosen[:, 1:] |= chosen[:, :-1].copy()
+        chosen[:, :-1] |= chosen[:, 1:].copy()
     spectra, positions = pixels.where(chosen)
     filled = spectra.any(axis=1)
     return Sample(spectra[filled].astype(np.float64), positions[filled])

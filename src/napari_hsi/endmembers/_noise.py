@@ -50,14 +50,19 @@ class Signal:
     def of(cls, spectra: Array) -> "Signal":
         """Analyse (n, bands) spectra."""
         size, bands = spectra.shape
-        moments, scale = spectra.T @ spectra / size, np.ones(bands)
+        moments, scales = spectra.T @ spectra / size, [np.ones(bands)]
         if bands >= _FEWEST_REGRESSED and size >= 4 * bands:
             to_noise = noise_filter(moments)
             noise = np.einsum("ij,ij->j", to_noise, moments @ to_noise)
             if np.median(noise) > _ROUNDING * np.median(moments.diagonal()):
-                scale = np.sqrt(np.maximum(noise / np.median(noise), 1e-4))
-        powers, axes = np.linalg.eigh(moments / np.outer(scale, scale))
-        return cls(scale, np.maximum(powers[::-1], _ROUNDING * powers[-1]), axes[:, ::-1], size)
+                scales.append(np.sqrt(np.maximum(noise / np.median(noise), 1e-4)))
+        options = []
+        for scale in scales:
+            powers, axes = np.linalg.eigh(moments / np.outer(scale, scale))
+            powers = np.maximum(powers[::-1], _ROUNDING * powers[-1])
+            options.append(cls(scale, powers, axes[:, ::-1], size))
+        # Where the noise is equal already, an estimate of it would only make it less so.
+        return min(options, key=lambda one: one.powers[bands // 3] / one.noise(bands // 3))
 
     def noise(self, count: int) -> float:
         """Return the mean square along an axis after the first `count`."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
-import napari
 from qtpy.QtCore import QTimer
 
 from .. import catalog, endmembers
@@ -40,7 +39,7 @@ class UnmixWidget(MethodPanel):
     family = "unmix"
     supplied = ("endmembers", "count", "seed", "reference")
 
-    def __init__(self, napari_viewer: napari.Viewer) -> None:
+    def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self._origins: WeakKeyDictionary[Unmixing, _Origin] = WeakKeyDictionary()
         self._request: Request | None = None
@@ -144,7 +143,7 @@ class UnmixWidget(MethodPanel):
         unmixing, entry = result
         self._origins[unmixing] = _Origin(run.cube, run.name, run.arguments.get("endmembers"))
         self.comparison.add(entry)
-        with self.maps.held():
+        with self.maps.held(), self.viewer.layers.batched_update():
             super().present(run, unmixing, layers)
         self.show_result(unmixing)
         self._scroll_to_materials()
@@ -186,13 +185,16 @@ class UnmixWidget(MethodPanel):
             self.runner.start(lambda: request.fetch(cube), done)
 
     def _show_given(self) -> None:
-        if self.source.blocker():
-            self._found.setVisible(self._shown is not None)
-            return
-        with self.runner.guard():
-            request = self.source.request(None, {})
-            assert request.library is not None
-            self._show(request.library, request, None)
+        """Plot endmembers that need no search, or else drop those of another source."""
+        if self.source.name in (PINS, FILE) and not self.source.blocker():
+            with self.runner.guard():
+                request = self.source.request(None, {})
+                assert request.library is not None
+                self._show(request.library, request, None)
+        elif self.result is None:
+            self._found.hide()
+        elif self._shown is None:
+            self._show(self.result.endmembers, self._origins[self.result].request, self.result)
 
     def show_count(self) -> None:
         """Open the evidence for the number of materials."""

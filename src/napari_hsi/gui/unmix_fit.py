@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 
 from ..model import Unmixing
 from ..model.colors import default_color
@@ -19,9 +20,9 @@ class FitDetails(Section):
         note, report, plot = text_label(), ReportView(viewer, runner), Plot(viewer, "Round")
         super().__init__("About the fit", column(note, plot, report))
         self.note, self.report, self.plot = note, report, plot
-        plot.setMaximumHeight(170)
         plot.setLogMode(y=True)
-        self._legend = plot.addLegend(offset=(-4, 2), verSpacing=-8, labelTextColor="#888888")
+        self._legend = pg.LegendItem(verSpacing=-6, labelTextColor="#888888")
+        plot.getPlotItem().layout.addItem(self._legend, 4, 1)  # under the axis, clear of the curves
         self.hide()
 
     def set_result(self, result: Unmixing | None) -> None:
@@ -43,6 +44,7 @@ class FitDetails(Section):
         self.plot.setVisible(bool(terms))
         if len(terms) > 1:
             terms["total"] = np.sum(list(terms.values()), axis=0)
+        self.plot.setFixedHeight(150 + 20 * len(terms))
         for number, (name, values) in enumerate(terms.items(), 1):
             curve = self.plot.curve(None if number == len(terms) else default_color(number))
             curve.setData(np.arange(1, len(values) + 1), np.where(values > 0, values, np.nan))

@@ -1,5 +1,6 @@
 """The layers of an unmixing result."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ _PIXELS_AT_ONCE = 2**18
 
 def unmixing_layers(result: Unmixing, name: str, placement: Placement) -> list[LayerData]:
     """Describe the layers from the bottom up. Only the top one, the composite, is visible."""
+    ranks = count()
 
     def labelled(role: str, title: str, material: int | None = None) -> dict[str, Any]:
-        tag = Tag(result, role, state={"prefix": name, "title": title, "material": material})
+        state = {"prefix": name, "title": title, "material": material, "rank": next(ranks)}
+        tag = Tag(result, role, state=state)
         return {"name": f"{name} {title_of(tag)}", "tag": tag, "placement": placement}
 
     layers = [layer_data("image", mixture(result), **labelled("mixture", "composite"), rgb=True)]
@@ -42,7 +45,9 @@ def unmixing_layers(result: Unmixing, name: str, placement: Placement) -> list[L
                 layers.append(layer_data("labels", values.astype(np.uint16), **options))
     for _, options, _ in layers[1:]:
         options["visible"] = False
-    return layers[::-1]
+    # napari fills its grid from the bottom layer up, so the first material lies lowest.
+    after = 1 + len(result.abundances)
+    return [*layers[: after - 1 : -1], *layers[1:after], layers[0]]
 
 
 def title_of(tag: Tag) -> str:

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ..model import Array, Cube, Library, Unmixing
 from .controls import text_label
@@ -12,7 +12,7 @@ from .plots import Plot, sorted_spectrum
 from .tables import Legend
 
 _MOST_CURVES = 100
-_FADED = 0.4
+_FADED = 0.5
 _OTHER_SCALE = 50
 _AVERAGED_PIXELS = 250_000
 
@@ -22,7 +22,7 @@ def _percent(fractions: Array) -> list[str]:
 
 
 def _scene_shares(result: Unmixing) -> Array:
-    step = 1 + int(np.sqrt(result.rmse.size / _AVERAGED_PIXELS)) * (result.rmse.size > 1e6)
+    step = max(1, int(np.sqrt(result.rmse.size / _AVERAGED_PIXELS)))
     values = result.abundances[:, ::step, ::step]
     known = np.isfinite(values).sum(axis=(1, 2))
     return np.asarray(np.nansum(values, axis=(1, 2), dtype=float) / np.where(known, known, np.nan))
@@ -41,13 +41,15 @@ class Materials(QWidget):
         self._curves: list[Any] = []
         self.legend, self.plot, self.caption = Legend(), Plot(viewer, height=140), text_label()
         self.caption.setWordWrap(False)  # a second line would make the widget jump while hovering
+        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.plot.setMaximumHeight(220)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
         for widget in (self.caption, self.legend, self.plot):
             layout.addWidget(widget)
-        self.legend.renamed.connect(self.rename)
+        # Queued, because the list is refilled and its edited cell must outlive the signal.
+        self.legend.renamed.connect(self.rename, Qt.ConnectionType.QueuedConnection)
         self.legend.recolored.connect(self.recolor)
 
     def set_materials(self, library: Library, result: Unmixing | None) -> None:
@@ -57,12 +59,15 @@ class Materials(QWidget):
         self._caption = (
             f"{len(library)} endmembers. Press Run to map them."
             if result is None
-            else "Shares of the scene. Point at a pixel for its own."
+            else "Scene average. Point at a pixel to see it."
         )
         self.legend.set_entries(library.names, library.colors)
         self.plot.reset()
         self._curves = self.plot.library(library.select(range(min(len(library), _MOST_CURVES))))
-        self.measured, self.fitted = self.plot.curve(width=1), self.plot.curve(dashed=True, width=2)
+        self.measured, self.fitted = (
+            self.plot.curve("#909090", width=3),
+            self.plot.curve(dashed=True),
+        )
         self.show_scene()
 
     def rename(self, index: int, name: str) -> None:
@@ -91,7 +96,7 @@ class Materials(QWidget):
             self.caption.setText(f"{place} was not unmixed.")
             self._overlay(1.0)
             return
-        self.caption.setText(f"{place}: measured (solid), fitted (dashed)")
+        self.caption.setText(f"{place}: data grey, fit dashed")
         measured = np.asarray(cube.source[:, row, column], float)
         spectra = [measured, result.fitted(measured, row, column)]
         # Under normalisation, a library may be in other units than the cube.

@@ -59,7 +59,7 @@ class EndmemberSource(QObject):
     """Adds the list of sources and their controls to `form`; rarer options go in `advanced`."""
 
     changed = Signal()
-    # The ticked or pinned spectra changed, and can be shown without a search.
+    # The source, or the ticked or pinned spectra, changed.
     given = Signal()
     find_wanted = Signal()
     count_wanted = Signal()
@@ -149,19 +149,18 @@ class EndmemberSource(QObject):
         names, colors = map(list, zip(*labels, strict=True))
         request.library = old.replace(names=names, colors=colors)
         if request.source == PAINTED:
-            for value, name in self.labelling.names.items():
+            for value, name in dict(self.labelling.names).items():
                 if name in by_name:
                     self.labelling.rename(value, by_name[name][0])
                     self.labelling.recolor(value, by_name[name][1])
         elif request.source == FILE:
             if (chosen := self.picker.chosen()) is not None and chosen.names == old.names:
                 self.picker.relabel(request.library)
-        elif request.source == PINS:
-            if [pin.spectrum.names[0] for pin in self._pins.items] == old.names:
-                self._relabelling = True
-                for index, (name, color) in enumerate(labels):
-                    self._pins.edit(index, names=[name], colors=[color])
-                self._relabelling = False
+        elif request.source == PINS and self._pins and self._pins.library().names == old.names:
+            self._relabelling = True
+            for index, (name, color) in enumerate(labels):
+                self._pins.edit(index, names=[name], colors=[color])
+            self._relabelling = False
 
     def _show_source(self, *_: object) -> None:
         name, method = self.name, self._methods.get(self.name)
@@ -199,5 +198,4 @@ class EndmemberSource(QObject):
 
     def _on_given(self) -> None:
         self.changed.emit()
-        if self.name in _OWN_SOURCES:
-            self.given.emit()
+        self.given.emit()

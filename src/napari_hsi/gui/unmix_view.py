@@ -12,7 +12,7 @@ from .display import layers_showing, side_by_side, stacked
 from .tags import tag_of
 from .unmix_layers import title_of
 
-_TITLES = {"mixture": "Colour composite", "dominant": "Dominant material"}
+_TITLES = {"mixture": "Composite", "dominant": "Dominant"}
 
 
 class MapChooser(QWidget):
@@ -75,7 +75,8 @@ class MapChooser(QWidget):
         if self._held:
             return
         found = [] if self._result is None else layers_showing(self._viewer, self._result)
-        self._layers, chosen = found[::-1], self.choice.currentText()
+        self._layers = sorted(found, key=lambda layer: tag_of(layer).state["rank"])
+        chosen = self.choice.currentText()
         titles = [_TITLES.get(tag.role) or title_of(tag) for tag in map(tag_of, self._layers)]
         at = self.choice.currentIndex() if self.choice.count() == len(titles) + 1 else 0
         blocked = self.choice.blockSignals(True)
