@@ -45,6 +45,10 @@ def test_preview_scree_crop_and_index(viewer, open_widget, add_cube, finish, mou
     assert f"{shares.sum():.2f}%" in preview.caption.text()
     assert viewer.dims.point[-layer.ndim] == 0
 
+    widget.form.choose("continuum_removal", bands="11-20")
+    wait_for("not to scale")
+    np.testing.assert_array_equal(np.flatnonzero(preview.after.getData()[1] > 0), range(10, 20))
+
     widget.form.choose("subset")
     widget.crop_to_shapes()
     assert "Shapes layer" in widget.runner.message.text()

@@ -11,19 +11,19 @@ from weakref import WeakKeyDictionary, WeakSet, ref
 
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
-from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QWidget
 
 from ..model import HsiError, LabelMap
+from ..model.errors import explain
 from .autosave_files import Leftover, leftovers, scene_folder, write
 from .controls import button, text_label
-from .jobs import explain
 from .labelling_layers import add_painted, is_painted_on, lies_on
 from .labelling_paint import paint_of
 from .layers import cube_of, is_cube, is_labels
 from .placement import image_shape
 
 _DELAY_MS = 1000
-OFFER_TITLE = "Unsaved labels"
+_OFFER_HEIGHT = 56
 
 # One thread keeps the writes in order, and Python waits for it on exit.
 _writer = ThreadPoolExecutor(1, "napari-hsi autosave")
@@ -112,7 +112,6 @@ class Offer(QWidget):
         layout.addWidget(self.text, 1)
         for widget in (self.restore_button, self.later_button, self.discard_button):
             layout.addWidget(widget)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Maximum)
 
     def _close(self) -> None:
         self._guard.withdraw(self)
@@ -196,8 +195,9 @@ class _Guard:
             latest = found[0].notes.get("window")
             offer = Offer(self, cube_layer, [f for f in found if f.notes.get("window") == latest])
             self._offers[folder] = ref(offer)
-            name = f"{OFFER_TITLE}: {cube_layer.name}"
-            window.add_dock_widget(offer, name=name, area="top", add_vertical_stretch=False)
+            name = f"Unsaved labels: {cube_layer.name}"
+            dock = window.add_dock_widget(offer, name=name, area="top", add_vertical_stretch=False)
+            dock.setFixedHeight(_OFFER_HEIGHT)
 
     def withdraw(self, offer: Offer) -> None:
         self._offers = {key: other for key, other in self._offers.items() if other() is not offer}

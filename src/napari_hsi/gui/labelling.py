@@ -42,7 +42,7 @@ class Labelling(ClassList):
 
     def blocker(self, classes: int = 2) -> str:
         """Say what is missing before `classes` painted classes can be used, or return ""."""
-        return self._size_blocker(*self._target()) or self._paint_blocker(classes)
+        return _size_blocker(*self._target()) or _paint_blocker(self, classes)
 
     def snapshot(self) -> Callable[[], LabelMap]:
         """Return a function that a worker can call for the labels as they are now."""
@@ -141,8 +141,8 @@ class SharedLabelling(ClassList):
 
     def blocker(self, classes: int = 2) -> str:
         """Say what is missing before `classes` painted classes can be used, or return ""."""
-        misfits = [self._size_blocker(*pair) for pair in self._labels.items()]
-        return next(filter(None, misfits), "") or self._paint_blocker(classes)
+        misfits = [_size_blocker(*pair) for pair in self._labels.items()]
+        return next(filter(None, misfits), "") or _paint_blocker(self, classes)
 
     def snapshot(self) -> Callable[[], list[LabelMap | None]]:
         """Return a function that a worker can call for the labels as they are now."""
@@ -214,7 +214,7 @@ class SharedLabelling(ClassList):
         if all(old == new for old, new in values.items()):
             return layer
         if image_shape(layer) != image_shape(cube_layer):
-            raise HsiError(self._size_blocker(cube_layer, layer))
+            raise HsiError(_size_blocker(cube_layer, layer))
         labels = paint.snapshot()()
         old, new = np.array([(0, 0), *values.items()]).T
         renumbered = LabelMap(
@@ -273,3 +273,24 @@ class SharedLabelling(ClassList):
         ]
         if under and active not in under:
             layers.selection.active = under[-1]
+
+
+def _size_blocker(cube_layer: Any, layer: Any) -> str:
+    if cube_layer is None or layer is None or image_shape(layer) == image_shape(cube_layer):
+        return ""
+    sizes = ["{} x {}".format(*image_shape(one)) for one in (layer, cube_layer)]
+    return (
+        f"'{layer.name}' is {sizes[0]} pixels but '{cube_layer.name}' is {sizes[1]}; "
+        "choose labels made for this image, or start a new layer."
+    )
+
+
+def _paint_blocker(listed: ClassList, classes: int) -> str:
+    painted = listed.counts
+    if len(painted) >= classes:
+        return ""
+    if blank := [name for value, name in listed.names.items() if value not in painted]:
+        return f"Paint some pixels of '{blank[0]}' on the image."
+    if not painted:
+        return f"Press 'Add {listed.noun}' and paint examples on the image."
+    return f"Add another {listed.noun} and paint it: at least {classes} are needed."

@@ -42,7 +42,7 @@ class ClassList(QWidget):
         super().__init__()
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         autosave.protect(self.viewer)
-        self._runner, self._noun = runner, noun
+        self._runner, self.noun = runner, noun
         self._paints: dict[Any, Paint] = {}
         self._listed: dict[int, tuple[str, str]] = {}
         self._erased_together: list[Any] = []
@@ -133,7 +133,7 @@ class ClassList(QWidget):
             require_editable(layer)
             if value > np.iinfo(layer.dtype).max:
                 raise HsiError(f"'{layer.name}' cannot hold more classes; start a new layer.")
-        name = name or f"{self._noun.capitalize()} {value}"
+        name = name or f"{self.noun.capitalize()} {value}"
         self._list(names | {value: name}, self.colors | {value: default_color(value)})
         return value
 
@@ -246,25 +246,6 @@ class ClassList(QWidget):
         fits = cube_layer is not None and image_shape(cube_layer) == image_shape(layer)
         return self._paints[layer].snapshot(cube_of(cube_layer).georef if fits else None)
 
-    def _size_blocker(self, cube_layer: Any, layer: Any) -> str:
-        if cube_layer is None or layer is None or image_shape(layer) == image_shape(cube_layer):
-            return ""
-        sizes = ["{} x {}".format(*image_shape(one)) for one in (layer, cube_layer)]
-        return (
-            f"'{layer.name}' is {sizes[0]} pixels but '{cube_layer.name}' is {sizes[1]}; "
-            "choose labels made for this image, or start a new layer."
-        )
-
-    def _paint_blocker(self, classes: int) -> str:
-        painted, noun = self.counts, self._noun
-        if len(painted) >= classes:
-            return ""
-        if blank := [name for value, name in self.names.items() if value not in painted]:
-            return f"Paint some pixels of '{blank[0]}' on the image."
-        if not painted:
-            return f"Press 'Add {noun}' and paint examples on the image."
-        return f"Add another {noun} and paint it: at least {classes} are needed."
-
     def _use(self, layers: list[Any]) -> None:
         """Follow these labels layers from now on."""
         for layer, paint in self._paints.items():
@@ -358,6 +339,6 @@ class ClassList(QWidget):
             menu.addAction("From shapes (add a Shapes layer first)").setEnabled(False)
         for shapes in drawn:
             choices = menu.addMenu(f"From '{shapes.name.replace('&', '&&')}'")
-            choices.addAction(f"Into the selected {self._noun}", partial(self.from_shapes, shapes))
+            choices.addAction(f"Into the selected {self.noun}", partial(self.from_shapes, shapes))
             each = partial(self.from_shapes, shapes, separately=True)
-            choices.addAction(f"Each shape as a new {self._noun}", each)
+            choices.addAction(f"Each shape as a new {self.noun}", each)

@@ -9,10 +9,11 @@ from napari.layers import Shapes
 from qtpy.QtCore import QTimer
 
 from ..model import Array, Cube, HsiError
+from ..model.errors import explain
 from ..preprocess._band_math import PRESETS
 from .controls import Choice, Form, button, row
 from .hover import Hover
-from .jobs import Runner, explain
+from .jobs import Runner
 from .labelling_layers import shape_outlines
 from .layers import LayerData, cube_layers
 from .panel import MethodPanel, Run
@@ -41,7 +42,9 @@ class PrepareWidget(MethodPanel):
         self._extras.add("Index", self.presets, "Fill in the formula of a common index.")
         self._extras.add("", self._crop_buttons)
         self.preview = Preview(self.viewer)
-        self.outputs.layout().addWidget(self._extras)
+        self.form.layout().insertWidget(
+            self.form.layout().indexOf(self.form.advanced), self._extras
+        )
         self.outputs.layout().addWidget(self.preview)
 
         # Never shown: a progress bar would flicker with every key press.

@@ -43,6 +43,7 @@ class Preview(QWidget):
             return
         self._cubes = cube, result
         self.plot.setLogMode(y=False)
+        self.plot.getAxis("left").setTicks(None)
         self.plot.label_axes(cube.axis.label)
         self.before, self.after = self.plot.curve(_BEFORE, width=1), self.plot.curve(_AFTER)
         top, left = result.metadata.get("crop_origin", (0, 0))
@@ -66,14 +67,12 @@ class Preview(QWidget):
             pairs = zip(result.band_names or (), after, strict=True)
             note = ", ".join(f"{name} = {value:.4g}" for name, value in pairs) + "."
         else:
-            after_x, after = sorted_spectrum(result.axis, after, result.good_bands)
-            _draw(self.after, after_x, after)
+            after = _on_input_bands(cube, result, after)
+            _draw(self.after, *sorted_spectrum(cube.axis, after, cube.good_bands))
             note = "before in grey, after in blue."
             if step not in _SAME_UNITS or arguments.get("derivative"):
-                before, note = (
-                    _stretched(before, after),
-                    "before in grey (not to scale), after in blue.",
-                )
+                before = _stretched(before, after)
+                note = "before in grey (not to scale), after in blue."
         _draw(self.before, x, before)
         text = f"Row {row}, column {column}: {note if np.isfinite(after).any() else 'no data.'}"
         self.caption.setText(f"{_extent(result)} {text}" if step == "subset" else text)
@@ -95,6 +94,7 @@ class Preview(QWidget):
         numbers = np.arange(1, len(shown) + 1)
         self.plot.label_axes("Component", label)
         self.plot.setLogMode(y=True)
+        self.plot.getAxis("left").setTicks([_log_ticks(shown[-1], shown[0])])
         self.before, self.after = self.plot.curve(_BEFORE, width=1), self.plot.curve(_AFTER)
         for curve, count, color in ((self.before, None, _BEFORE), (self.after, kept, _AFTER)):
             dots = {"symbol": "o", "symbolSize": 5, "symbolBrush": color, "symbolPen": None}
@@ -102,11 +102,26 @@ class Preview(QWidget):
         self.caption.setText(f"The {kept} in blue are kept. {text}")
 
 
+def _log_ticks(low: float, high: float) -> list[tuple[float, str]]:
+    """Return a few round values; pyqtgraph's own logarithmic labels overlap in a small plot."""
+    powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    steps = (1, 2, 5) if len(powers) <= 4 else (1,)
+    values = np.outer(10 ** powers[:: 1 + len(powers) // 8], steps).ravel()
+    return [(np.log10(value), f"{value:g}") for value in values]
+
+
 def _spectrum_at(result: Cube, row: int, column: int) -> Array:
     top, left = result.metadata.get("crop_origin", (0, 0))
     if 0 <= row - top < result.shape[1] and 0 <= column - left < result.shape[2]:
         return result.source[:, row - top, column - left]
     return np.full(result.shape[0], np.nan)
+
+
+def _on_input_bands(cube: Cube, result: Cube, values: Array) -> Array:
+    """Put a spectrum of the result back on the input's bands, with gaps for those it lacks."""
+    full = np.full(cube.shape[0], np.nan)
+    full[result.metadata.get("source_bands", slice(None))] = values
+    return full
 
 
 def _extent(result: Cube) -> str:

@@ -14,13 +14,14 @@ SpectraFunction = Callable[[Array], Array]
 
 def inherited(cube: Cube) -> dict[str, Any]:
     """Return the metadata without what described only the step that made `cube`."""
-    return {k: v for k, v in cube.metadata.items() if k not in ("eigenvalues", "crop_origin")}
+    own = ("eigenvalues", "crop_origin", "source_bands")
+    return {key: value for key, value in cube.metadata.items() if key not in own}
 
 
 def same_bands(cube: Cube, source: Source, title: str, **changes: Any) -> Cube:
     """Return a cube with new values on the same bands and the same ground."""
     kept = {"flagged_good": cube.good_bands, "name": f"{cube.name}: {title}", "model": None}
-    return cube.replace(source=source, metadata=inherited(cube), **(kept | changes))
+    return cube.replace(source=source, **({"metadata": inherited(cube)} | kept | changes))
 
 
 def new_bands(cube: Cube, source: Source, title: str, names: list[str], **rest: Any) -> Cube:

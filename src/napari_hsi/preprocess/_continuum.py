@@ -8,7 +8,7 @@ import numpy as np
 from ..engine import Mask, Option, Pixels, method
 from ..engine.bands import chosen_bands
 from ..model import Array, Cube, HsiError
-from ._common import map_spectra
+from ._common import inherited, map_spectra
 from ._filters import band_positions
 from ._subset import BandChoice, take_bands
 
@@ -45,7 +45,8 @@ def continuum_removal(
         raise HsiError("A continuum needs at least 3 good bands; choose a wider range.")
     pixels = Pixels(cube if chosen.all() else take_bands(cube, np.flatnonzero(chosen)), mask)
     remove = partial(_remove, band_positions(pixels), by == "division")
-    return map_spectra(pixels, remove, "continuum removed")
+    metadata = inherited(cube) | {"source_bands": np.flatnonzero(chosen).tolist()}
+    return map_spectra(pixels, remove, "continuum removed", metadata=metadata)
 
 
 def _remove(positions: Array, divide: bool, spectra: Array) -> Array:

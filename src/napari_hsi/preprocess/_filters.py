@@ -136,8 +136,8 @@ class _Filter:
         self._parts = []
         for start in range(0, len(weights), _BANDS_PER_PRODUCT):
             outputs = slice(start, start + _BANDS_PER_PRODUCT)
-            used = weights[:, outputs].any(axis=1)
-            inputs = slice(int(used.argmax()), len(used) - int(used[::-1].argmax()))
+            used = np.flatnonzero(weights[:, outputs].any(axis=1))
+            inputs = slice(used[0], used[-1] + 1) if len(used) else outputs
             self._parts.append((inputs, outputs, weights[inputs, outputs].T.copy()))
 
     def __call__(self, spectra: Array) -> Array:

@@ -48,7 +48,8 @@ def subset(
     Returns
     -------
     Cube
-        ``metadata["crop_origin"]`` is the row and column of its first pixel in `cube`.
+        ``metadata["crop_origin"]`` is the row and column of its first pixel in `cube`, and
+        ``metadata["source_bands"]`` the indices of its bands there.
     """
     kept = chosen_bands(cube, bands).copy()
     if drop is not None:
@@ -64,12 +65,13 @@ def subset(
         if not inside[rows, columns].any():
             raise HsiError("The mask lies outside the crop; change one of them.")
         within = inside[rows, columns]
-        rows, columns = _tight(rows, within.any(axis=1)), _tight(columns, within.any(axis=0))
+        rows, columns = _tight(rows, within), _tight(columns, within.T)
         inside = None if inside[rows, columns].all() else inside[rows, columns].copy()
     chosen = np.flatnonzero(kept)
     return _on_bands(cube, chosen, _Window(cube.source, chosen, rows, columns, inside)).replace(
         georef=cube.georef and cube.georef.shifted(rows.start, columns.start),
-        metadata=inherited(cube) | {"crop_origin": [rows.start, columns.start]},
+        metadata=inherited(cube)
+        | {"crop_origin": [rows.start, columns.start], "source_bands": chosen.tolist()},
         name=f"{cube.name}: subset",
     )
 
@@ -114,8 +116,8 @@ def _span(start: int, length: int | None, size: int, what: str) -> slice:
     return slice(start, stop)
 
 
-def _tight(span: slice, used: Array) -> slice:
-    found = np.flatnonzero(used) + span.start
+def _tight(span: slice, lines: Array) -> slice:
+    found = np.flatnonzero(lines.any(axis=1)) + span.start
     return slice(int(found[0]), int(found[-1]) + 1)
 
 
