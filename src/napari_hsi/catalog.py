@@ -24,7 +24,7 @@ FAMILIES: dict[str, tuple[str, ...]] = {
 }  # fmt: skip
 # Methods that widgets offer as buttons, not in their list.
 TOOLS: dict[str, tuple[str, ...]] = {
-    "endmembers": ("estimate_count", "identify"),
+    "endmembers": ("estimate_count", "count_evidence", "identify"),
     "cluster": ("merge", "split"),
 }
 

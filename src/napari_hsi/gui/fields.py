@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from magicgui import widgets
-from qtpy.QtWidgets import QSizePolicy, QWidget
+from qtpy.QtWidgets import QSizePolicy, QSpinBox, QWidget
 
 from ..engine.signature import Parameter
 from ..io import open_library
@@ -25,6 +25,12 @@ class Field:
     get: Callable[[], Any]
     set: Callable[[Any], object]
     changed: Any
+
+
+class _SpinBox(QSpinBox):
+    def wheelEvent(self, event: Any) -> None:
+        """Let the wheel scroll the form, instead of changing a value unnoticed."""
+        event.ignore()
 
 
 def _is_unmixing(layer: Any) -> bool:
@@ -104,15 +110,20 @@ def _whole_number_field(parameter: Parameter) -> Field:
     # For an optional number, the step below its range stands for "auto".
     unset = low - parameter.optional
     high = _LARGEST_SPIN if option.max is None else int(option.max)
-    spin = widgets.SpinBox(min=unset, max=high, step=1)
-    spin.native.setSpecialValueText("auto" if parameter.optional else "")
-    spin.native.setMinimumWidth(80)
+    spin = _SpinBox()  # magicgui's cannot show a word in place of a number
+    spin.setRange(unset, high)
+    spin.setSpecialValueText("auto" if parameter.optional else "")
+    spin.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    spin.setMinimumWidth(80)
+
+    def get() -> int | None:
+        return None if spin.value() < low else int(spin.value())
 
     def put(value: int | None) -> None:
-        spin.value = unset if value is None else value
+        spin.setValue(unset if value is None else value)
 
     put(parameter.default)
-    return _magic_field(spin, lambda: None if spin.value < low else spin.value, put)
+    return Field(spin, get, put, spin.valueChanged)
 
 
 def _text_field(parameter: Parameter) -> Field:
