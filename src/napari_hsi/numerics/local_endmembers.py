@@ -6,10 +6,14 @@ The other steps need only S's inner products. Those follow from the inner produc
 with a correction for each band in which the floor acts.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from numba import njit
 
 from ..model import Array
+
+State: TypeAlias = tuple[Array, Array]  # a and psi, each (n, p)
 
 
 def local_endmembers(
@@ -22,107 +26,144 @@ def local_endmembers(
     return np.asarray(np.maximum(local, 0))
 
 
-def local_products(
+def floor_corrections(
     endmembers: Array, weight: float, spectra: Array, abundances: Array, scaling: Array
-) -> tuple[Array, Array, Array]:
-    """Return SS' (n, p, p), S x (n, p) and each row of S times its row of E (n, p)."""
+) -> tuple[Array, Array]:
+    """Return the pixels in which the floor acts, and what it adds to their `local_products`."""
     rows = np.ascontiguousarray(spectra).view()
     rows.flags.writeable = False  # one compiled form for writable and read-only input
     state = (np.require(part, np.float64, ["C", "W"]) for part in (abundances, scaling))
-    found: tuple[Array, Array, Array] = _products(
-        endmembers, endmembers @ endmembers.T, weight, rows, *state
-    )
+    found: tuple[Array, Array] = _corrections(endmembers.astype(rows.dtype), weight, rows, *state)
     return found
 
 
 @njit(nogil=True, cache=True, error_model="numpy", fastmath=True)  # type: ignore[untyped-decorator]
-def _products(
-    endmembers: Array, gram: Array, weight: float, spectra: Array, abundances: Array, scaling: Array
-) -> tuple[Array, Array, Array]:
-    (count, bands), pixels = endmembers.shape, len(spectra)
-    grams, products = np.empty((pixels, count, count)), np.empty((pixels, count))
-    overlaps = np.empty((pixels, count))
-    residual, lifts = np.empty(bands), np.empty((count, bands))
-    share, along, floored = np.empty(count), np.empty(count), np.empty(count, np.bool_)
+def _corrections(
+    endmembers: Array, weight: float, spectra: Array, abundances: Array, scaling: Array
+) -> tuple[Array, Array]:
+    (count, bands), pixels, real = endmembers.shape, len(spectra), spectra.dtype.type
+    flagged, added = np.zeros(pixels, np.bool_), np.empty((pixels, count + 2, count))
+    residual, lifts = np.empty(bands, real), np.empty((count, bands), real)
+    share, floored, done = np.empty(count), np.empty(count, np.bool_), 0
+    darkest = np.empty(bands, real)
+    for band in range(bands):
+        darkest[band] = endmembers[0, band]
+        for i in range(count):
+            darkest[band] = min(darkest[band], endmembers[i, band])
     for n in range(pixels):
         length = weight
         for band in range(bands):
             residual[band] = spectra[n, band]
         for i in range(count):
             length += abundances[n, i] ** 2
-            amount = abundances[n, i] * scaling[n, i]
+            amount = real(abundances[n, i] * scaling[n, i])
             if amount != 0:
                 for band in range(bands):
                     residual[band] -= amount * endmembers[i, band]
-        square = 0.0
+        leverage = 0.0
+        for i in range(count):
+            share[i] = abundances[n, i] / length
+            leverage = max(leverage, share[i] / max(scaling[n, i], 1e-9))
+        # One test against the darkest endmember in each band clears most pixels.
+        below, u = False, real(leverage)
         for band in range(bands):
-            square += residual[band] ** 2
-        with_pixel, any_floored = square, False
-        for i in range(count):
-            u, psi, total, below = abundances[n, i] / length, scaling[n, i], 0.0, 0.0
-            for band in range(bands):
-                total += endmembers[i, band] * residual[band]
-                value = psi * endmembers[i, band] + u * residual[band]
-                below += value if value < 0 else 0.0
-            share[i], along[i], floored[i] = u, total, below < 0
-            with_pixel += abundances[n, i] * psi * total
-            any_floored |= below < 0
-        for i in range(count):
-            u, psi, total = share[i], scaling[n, i], along[i]
-            for j in range(count):
-                total += gram[i, j] * abundances[n, j] * scaling[n, j]
-                grams[n, i, j] = scaling[n, j] * (psi * gram[i, j] + u * along[j]) + share[j] * (
-                    psi * along[i] + u * square
-                )
-            products[n, i] = psi * total + u * with_pixel
-            overlaps[n, i] = psi * gram[i, i] + u * along[i]
-        if not any_floored:
+            below |= (darkest[band] + u * residual[band] < 0) | (darkest[band] < 0)
+        if not below:
             continue
 
         # Flooring adds a lift D to S, so SS' gains DS' + SD' + DD'.
+        for i in range(count + 2):
+            for j in range(count):
+                added[done, i, j] = 0.0
         for i in range(count):
-            if not floored[i]:
-                continue
-            u, psi, on_pixel, on_residual = share[i], scaling[n, i], 0.0, 0.0
+            u, psi, below = real(share[i]), real(scaling[n, i]), False
+            on_pixel = on_residual = real(0)
             for band in range(bands):
                 value = psi * endmembers[i, band] + u * residual[band]
-                value = -value if value < 0 else 0.0
-                lifts[i, band] = value
-                on_pixel += value * spectra[n, band]
-                on_residual += value * residual[band]
-            products[n, i] += on_pixel
-            for j in range(count):
-                total = 0.0
+                below |= value < 0
+                lifts[i, band] = lift = -value if value < 0 else real(0)
+                on_pixel += lift * spectra[n, band]
+                on_residual += lift * residual[band]
+            floored[i] = below
+            flagged[n] |= below
+            added[done, count, i] = on_pixel
+            for j in range(count if below else 0):
+                along = both = real(0)
                 for band in range(bands):
-                    total += lifts[i, band] * endmembers[j, band]
-                if j == i:
-                    overlaps[n, i] += total
-                total = scaling[n, j] * total + share[j] * on_residual
+                    along += lifts[i, band] * endmembers[j, band]
                 if j <= i and floored[j]:
-                    both = 0.0
                     for band in range(bands):
                         both += lifts[i, band] * lifts[j, band]
-                    total += both / 2 if j == i else both
-                grams[n, i, j] += total
-                grams[n, j, i] += total
-    return grams, products, overlaps
+                total = scaling[n, j] * along + share[j] * on_residual + both / (1 + (j == i))
+                added[done, i, j] += total
+                added[done, j, i] += total
+                if j == i:
+                    added[done, count + 1, i] = along
+        done += flagged[n]
+    return flagged, added[:done].copy()
+
+
+@njit(nogil=True, cache=True, error_model="numpy", fastmath=True)  # type: ignore[untyped-decorator]
+def local_products(
+    gram: Array, weight: float, linear: Array, energy: Array, state: State, out: Array
+) -> None:
+    """Write the inner products of S, before the floor, into the (n, p + 2, p) array `out`.
+
+    Its rows are SS', then S x, then each row of S times its row of E. `linear` and `energy` are
+    x E' and x'x.
+    """
+    (abundances, scaling), (pixels, count) = state, linear.shape
+    share, along = np.empty(count), np.empty(count)
+    for n in range(pixels):
+        length, with_pixel, explained = weight, energy[n], 0.0
+        for i in range(count):
+            total, amount = linear[n, i], abundances[n, i] * scaling[n, i]
+            for j in range(count):
+                total -= gram[i, j] * abundances[n, j] * scaling[n, j]
+            along[i] = total
+            length += abundances[n, i] ** 2
+            with_pixel -= amount * linear[n, i]
+            explained += amount * total
+        square = max(with_pixel - explained, 0.0)
+        for i in range(count):
+            share[i] = abundances[n, i] / length
+        for i in range(count):
+            u, psi = share[i], scaling[n, i]
+            on_residual = psi * along[i] + u * square
+            for j in range(count):
+                on_endmember = psi * gram[i, j] + u * along[j]
+                out[n, i, j] = scaling[n, j] * on_endmember + share[j] * on_residual
+            out[n, count, i] = psi * linear[n, i] + u * with_pixel
+            out[n, count + 1, i] = psi * gram[i, i] + u * along[i]
+
+
+@njit(nogil=True, cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+def local_fit(gram: Array, energy: Array, state: State, local: Array) -> tuple[Array, float, float]:
+    """Return each pixel's ||x - a S||^2, and the sums of ||S - diag(psi) E||^2 and ||S||^2."""
+    abundances, scaling = state
+    pixels, count = abundances.shape
+    squares, size, departure = np.empty(pixels), 0.0, 0.0
+    for n in range(pixels):
+        square = energy[n]
+        for i in range(count):
+            pull = -2 * local[n, count, i]
+            for j in range(count):
+                pull += local[n, i, j] * abundances[n, j]
+            square += pull * abundances[n, i]
+            size += local[n, i, i]
+            psi = scaling[n, i]
+            departure += local[n, i, i] + psi * (psi * gram[i, i] - 2 * local[n, count + 1, i])
+        squares[n] = max(square, 0.0)
+    return squares, max(departure, 0.0), size
 
 
 @njit(nogil=True, cache=True, error_model="numpy", fastmath=True)  # type: ignore[untyped-decorator]
 def local_change(
-    gram: Array,
-    weight: float,
-    products: Array,
-    energy: Array,
-    old: tuple[Array, Array],
-    new: tuple[Array, Array],
+    gram: Array, weight: float, linear: Array, energy: Array, old: State, new: State
 ) -> float:
-    """Return the squared change of S between two pairs of abundances and scaling.
-
-    `products` and `energy` are x E' and x'x. The floor, which can only lessen it, is left out.
-    """
+    """Return the squared change of S, leaving out the floor, which can only lessen it."""
     (a0, psi0), (a1, psi1) = old, new
-    pixels, count = products.shape
+    pixels, count = linear.shape
     total = 0.0
     for n in range(pixels):
         length0 = length1 = weight
@@ -131,14 +172,14 @@ def local_change(
         # The change is diag(psi1 - psi0) E + (u1 - u0) r1' + u0 d', where d = r1 - r0.
         rr, rd, dd, vv, vu, uu = energy[n], 0.0, 0.0, 0.0, 0.0, 0.0
         for i in range(count):
-            on_r, on_d = products[n, i], 0.0
+            on_r, on_d = linear[n, i], 0.0
             for j in range(count):
                 on_r -= gram[i, j] * a1[n, j] * psi1[n, j]
                 on_d += gram[i, j] * (a0[n, j] * psi0[n, j] - a1[n, j] * psi1[n, j])
             amount, grown = a1[n, i] * psi1[n, i], psi1[n, i] - psi0[n, i]
             lost, u = a0[n, i] * psi0[n, i] - amount, a0[n, i] / length0
             v = a1[n, i] / length1 - u
-            rr, rd, dd = rr - amount * (products[n, i] + on_r), rd + lost * on_r, dd + lost * on_d
+            rr, rd, dd = rr - amount * (linear[n, i] + on_r), rd + lost * on_r, dd + lost * on_d
             vv, vu, uu = vv + v * v, vu + v * u, uu + u * u
             total += grown * (grown * gram[i, i] + 2 * (v * on_r + u * on_d))
         total += vv * rr + 2 * vu * rd + uu * dd

@@ -10,6 +10,7 @@ from ..model import Array
 from .bounded_qp import descend, workspace
 
 _GAIN = 1e-6  # stop after a step that promised less than this share of the squared residual
+_SETTLED, _STALEST = 0.1, 5  # after a gain below this share the Hessian serves a few more steps
 _ROUNDING = 1e-20
 _HALVINGS = 20
 _LOWEST_P, _HIGHEST_P = -100.0, 1 - 1e-6
@@ -38,7 +39,7 @@ def fit_multilinear(
     floats, integers = workspace(size)
     hessian, bounds = np.empty((size, size)), np.zeros((2, size))
     trial, gradient = np.empty(size), np.empty(size)
-    linear, residual = np.empty(bands), np.empty(bands)
+    linear, pull = np.empty(bands), np.empty(bands)
     by_linear, by_p = np.empty(bands), np.empty(bands)
     for i in range(count):
         bounds[1, i] = np.inf
@@ -52,19 +53,19 @@ def fit_multilinear(
             trial[k] = unknowns[n, k]
         cost, gain, steps, halvings = np.inf, np.inf, 0, 0
         while True:
-            for band in range(bands):
-                linear[band] = 0.0
-            for i in range(count):
-                abundance = trial[i]
-                if abundance > 0:
-                    for band in range(bands):
-                        linear[band] += abundance * endmembers[i, band]
+            for i in range(0, count, 2):  # two at a time, which halves the stores
+                j = min(i + 1, count - 1)
+                one, two = trial[i], trial[j] * (j > i)
+                for band in range(bands):
+                    part = one * endmembers[i, band] + two * endmembers[j, band]
+                    linear[band] = linear[band] + part if i else part
             p, found, slope, curvature = trial[count], 0.0, 0.0, 0.0
             for band in range(bands):
                 y = linear[band]
                 inverse = 1 / (1 - p * y)
-                residual[band] = misfit = (1 - p) * y * inverse - spectra[n, band]
-                by_linear[band] = (1 - p) * inverse * inverse
+                misfit = (1 - p) * y * inverse - spectra[n, band]
+                by_linear[band] = steepness = (1 - p) * inverse * inverse
+                pull[band] = misfit * steepness
                 by_p[band] = derivative = y * (y - 1) * inverse * inverse
                 found += misfit * misfit
                 slope += misfit * derivative
@@ -86,22 +87,28 @@ def fit_multilinear(
                 break
             steps += 1
 
-            gradient[count], hessian[count, count] = slope, curvature
+            gradient[count] = slope
             for i in range(count):
-                slope = cross = square = 0.0
+                slope = 0.0
                 for band in range(bands):
-                    derivative = by_linear[band] * endmembers[i, band]
-                    slope += derivative * residual[band]
-                    cross += derivative * by_p[band]
-                    square += derivative * derivative
-                    linear[band] = derivative * by_linear[band]
-                gradient[i], hessian[i, i] = slope, square
-                hessian[i, count] = hessian[count, i] = cross
-                for j in range(i):
-                    cross = 0.0
+                    slope += pull[band] * endmembers[i, band]
+                gradient[i] = slope
+            if gain > _SETTLED * cost or steps % _STALEST == 0:
+                hessian[count, count] = curvature
+                for i in range(count):
+                    cross = square = 0.0
                     for band in range(bands):
-                        cross += linear[band] * endmembers[j, band]
-                    hessian[i, j] = hessian[j, i] = cross
+                        derivative = by_linear[band] * endmembers[i, band]
+                        cross += derivative * by_p[band]
+                        square += derivative * derivative
+                        linear[band] = derivative * by_linear[band]
+                    hessian[i, i] = square
+                    hessian[i, count] = hessian[count, i] = cross
+                    for j in range(i):
+                        cross = 0.0
+                        for band in range(bands):
+                            cross += linear[band] * endmembers[j, band]
+                        hessian[i, j] = hessian[j, i] = cross
             gain = 2 * descend(hessian, gradient, trial, bounds, count, floats, integers)
         costs[n] = cost
     return costs, converged

@@ -39,8 +39,7 @@ class TotalVariationSolver:
 
     def solve(
         self,
-        grams: Array,
-        products: Array,
+        quadratics: Array,
         abundances: Array,
         max_iter: int,
         absolute: float,
@@ -48,14 +47,14 @@ class TotalVariationSolver:
     ) -> bool:
         """Improve the (y, x, p) `abundances` in place, and say whether the residuals are small.
 
-        `grams` and `products` hold H and c for the valid pixels, in row order.
+        For each valid pixel, in row order, `quadratics` holds the p rows of H and then c.
         """
-        floor = absolute * np.sqrt(products.size)
+        floor = absolute * np.sqrt(len(quadratics) * len(self._weights))
         state = self._valid, abundances, self._scales, self._ahead
 
         def move(strip: tuple[int, int]) -> Array:
             first, proximity = self._firsts[strip[0]], _GRADIENT_NORM * self._penalty
-            return np.array(_move(*state, *strip, grams[first:], products[first:], proximity))
+            return np.array(_move(*state, *strip, quadratics[first:], proximity))
 
         for _ in range(max_iter):
             moved, pulled = np.sqrt(sum(parallel_map(move, self._strips, "Abundances")))
@@ -92,8 +91,7 @@ def _move(
     ahead: Array,
     top: int,
     bottom: int,
-    grams: Array,
-    products: Array,
+    quadratics: Array,
     proximity: float,
 ) -> tuple[float, float]:
     """Update A. Return the squared lengths of its change and of the multipliers' pull on it."""
@@ -113,10 +111,10 @@ def _move(
                 pull = ahead[0, y - 1, x, i] - ahead[0, y, x, i]
                 pull = scales[i] * (pull + ahead[1, y, x - 1, i] - ahead[1, y, x, i])
                 pulled += pull * pull
-                slope = pull - products[n, i]
+                slope = pull - quadratics[n, count, i]
                 for j in range(count):
-                    hessian[i, j] = grams[n, i, j]
-                    slope += grams[n, i, j] * abundances[y, x, j]
+                    hessian[i, j] = quadratics[n, i, j]
+                    slope += quadratics[n, i, j] * abundances[y, x, j]
                 hessian[i, i] += proximity
                 gradient[i], point[i] = slope, abundances[y, x, i]
             descend(hessian, gradient, point, bounds, count, floats, integers)

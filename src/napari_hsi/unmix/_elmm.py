@@ -29,6 +29,7 @@ from ._problem import (
 PerMaterial: TypeAlias = float | Sequence[float]
 Start: TypeAlias = Unmixing | Array | None
 
+_WARM_UP = 8
 _HELD_BYTES = 256 * 2**20
 _CHUNK_BYTES = 64 * 2**20
 _ARRAYS_PER_MATERIAL = 16
@@ -78,7 +79,8 @@ def elmm(
     initial_abundances : Unmixing or array of shape (k, y, x), optional
         By default those of SCLSU.
     initial_scaling : Unmixing or array of shape (y, x) or (k, y, x), optional
-        An ELMM result gives its scaling, and an SCLSU result its brightness. By default 1.
+        An ELMM result gives its scaling, and an SCLSU result its brightness. By default it starts
+        at 1 and is fitted to the initial abundances before they move.
     tolerance_s, tolerance_a, tolerance_psi : float
         Stop when a round changes the endmembers, abundances and scaling by less than these shares.
     admm_max_iter : int
@@ -111,6 +113,14 @@ def elmm(
         _on_box(abundances, valid, box),
         _on_box(scaling, valid, box),
     )
+    # A scaling of 1 does not fit the first abundances. Unless it catches up before they move,
+    # they drift towards FCLS and take many rounds to come back.
+    for _ in progress.steps(
+        range(_WARM_UP if initial_scaling is None else 0), "Fitting the scaling"
+    ):
+        with progress.watch(progress.Monitor()):
+            rounds.update_endmembers()
+            rounds.update_scaling()
     history, converged = [], False
     for _ in progress.steps(range(max_iter), "ELMM rounds"):
         with progress.watch(progress.Monitor()):  # the steps' own bars would only flicker

@@ -8,9 +8,17 @@ import numpy as np
 from ..engine import Pixels, parallel_map
 from ..model import Array
 from ..numerics.grid_smoothing import GridSmoother
-from ..numerics.local_endmembers import local_change, local_products
+from ..numerics.local_endmembers import (
+    State,
+    floor_corrections,
+    local_change,
+    local_fit,
+    local_products,
+)
 from ..numerics.total_variation_unmixing import TotalVariationSolver
 from ._problem import Scaling
+
+_CHUNK = 20_000
 
 
 @dataclass(frozen=True)
@@ -42,29 +50,33 @@ class Rounds:
         self._pixels, self._weights, self._gram = pixels, weights, endmembers @ endmembers.T
         self._valid = np.ones(pixels.shape, bool) if pixels.mask is None else pixels.mask
         self._whole = bool(self._valid.all())
-        self._local = partial(_block_products, normalize, endmembers, weights.endmembers)
+        self._floor = partial(_block_floor, normalize, endmembers, weights.endmembers)
         self._variation = TotalVariationSolver(self._valid, weights.abundances, weights.coupled)
         self._smoother = GridSmoother(self._valid)
         blocks = pixels.scan(partial(normalize.project, vectors=endmembers), "Reading")
         linear, self._energy = map(np.concatenate, zip(*blocks, strict=True))
         self._linear = np.ascontiguousarray(linear)
-        self._grams = np.empty((*linear.shape, len(endmembers)))
-        self._products, self._overlaps = np.empty(linear.shape), np.empty(linear.shape)
+        self._local = np.empty((len(linear), len(endmembers) + 2, len(endmembers)))
+        self._chunks = [slice(first, first + _CHUNK) for first in range(0, len(linear), _CHUNK)]
 
     def update_endmembers(self) -> None:
-        """Minimise over S, in one pass over the cube."""
-        state = [values.transpose(2, 0, 1) for values in (self.abundances, self.scaling)]
+        """Minimise over S. Only its floor takes a pass over the cube."""
+        state, weight = self._state(), self._weights.endmembers
+
+        def unfloored(rows: slice) -> None:
+            data = self._linear[rows], self._energy[rows], _part(state, rows)
+            local_products(self._gram, weight, *data, self._local[rows])
+
+        parallel_map(unfloored, self._chunks, "Endmembers")
+        maps = [values.transpose(2, 0, 1) for values in (self.abundances, self.scaling)]
         done = 0
-        for grams, products, overlaps in self._pixels.scan(self._local, "Unmixing", extras=state):
-            rows = slice(done, done := done + len(grams))
-            self._grams[rows], self._products[rows] = grams, products
-            self._overlaps[rows] = overlaps
+        for flagged, added in self._pixels.scan(self._floor, "Endmembers", extras=maps):
+            self._local[done + np.flatnonzero(flagged)] += added
+            done += len(flagged)
 
     def update_abundances(self, max_iter: int, absolute: float, relative: float) -> bool:
         """Minimise over A, and say whether the ADMM converged."""
-        return self._variation.solve(
-            self._grams, self._products, self.abundances, max_iter, absolute, relative
-        )
+        return self._variation.solve(self._local, self.abundances, max_iter, absolute, relative)
 
     def update_scaling(self) -> float:
         """Minimise over psi, and return its penalty."""
@@ -74,41 +86,44 @@ class Rounds:
         square, weight = self._gram[material, material], self._weights.scaling[material]
         if square == 0:  # shade, whose scale means nothing
             return 0.0
-        target = self.as_map(self._overlaps[:, material] / square)
+        target = self.as_map(self._local[:, -1, material] / square)
         found = self._smoother(target, weight / (self._weights.endmembers * square))
         self.scaling[..., material] = found = np.maximum(found, 0)
         return float(weight / 2 * self._smoother.roughness(found))
 
-    def run(self, *admm: float) -> tuple[dict[str, float], Array, bool]:
-        """Do one round. Return the objective's terms, the relative changes of S, A and psi, and
-        whether the ADMM converged."""
+    def run(
+        self, max_iter: int, absolute: float, relative: float
+    ) -> tuple[dict[str, float], Array, bool]:
+        """Do one round, with these limits on the ADMM.
+
+        Returns the objective's terms, the relative changes of S, A and psi, and whether the ADMM
+        converged.
+        """
         old = self._rows(self.abundances).copy(), self._rows(self.scaling).copy()
         self.update_endmembers()
-        settled = self.update_abundances(int(admm[0]), *admm[1:])
+        settled = self.update_abundances(max_iter, absolute, relative)
         roughness = self.update_scaling()
-        new = self._rows(self.abundances), self._rows(self.scaling)
-        weight, size = self._weights.endmembers, np.einsum("nii->", self._grams)
-        departure = size - 2 * np.vdot(new[1], self._overlaps)
-        departure += np.trace(new[1].T @ new[1] * self._gram)
+        sums = sum(parallel_map(partial(self._sums, old, self._state()), self._chunks, "Scoring"))
+        (misfit, departure), changes, sizes = np.split(sums, [2, 5])
         terms = {
-            "misfit": float(self.squared_residuals().sum() / 2),
-            "endmember departure": float(weight / 2 * max(departure, 0)),
+            "misfit": misfit / 2,
+            "endmember departure": self._weights.endmembers * departure / 2,
             "abundance variation": self._variation.penalty(self.abundances),
             "scaling roughness": roughness,
         }
-        changes = [local_change(self._gram, weight, self._linear, self._energy, old, new)]
-        sizes = [size]
-        for before, after in zip(old, new, strict=True):
-            sizes.append(np.vdot(before, before))
-            before -= after
-            changes.append(np.vdot(before, before))
-        return terms, np.sqrt(changes / np.maximum(sizes, np.finfo(float).tiny)), settled
+        return terms, np.sqrt(changes / np.where(sizes > 0, sizes, 1)), settled
+
+    def _sums(self, old: State, new: State, rows: slice) -> Array:
+        old, new, energy = _part(old, rows), _part(new, rows), self._energy[rows]
+        squares, departure, size = local_fit(self._gram, energy, new, self._local[rows])
+        weight = self._weights.endmembers
+        change = local_change(self._gram, weight, self._linear[rows], energy, old, new)
+        others = [np.vdot(values, values) for values in (*map(np.subtract, old, new), *old)]
+        return np.array([squares.sum(), departure, change, *others[:2], size, *others[2:]])
 
     def squared_residuals(self) -> Array:
         """Return ||x - a S||^2 for each valid pixel."""
-        abundances = self._rows(self.abundances)
-        pull = np.einsum("nij,nj->ni", self._grams, abundances) - 2 * self._products
-        return np.asarray(np.maximum(self._energy + np.einsum("ni,ni->n", pull, abundances), 0))
+        return np.asarray(local_fit(self._gram, self._energy, self._state(), self._local)[0])
 
     def as_map(self, values: Array) -> Array:
         """Spread the valid pixels' values over the grid, with 0 elsewhere."""
@@ -118,12 +133,20 @@ class Rounds:
         image[self._valid] = values
         return image
 
+    def _state(self) -> State:
+        return self._rows(self.abundances), self._rows(self.scaling)
+
     def _rows(self, image: Array) -> Array:
         rows = image.reshape(-1, image.shape[2])
         return rows if self._whole else rows.compress(self._valid.ravel(), axis=0)
 
 
-def _block_products(
+def _part(state: State, rows: slice) -> State:
+    return state[0][rows], state[1][rows]
+
+
+def _block_floor(
     normalize: Scaling, endmembers: Array, weight: float, spectra: Array, *state: Array
-) -> tuple[Array, Array, Array]:
-    return local_products(endmembers, weight, normalize(spectra), *state)
+) -> tuple[Array, Array]:
+    scaled = normalize(spectra).astype(spectra.dtype, copy=False)
+    return floor_corrections(endmembers, weight, scaled, *state)

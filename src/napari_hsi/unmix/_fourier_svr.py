@@ -39,7 +39,7 @@ def fourier_svr(
     epsilon: Annotated[float, Option("Error ignored (epsilon)", min=0)] = 0.01,
     gamma: Annotated[float | None, Option("Kernel gamma", above=0)] = None,
     grid_search: Annotated[bool, Option("Search for C, epsilon and gamma")] = False,
-    samples: Annotated[int, Option("Pixels to learn from", min=_FEWEST_SAMPLES, max=20_000)] = 2000,
+    samples: Annotated[int, Option("Pixels to learn from", min=_FEWEST_SAMPLES, max=10_000)] = 2000,
     seed: Seed = 0,
     normalize: Normalize = "none",
     mask: Mask = None,
@@ -213,7 +213,10 @@ def _report(errors: Array, names: list[str], settings: Settings, from_fcls: bool
     against = "FCLS fractions, which are themselves estimates" if from_fcls else "known abundances"
     return Report(
         "Held-out error",
-        summary={"Held-out RMSE": float(np.sqrt((rmse**2).mean())), **settings._asdict()},
+        summary={
+            "Held-out RMSE": float(np.sqrt((rmse**2).mean())),
+            **dict(zip(("C", "epsilon", "gamma"), settings, strict=True)),
+        },
         columns=["Material", "Held-out RMSE"],
         rows=[[name, float(error)] for name, error in zip(names, rmse, strict=True)],
         note=f"On {len(errors)} pixels that were not learned from, against {against}.",

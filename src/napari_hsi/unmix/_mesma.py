@@ -24,10 +24,10 @@ def mesma(
         int, Option("Most classes in a pixel", min=1, max=LARGEST_MODEL, main=True)
     ] = 3,
     max_rmse: Annotated[float, Option("Highest RMSE (reflectance)", above=0, main=True)] = 0.025,
-    threshold: Annotated[float, Option("RMSE gain for a further class", min=0)] = 0.007,
+    threshold: Annotated[float, Option("RMSE gain for a further class", min=0)] = 0.002,
     min_fraction: Annotated[float, Option("Lowest fraction")] = -0.05,
     max_fraction: Annotated[float, Option("Highest fraction", above=0)] = 1.05,
-    min_shade: Annotated[float, Option("Least shade", max=0.99)] = 0.0,
+    min_shade: Annotated[float, Option("Least shade", max=0.99)] = -0.2,
     max_shade: Annotated[float, Option("Most shade", max=0.99)] = 0.8,
     shade_normalize: Annotated[bool, Option("Scale fractions to sum to one")] = True,
     max_models: Annotated[int, Option("Most models", min=1)] = 1_000_000,

@@ -37,6 +37,7 @@ RandomStarts: TypeAlias = Annotated[
 
 _LOWEST_REFLECTANCE = -0.2
 _MOST_BILINEAR_MATERIALS = 20
+_VECTOR = 16
 _WORK_BETWEEN_CHECKS = 2_000_000  # pixels times the cube of the number of unknowns
 
 
@@ -210,9 +211,13 @@ class _Bilinear(_Fit):
 
 class _Multilinear(_Fit):
     def refiner(self, spectra: Array) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-        rows = np.array(self.scaling(spectra), np.float64, order="C")
+        # Bands of zero change nothing, and spare the vectorised loops their slow remainders.
+        bands = spectra.shape[1]
+        rows = np.zeros((len(spectra), bands + -bands % _VECTOR))
+        rows[:, :bands] = self.scaling(spectra)
+        padded = np.pad(self.endmembers, ((0, 0), (0, -bands % _VECTOR)))
         low, high = probability_limits(self.endmembers)
-        refine = partial(fit_multilinear, self.endmembers, rows)
+        refine = partial(fit_multilinear, padded, rows)
         products = self.scaling.project(spectra, self.endmembers)[0]
         return products, lambda unknowns: refine(unknowns, low, high, self.max_iter)
 

@@ -22,7 +22,7 @@ def fourier_features(kind: str, count: int, spectra: Array) -> Array:
     """Describe each spectrum by its first `count` Fourier coefficients, or by `count` bins."""
     spectra = np.ascontiguousarray(spectra, np.float64)
     if kind == "lowpass":  # the cosine transform mirrors the ends, so that they do not ring
-        return np.asarray(fft.idct(fft.dct(spectra)[:, : 2 * count - 1], spectra.shape[1]))
+        return np.asarray(fft.idct(fft.dct(spectra)[:, : 2 * count - 1], n=spectra.shape[1]))
     coefficients = fft.rfft(spectra)
     if kind == "binned":
         bins = np.array_split(np.abs(coefficients), min(count, coefficients.shape[1]), axis=1)
