@@ -23,8 +23,8 @@ _POOLED_LABELS = 1800
 _TRIAL_LABELS = 400
 _OWN_NOISE, _FOREIGN_NOISE = 0.02, 0.1
 # With few labels the latent classifier's share of the vote stays near these.
-_TIED_SHARE, _LOOSE_SHARE = 0.7, 0.3
-_PRIOR_LABELS = 20
+_TIED_SHARE, _LOOSE_SHARE = 0.8, 0.25
+_PRIOR_LABELS = 40
 
 
 class Setting(NamedTuple):
@@ -72,7 +72,8 @@ class Problem:
         return [bridge.ties(self.images, fold) for bridge in self.bridges]
 
     def is_tied(self, number: int) -> bool:
-        return self.same_ground or any(number in (b.fine, b.coarse) for b in self.bridges)
+        firm = (bridge for bridge in self.bridges if bridge.firm)
+        return self.same_ground or any(number in (b.fine, b.coarse) for b in firm)
 
     def pencil(self, fold: int | None) -> Pencil:
         return build_pencil(self.images, self._labels(fold), self.ties(fold))

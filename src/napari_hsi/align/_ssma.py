@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ..engine import Option, Seed, method, progress
-from ..model import Array, Cube, HsiError, LabelMap, Report
+from ..model import Array, Cube, HsiError, LabelMap, Report, warn
 from ..model.report import Cell
 from ..preprocess._common import FittedBands
 from ._alignment import Alignment
@@ -102,6 +102,7 @@ def ssma(
     dimensions = _dimensions(dimensions, images, len(classes))
     bridges = find_bridges(images) if match and not same_ground else []
     problem = Problem(images, bridges, same_ground, classes, dimensions, weighting)
+    _warn_of_missing_classes(problem, names)
     setting = choose_setting(problem, mu, ridge)
     shares, scores = zip(*validate(problem, setting), strict=True)
     projections = problem.projections(problem.pencil(None), setting, None)
@@ -134,6 +135,16 @@ def _dimensions(asked: int | None, images: Sequence[Image], classes: int) -> int
             "or leave the number to the method."
         )
     return asked
+
+
+def _warn_of_missing_classes(problem: Problem, names: dict[int, str]) -> None:
+    for number, image in enumerate(problem.images):
+        missing = [f"'{names[v]}'" for v in np.setdiff1d(problem.classes, image.labels).tolist()]
+        if missing and not problem.is_tied(number):
+            warn(
+                f"The map of '{image.pixels.cube.name}' will hardly show {', '.join(missing)}. "
+                "Paint some of it there, if that image has any."
+            )
 
 
 def _report(problem: Problem, setting: Setting, scores: Sequence[Score]) -> Report:

@@ -6,7 +6,7 @@ is used only if it carries the classes of one image over to the held-out labels 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
@@ -14,30 +14,33 @@ import numpy as np
 
 from ..engine import progress
 from ..model import Array, Cube
-from ..numerics.components import components_of
 from ..numerics.resample import resample, same_wavelengths
-from ._image import Affine, Image, class_means, evenly, shared_classes, thinned
+from ._image import Affine, Image, shared_classes, thinned
 from ._inputs import FOLDS
 from ._kernel_ridge import train_ridge
+from ._matching import match_clouds
 from ._pencil import Ties
 
 _FWHM_PER_SPACING = 0.68  # the Gaussian with the spread of a box
-_MATCHED_POINTS = 1000
-_MATCHED_COMPONENTS = (30, 16)
-_MATCHING_ROUNDS = 20
-_LABEL_PULL = 0.1
 _TRIAL_LABELS = 40
-_TRUST = 0.8
+# The share of an image's own lead over chance that the other's labels must reach through a link.
+_TRUST = 0.75
+_CLEAR_LEAD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Bridge:
-    """Maps the features of image `fine` to those of `coarse`, for each fold and for None."""
+    """Maps the features of image `fine` to those of `coarse`, for each fold and for None.
+
+    A bridge is `firm` if it comes from the bands, or if it beats an image's own labels. Any two
+    clouds of a few classes can be turned onto each other, so a mere match proves little.
+    """
 
     kind: str
     fine: int
     coarse: int
     maps: dict[int | None, Affine]
+    firm: bool = True
 
     def ties(self, images: Sequence[Image], fold: int | None) -> Ties:
         points = images[self.fine].features
@@ -76,10 +79,10 @@ def _best_bridge(images: Sequence[Image], teacher: int, pupil: int) -> Bridge | 
         for kind, mapping in _by_bands(images[fine], images[coarse])
     ]
     shapes = {
-        fold: _by_shape(images[fine], images[coarse], fold)
+        fold: match_clouds(images[fine], images[coarse], fold)
         for fold in progress.steps(rounds, "Matching the images")
     }
-    bridges.append(Bridge("matching distributions", fine, coarse, shapes))
+    bridges.append(Bridge("matching distributions", fine, coarse, shapes, firm=False))
 
     classes = shared_classes(images[teacher].labels, images[pupil].labels)
     trial = partial(_trial, images[pupil], classes)
@@ -87,8 +90,10 @@ def _best_bridge(images: Sequence[Image], teacher: int, pupil: int) -> Bridge | 
     scores = [trial(partial(_taught, images, teacher, pupil, classes, b)) for b in bridges]
     best = int(np.argmax([margin for _, margin in scores]))
     chance = 1 / len(classes)
-    trusted = scores[best][0] - chance > _TRUST * max(alone[0] - chance, 0)
-    return bridges[best] if trusted else None
+    luck = 2 * np.sqrt(chance * (1 - chance) / max(1, np.count_nonzero(images[pupil].folds >= 0)))
+    trusted = scores[best][0] - chance > max(_TRUST * (alone[0] - chance), luck)
+    firm = bridges[best].firm or scores[best][0] > alone[0] + _CLEAR_LEAD
+    return replace(bridges[best], firm=firm) if trusted else None
 
 
 def _trial(
@@ -173,52 +178,3 @@ def _responses(fine: Cube, coarse: Cube, bands: Array) -> list[tuple[str, Array]
     if widths is None:
         widths = _FWHM_PER_SPACING * np.sort(np.abs(target[:, None] - target), axis=1)[:, 1]
     return [("wavelength", resample(np.eye(len(bands)), source[bands], target, widths)), *found]
-
-
-def _by_shape(fine: Image, coarse: Image, fold: int | None) -> Affine:
-    """Turn one whitened cloud of pixels onto the other.
-
-    The class means give the first rotation; iterative closest points refines it, from the
-    strong components to the weak.
-    """
-    wide = min(fine.size, _MATCHED_COMPONENTS[0])
-    narrow = min(coarse.size, wide, _MATCHED_COMPONENTS[1])
-    (sphere, spread), (other_sphere, other_spread) = _sphere(fine, wide), _sphere(coarse, narrow)
-    ours, theirs = sphere(fine.features), other_sphere(coarse.features)
-    labels, other_labels = fine.training(fold), coarse.training(fold)
-    classes = shared_classes(labels, other_labels)
-    anchors = class_means(ours, labels, classes).T @ class_means(theirs, other_labels, classes)
-    anchors /= len(classes)
-    rotation = _nearest_rotation(spread[:, None] * anchors * other_spread)
-
-    ours = evenly(ours[fine.random], _MATCHED_POINTS)
-    theirs = evenly(theirs[coarse.random], _MATCHED_POINTS)
-    for power in np.linspace(0.8, 0.2, _MATCHING_ROUNDS):
-        progress.check()
-        weights = other_spread**power
-        moved, fixed = ours @ rotation * weights, theirs * weights
-        pull = ours.T @ theirs[_closest(moved, fixed)] / len(ours)
-        pull += ours[_closest(fixed, moved)].T @ theirs / len(theirs)
-        rotation = _nearest_rotation((pull / 2 + _LABEL_PULL * anchors) * weights)
-    back = rotation @ np.linalg.pinv(other_sphere.matrix)
-    return sphere.then(Affine(back, coarse.features[coarse.random].mean(axis=0)))
-
-
-def _sphere(image: Image, count: int) -> tuple[Affine, Array]:
-    """Return the map to the image's leading components at unit variance, and their spreads."""
-    found = components_of(image.features[image.random], count)
-    spread = np.sqrt(np.maximum(found.eigenvalues[:count], 1e-9))
-    matrix = found.axes.T / spread
-    return Affine(matrix, -found.mean @ matrix), spread
-
-
-def _closest(queries: Array, points: Array) -> Array:
-    """Like `graphs.nearest`, but in float32 and one pass, for the hundreds of calls made here."""
-    left = np.column_stack([queries, np.ones(len(queries))]).astype(np.float32)
-    right = np.column_stack([points, -(points**2).sum(axis=1) / 2]).astype(np.float32)
-    return np.asarray((left @ right.T).argmax(axis=1))
-
-
-def _nearest_rotation(matrix: Array) -> Array:
-    left, _, right = np.linalg.svd(matrix, full_matrices=False)
-    return np.asarray(left @ right)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QHeaderView
+from qtpy.QtWidgets import QHeaderView, QLabel
 
 from ..engine import materialize
 from ..model import Cube, LabelMap
@@ -50,9 +50,9 @@ class AlignWidget(MethodPanel):
         self._savable: dict[str, Any] = {}
         self.labelling = SharedLabelling(self.viewer, self.runner)
         self.images = ImageList(self.viewer, self.labelling)
-        self.inputs.remove(self.cube)
-        self.inputs.add("", self.images)
-        self.inputs.add("", self.labelling)
+        inputs = column(self.images, self.labelling)
+        self.inputs.parentWidget().layout().insertWidget(0, inputs)
+        self.inputs.hide()  # its one cube gives way to the list
 
         self.scores, self.scatter = Table(), LatentScatter(self.viewer)
         self.verdict = text_label()
@@ -63,13 +63,15 @@ class AlignWidget(MethodPanel):
         self.translate_button = button("Translate", self.translate)
         set_tip(self.translate_button, "Add the first image in the bands of the second.")
         set_tip(self.to_save, "What the Save button writes.")
+        for choice in (self.source, self.target):
+            choice.setMinimumContentsLength(3)
         self._results = column(
             self.scores,
             self.verdict,
             self.scatter,
             self.latent_button,
-            row(self.source, text_label("as"), self.target, self.translate_button),
-            row(text_label("To save"), self.to_save),
+            row(self.source, QLabel("as"), self.target, self.translate_button),
+            row(QLabel("To save"), self.to_save),
         )
         self._results.hide()
         self.outputs.layout().addWidget(self._results)
@@ -161,15 +163,11 @@ class AlignWidget(MethodPanel):
         """Add one image in the bands of another."""
         if self._run is None:
             return
-        source, target, alignment = (
-            self.source.currentIndex(),
-            self.target.currentIndex(),
-            self.result,
-        )
+        source, target = self.source.currentIndex(), self.target.currentIndex()
         if source == target:
             self.runner.fail("Choose two different images to translate between.")
             return
-        placement = self._placements(self._run)[source]
+        alignment, placement = self.result, self._placements(self._run)[source]
         self.runner.start(
             lambda: cube_layers(alignment.translate(source, to=target), placement=placement),
             partial(self._add, (*self._run.key, "translated")),
@@ -206,7 +204,7 @@ class AlignWidget(MethodPanel):
             widget.setEnabled(not self.runner.busy)
 
     def _scroll_to_results(self) -> None:
-        self.scroll_area.ensureWidgetVisible(self._results, 0, 0)
+        self.scroll_area.verticalScrollBar().setValue(self.outputs.y())
 
 
 def _latent_layers(alignment: "Alignment", placements: list[Placement]) -> list[LayerData]:

@@ -24,6 +24,8 @@ class ImageRow(QWidget):
         self.labels = LayerChoice(viewer, is_labels, "No labels")
         self.remove_button = button("\N{MULTIPLICATION SIGN}", lambda: owner.remove(self))
         self.remove_button.setFixedWidth(24)
+        for choice in (self.cube, self.labels):
+            choice.setMinimumContentsLength(4)
         set_tip(self.cube, "An image to align: any 3-D image layer.")
         set_tip(self.labels, "Its painted examples. 'Add class' makes a layer where there is none.")
         set_tip(self.remove_button, "Leave this image out. Its layers stay.")

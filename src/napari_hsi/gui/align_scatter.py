@@ -21,6 +21,7 @@ _SYMBOLS = {
     "t": "\N{BLACK DOWN-POINTING TRIANGLE}",
 }
 _MOST_POINTS = 600
+_HEIGHT = 170
 
 
 class LatentScatter(QWidget):
@@ -30,7 +31,8 @@ class LatentScatter(QWidget):
         super().__init__()
         self._alignment: Alignment | None = None
         self._colors: dict[int, str] = {}
-        self.plot, self.key = Plot(viewer, height=170), text_label()
+        self.plot, self.key = Plot(viewer, height=_HEIGHT), text_label()
+        self.plot.setFixedHeight(_HEIGHT)
         set_tip(self.plot, "Aligned well, each colour forms one cloud with every symbol in it.")
         self.across, self.up = Choice(), Choice()
         layout = QVBoxLayout(self)
@@ -39,6 +41,7 @@ class LatentScatter(QWidget):
         for widget in (self.plot, self.key, row(self.across, self.up)):
             layout.addWidget(widget)
         for choice in (self.across, self.up):
+            choice.setMinimumContentsLength(4)
             choice.activated.connect(self._draw)
 
     def set_alignment(self, alignment: "Alignment", names: list[str]) -> None:

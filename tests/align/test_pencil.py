@@ -1,0 +1,79 @@
+"""The matrices and eigenvectors against a literal dense construction."""
+
+import numpy as np
+import pytest
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+import napari_hsi as hsi
+from napari_hsi.align._image import Affine, describe_image
+from napari_hsi.align._pencil import TIE_WEIGHT, agree_in_sign, build_pencil, solve_pencil
+from napari_hsi.align._ties import ground_ties
+from napari_hsi.engine import Pixels
+
+
+def image(size, bands, classes, seed):
+    rng = np.random.default_rng(seed)
+    labels = rng.choice([0, 0, *classes], size)
+    values = rng.normal(size=(size, 1, bands)) + labels[:, None, None] * rng.normal(size=bands)
+    pixels, everywhere = Pixels(hsi.Cube.from_array(100 * values + 7)), np.ones(size, bool)
+    return describe_image(pixels, pixels.where(everywhere[:, None]), labels, labels, everywhere, 9)
+
+
+@pytest.fixture(scope="module")
+def images():
+    return [image(40, 5, [1, 2, 7], 0), image(31, 3, [1, 2], 1), image(25, 4, [2, 7], 2)]
+
+
+def dense(images, tied=False):
+    """Return X Lap X' for the geometry, same-class and different-class graphs."""
+    x = linalg.block_diag(*(np.c_[i.features, np.ones(len(i.labels))].T for i in images))
+    graphs = []
+    for one in images:
+        standardised = one.sample.spectra / one.sample.spectra.std(axis=0)
+        near = cdist(standardised, standardised).argsort(axis=1).argsort(axis=1)
+        graphs.append(((near >= 1) & (near <= 9)) | ((near.T >= 1) & (near.T <= 9)))
+    y = np.hstack([one.labels for one in images])
+    labelled, distinct = np.outer(y > 0, y > 0), ~np.eye(len(y), dtype=bool)
+    same, different = labelled & (y == y[:, None]) & distinct, labelled & (y != y[:, None])
+    if tied:
+        positions = np.hstack([one.sample.positions for one in images])
+        ties = (positions == positions[:, None]) & distinct
+        same = same / same.sum() + TIE_WEIGHT * ties / ties.sum()
+    weights = (w / w.sum() for w in (linalg.block_diag(*graphs), same, different))
+    return [x @ (np.diag(w.sum(axis=1)) - w) @ x.T for w in weights]
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_matrices_equal_the_dense_construction(images, tied):
+    pencil = build_pencil(images, [i.labels for i in images], ground_ties(images) if tied else [])
+    found = pencil.geometry, pencil.same, pencil.different
+    for ours, theirs in zip(found, dense(images, tied), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
+
+
+@pytest.mark.parametrize(("weighting", "power"), [("inverse", -0.5), ("textbook", 0.5)])
+def test_projections_are_the_weighted_eigenvectors_of_the_smallest_values(images, weighting, power):
+    geometry, same, different = dense(images)
+    left = 0.7 * geometry + same
+    blocks = np.split(left.diagonal(), [6, 10])
+    left += np.diag(np.hstack([np.full(len(block), 0.01 * block.mean()) for block in blocks]))
+    values, vectors = linalg.eig(left, different)
+    smallest = np.argsort(np.abs(values))[:4]
+    values, vectors = values[smallest].real, vectors[:, smallest].real
+    vectors *= values**power / np.sqrt(np.diag(vectors.T @ different @ vectors))
+
+    pencil = build_pencil(images, [i.labels for i in images], [])
+    found = np.vstack(
+        [np.vstack([f.matrix, f.offset]) for f in solve_pencil(pencil, 0.7, 0.01, 4, weighting)]
+    )
+    np.testing.assert_allclose(found * np.sign((found * vectors).sum(axis=0)), vectors, atol=1e-7)
+
+
+def test_an_axis_with_opposite_signs_is_mirrored(images):
+    twice = [images[0], images[0]]
+    straight = Affine.linear(np.eye(5)[:, :2])
+    mirrored = straight.then(Affine.linear(np.diag([-1.0, 1.0])))
+    first, second = agree_in_sign(twice, [i.labels for i in twice], [straight, mirrored])
+    assert first is straight
+    np.testing.assert_array_equal(second.matrix, straight.matrix)
