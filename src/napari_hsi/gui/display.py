@@ -55,20 +55,23 @@ def show(
     The layers of an earlier `run` with the same key go, unless `keep` is set or the user has
     painted on them.
     """
-    for layer in [] if run is None else list(viewer.layers):
-        if tag_of(layer).run == run:
-            tag_of(layer).run = None
-            if not keep:
-                viewer.layers.remove(layer)
-    added = []
-    for data, options, kind in for_viewer(layers, viewer):
-        layer = Layer.create(data, options, kind)
-        tag = tag_of(layer)
-        tag.run = run
-        if kind == "labels":
-            layer.events.paint.connect(lambda _, tag=tag: setattr(tag, "run", None))
-        added.append(viewer.add_layer(layer))
-    return added
+    # Outside a batch, napari collects garbage and rebuilds the scene for each layer.
+    with viewer.layers.batched_update():
+        for layer in [] if run is None else list(viewer.layers):
+            if tag_of(layer).run == run:
+                tag_of(layer).run = None
+                if not keep:
+                    viewer.layers.remove(layer)
+        return [_add(viewer, layer, run) for layer in for_viewer(layers, viewer)]
+
+
+def _add(viewer: Any, description: LayerData, run: Hashable) -> Any:
+    layer = Layer.create(*description)
+    tag = tag_of(layer)
+    tag.run = run
+    if description[2] == "labels":
+        layer.events.paint.connect(lambda _: setattr(tag, "run", None))
+    return viewer.add_layer(layer)
 
 
 def layers_showing(viewer: Any, content: object, *roles: str) -> list[Any]:

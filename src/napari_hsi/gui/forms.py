@@ -72,6 +72,7 @@ class MethodForm(QWidget):
     def add_advanced(self, widget: QWidget) -> None:
         """Put a control of the widget's own under "Advanced"."""
         self._advanced_content.layout().addWidget(widget)
+        self.advanced.show()
 
     def _show_method(self, *_: object) -> None:
         self.summary.setText(self.method.summary.replace("`", ""))
@@ -87,6 +88,8 @@ class MethodForm(QWidget):
                 form = self._main if main else self._rest
                 form.add(parameter.option.label, field.widget, f"{parameter.help} ({name})")
                 field.widget.show()
+        own_controls = self._advanced_content.layout().count() > 1
+        self.advanced.setVisible(own_controls or self._rest.rows.rowCount() > 0)
         self.method_changed.emit()
         self.changed.emit()
 

@@ -92,11 +92,26 @@ def ramp(color: str) -> Colormap:
     return Colormap(["#000000", color], name=color)
 
 
+class _ClassColors(DirectLabelColormap):
+    """napari compiles a kernel to fill its table of colours, which freezes the window for seconds.
+
+    Should napari drop this private hook, only that delay returns.
+    """
+
+    def _map_without_cache(self, values: Array) -> Array:
+        colors = np.empty((*values.shape, 4), np.float32)
+        colors[:] = self.default_color
+        listed = [value for value in self.color_dict if value is not None]
+        found = np.isin(values, listed)
+        colors[found] = np.reshape([self.color_dict[v] for v in values[found].tolist()], (-1, 4))
+        return colors
+
+
 def _class_options(names: Mapping[int, str], colors: Mapping[int, str]) -> dict[str, Any]:
     spare = range(1, min(max(colors, default=0), 1024) + _SPARE_COLORS)
     shades = {None: "#808080", 0: "transparent"} | {v: default_color(v) for v in spare} | {**colors}
     return {
-        "colormap": DirectLabelColormap(color_dict=shades),
+        "colormap": _ClassColors(color_dict=shades),
         "features": {
             "index": np.array([0, *names]),
             "name": np.array(["", *names.values()], object),
