@@ -3,7 +3,15 @@ import pytest
 from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
-from napari_hsi.numerics.kernels import AngleRbf, Rbf, rbf_kernel, scale_gamma, semidefinite
+from napari_hsi.numerics.decay import decay
+from napari_hsi.numerics.kernels import (
+    AngleRbf,
+    Exponential,
+    Rbf,
+    rbf_kernel,
+    scale_gamma,
+    semidefinite,
+)
 
 RNG = np.random.default_rng(0)
 SAMPLES, CENTRES = RNG.normal(size=(700, 6)), RNG.normal(size=(900, 6))
@@ -34,3 +42,16 @@ def test_an_indefinite_kernel_is_repaired_on_its_diagonal():
     repaired = semidefinite(gram.copy())
     assert np.linalg.eigvalsh(repaired)[0] >= 0
     np.testing.assert_array_equal(np.triu(repaired, 1), np.triu(gram, 1))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_exponential_kernel_follows_its_formula(dtype):
+    expected = np.exp(-0.7 * cdist(SAMPLES, CENTRES))
+    np.testing.assert_allclose(Exponential(CENTRES, 0.7, dtype)(SAMPLES), expected, rtol=1e-5)
+
+
+def test_the_fast_exponential_is_exact_to_float32_and_never_subnormal():
+    values = np.linspace(0, 60, 10_001, dtype=np.float32)
+    np.testing.assert_allclose(decay(values.copy()), np.exp(-values.astype(float)), rtol=4e-6)
+    extremes = decay(np.array([-1, 1e30], np.float32))
+    np.testing.assert_allclose(extremes, [1, np.exp(-60)], rtol=4e-6)

@@ -11,7 +11,7 @@ from ..numerics.spectra import lengths
 
 _SAMPLED_PIXELS = 30_000
 _SHAPE_AXES, _LEVEL_AXES, _SIGNAL_AXES = 16, 8, 28
-_GUIDE_AXES = (6, 4, 12)
+_GUIDE_AXES, _GUIDE_WEIGHTS = (6, 4, 12), (0.7, 0.7, 1.1)
 # Pixels darker than this share of the usual brightness are mostly noise, and are not scaled up.
 _DARK = 0.03
 # Keeps outliers within the float16 that the features are stored in.
@@ -76,20 +76,16 @@ def fit_embedding(pixels: Pixels, seed: int) -> Embedding:
     shape = components_of(_shapes(spectra, dark), _SHAPE_AXES)
     level = components_of(spectra, _LEVEL_AXES)
     signal = fit_components(pixels, _SIGNAL_AXES, "mnf", seed=seed)
-    signal_weights = _weights(signal, _SIGNAL_AXES, 0.25)
     groups = [
         _scaled_axes(shape, _weights(shape, _SHAPE_AXES, 0.1)),
         _scaled_axes(level, 0.5 * _weights(level, _LEVEL_AXES, 0)),
-        _scaled_axes(signal, signal_weights),
+        _scaled_axes(signal, _weights(signal, _SIGNAL_AXES, 0)),
     ]
     starts = np.cumsum([0, *map(len, groups)])
     picked = [
         np.arange(starts[group], starts[group + 1])[:most] for group, most in enumerate(_GUIDE_AXES)
     ]
-    # In the guide, signal counts in units of its noise again.
-    plain = _weights(signal, _GUIDE_AXES[2], 0)
-    restored = plain / np.where(plain > 0, signal_weights[: len(plain)], 1)
-    weights = np.concatenate([np.full(len(picked[0]) + len(picked[1]), 0.7), restored])
+    weights = np.repeat(_GUIDE_WEIGHTS, list(map(len, picked)))
     return Embedding(
         dark,
         Components(shape.mean, groups[0], shape.patterns, shape.eigenvalues),

@@ -30,7 +30,7 @@ _MOST_AT_ONCE = 4
 _IN_MEMORY_BYTES = 256 * 2**20
 _SAMPLED_ROWS = 48
 # Strength, power and rounds of the smoothing that keeps objects, and of that which evens fields.
-_OBJECTS, _FIELDS = (0.5, 2.0, 2), (3.0, 1.0, 3)
+_OBJECTS, _FIELDS = (0.5, 2.0, 2), (3.0, 1.3, 3)
 
 
 class Window(NamedTuple):

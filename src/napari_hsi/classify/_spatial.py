@@ -19,10 +19,9 @@ from ._training import Training, shuffled_rank
 
 _MOST_PIXELS = 2000
 # A stroke of n pixels lends this many times sqrt(n): its pixels say much the same.
-_STROKE_YIELD = 4.0
-_SMALLEST_STROKE = 4
+_STROKE_YIELD = 6.0
 _CHUNK = 4096
-_OBJECT_SMOOTHING, _FIELD_SMOOTHING, _PAINT_SPREAD = 1.0, 5.0, 10.0
+_OBJECT_SMOOTHING, _FIELD_SMOOTHING, _PAINT_SPREAD = 1.0, 2.5, 10.0
 _PAINT_WEIGHT, _FAINT_PAINT = 0.5, 1e-3
 _SCORE_SLOPE = 6.0
 _RECOGNISED_PIXELS = 64
@@ -116,10 +115,9 @@ def learn_spatial(seed: int, training: Training) -> _SpatialRule:
     scene = current_cache().scene(training.pixels, seed)
     sizes = np.bincount(training.strokes)[training.strokes]
     kept = shuffled_rank(training.strokes, seed) < _STROKE_YIELD * np.sqrt(sizes)
-    in_strokes = float(np.mean(sizes[kept] >= _SMALLEST_STROKE))
     training = training.take(kept).thinned(_MOST_PIXELS, seed)
     experts, weights = fit_experts(
-        _features_at(scene, training.positions), training.targets, in_strokes
+        _features_at(scene, training.positions), training.targets, training.strokes
     )
     few = training.take(np.arange(0, len(training.targets), 1 + len(kept) // _RECOGNISED_PIXELS))
     paint = _Paint(training.labels.data.copy(), training.classes, few.positions, few.spectra)

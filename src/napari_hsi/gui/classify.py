@@ -86,8 +86,9 @@ class ClassifyWidget(MethodPanel):
         self._follow_timer = QTimer(self)
         self._follow_timer.setSingleShot(True)
         self._follow_timer.timeout.connect(self._follow)
-        for signal in (self.labelling.changed, self.form.changed, self.live.toggled):
-            signal.connect(self._on_inputs)
+        self.labelling.changed.connect(self._on_paint)
+        self.form.changed.connect(self._on_inputs)
+        self.live.toggled.connect(self._on_inputs)
         self.cube.changed.connect(self._on_cube)
         self.labelling.classes_changed.connect(self._on_classes)
         self.reference.changed.connect(self._on_reference)
@@ -197,6 +198,10 @@ class ClassifyWidget(MethodPanel):
         self.applied = result
         self.export.offer(result, name)
 
+    def _on_paint(self) -> None:
+        self.update_run_button()
+        self._follow()
+
     def _on_inputs(self, *_: object) -> None:
         self.update_run_button()
         if self.live.isChecked():
@@ -219,6 +224,7 @@ class ClassifyWidget(MethodPanel):
 
     def _follow(self) -> None:
         """Start a live run, which drops the one before it."""
+        self._follow_timer.stop()
         if not self.live.isChecked():
             return
         if self.runner.busy and self._preparing and not self._cache.filled:

@@ -21,7 +21,7 @@ def doubtful_spots(confidence: Array) -> Iterator[tuple[int, int, float]]:
     doubt = np.nan_to_num(1 - confidence[::step, ::step])
     radius = max(2, round(doubt.size**0.5 / _RADII_ACROSS))
     # Weighted by the pixel's own doubt, so that the spot is neither paint nor no-data.
-    around = ndimage.gaussian_filter(doubt, radius / 2) * doubt**0.25
+    around = ndimage.gaussian_filter(doubt, radius / 2, mode="constant") * doubt**0.25
     rows, columns = np.ogrid[: doubt.shape[0], : doubt.shape[1]]
     for _ in range(_MOST_SPOTS):
         row, column = divmod(int(around.argmax()), doubt.shape[1])

@@ -13,7 +13,7 @@ from .placement import Placement
 from .tags import Tag, tag_in, tag_of
 
 # Fainter than the paint, which has the same colours and lies on top.
-_OPACITY = 0.5
+_OPACITY = 0.6
 
 
 def class_layers(result: LabelMap, name: str, placement: Placement) -> list[LayerData]:

@@ -7,8 +7,6 @@ import numpy as np
 from ..model import Array
 from .spectra import unit_length
 
-# Below this, exp gives subnormal numbers, on which a matrix product is many times slower.
-_LOWEST_EXPONENT = -60.0
 _CHUNK_VALUES = 2**18
 
 
@@ -42,9 +40,9 @@ class Kernel:
 
 
 class Rbf(Kernel):
-    """``exp(-gamma |x - centre|^2)``, computed in `dtype`."""
+    """``exp(-gamma |x - centre|^2)``, computed in `dtype`, for finite samples."""
 
-    _limits = (_LOWEST_EXPONENT, 0.0)
+    _root = False
 
     def __init__(self, centres: Array, gamma: float, dtype: type[np.floating] = np.float32) -> None:
         self.count = len(centres)
@@ -52,33 +50,21 @@ class Rbf(Kernel):
         self._origin = (centres.sum(axis=0) / max(1, self.count)).astype(dtype)
         shifted = centres.astype(np.float64) - self._origin
         squares = np.einsum("ij,ij->i", shifted, shifted)
-        # With [x, |x|^2, 1] on the left, one product gives the whole exponent.
-        terms = np.vstack([2 * shifted.T, np.full(self.count, -1.0), -squares])
-        self._terms = (gamma * terms).astype(dtype)
+        # With [x, |x|^2, 1] on the left, one product gives the squared distances.
+        terms = np.vstack([-2 * shifted.T, np.ones(self.count), squares])
+        self._terms = (terms * (gamma**2 if self._root else gamma)).astype(dtype)
 
     def __call__(self, samples: Array) -> Array:
-        exponent = self._exponent(samples)
-        return np.asarray(np.exp(exponent, out=exponent))
-
-    def _exponent(self, samples: Array) -> Array:
         left = np.ones((len(samples), len(self._terms)), self._terms.dtype)
         shifted = np.subtract(samples, self._origin, out=left[:, :-2], casting="same_kind")
         left[:, -2] = np.einsum("ij,ij->i", shifted, shifted)
-        exponent = left @ self._terms
-        return np.asarray(np.clip(exponent, *self._limits, out=exponent))
+        return _decay(left @ self._terms, self._root)
 
 
 class Exponential(Rbf):
     """``exp(-gamma |x - centre|)``, which follows each centre more closely than an RBF."""
 
-    _limits = (0.0, _LOWEST_EXPONENT**2)
-
-    def __init__(self, centres: Array, gamma: float, dtype: type[np.floating] = np.float32) -> None:
-        super().__init__(centres, -(gamma**2), dtype)
-
-    def _exponent(self, samples: Array) -> Array:
-        squares = super()._exponent(samples)
-        return np.asarray(np.negative(np.sqrt(squares, out=squares), out=squares))
+    _root = True
 
 
 class AngleRbf(Kernel):
@@ -96,8 +82,14 @@ class AngleRbf(Kernel):
         values = unit_length(samples.astype(np.float64)) @ self._directions
         np.arccos(np.clip(values, -1, 1, out=values), out=values)
         values **= self._power
-        values *= -self._gamma
-        return np.asarray(np.exp(np.maximum(values, _LOWEST_EXPONENT, out=values), out=values))
+        values *= self._gamma
+        return _decay(values)
+
+
+def _decay(values: Array, root: bool = False) -> Array:
+    from .decay import decay  # numba is slow to load
+
+    return decay(values, root=root)
 
 
 def rbf_kernel(samples: Array, centres: Array, gamma: float) -> Array:

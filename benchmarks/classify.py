@@ -1,0 +1,158 @@
+"""The classifiers' accuracy on public scenes, and the speed of live updates and of the SVM."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from sklearn.svm import SVC
+
+import napari_hsi as hsi
+from napari_hsi import catalog
+from napari_hsi.classify._cache import SceneCache
+from napari_hsi.classify._machine import SupportVectorMachine
+from napari_hsi.engine.threads import serial_blas
+from napari_hsi.model import Array
+from napari_hsi.numerics.kernels import Rbf, scale_gamma
+
+from . import scenes
+from .harness import best_time, main, table, timed
+
+Draw = Callable[[Array, np.random.Generator, int], Array]
+indian_pines = cache(scenes.indian_pines)
+
+
+def _scattered(count: int, own: Array, rng: np.random.Generator, _width: int) -> Array:
+    return rng.choice(own, min(count, len(own) // 2), replace=False)
+
+
+def _patches(count: int, own: Array, rng: np.random.Generator, width: int) -> Array:
+    """Take 30 pixels: those of the class that lie nearest to `count` random ones."""
+    rows, columns = np.divmod(own, width)
+    size, found = max(1, min(30, len(own) // 2) // count), []
+    for centre in rng.integers(len(own), size=count):
+        distances = (rows - rows[centre]) ** 2 + (columns - columns[centre]) ** 2
+        found.append(own[np.argsort(distances, kind="stable")[:size]])
+    return np.concatenate(found)
+
+
+DRAWS: dict[str, Draw] = {
+    "10 random": partial(_scattered, 10),
+    "30 random": partial(_scattered, 30),
+    "one patch of 30": partial(_patches, 1),
+    "three patches of 10": partial(_patches, 3),
+}
+
+
+def _training(truth: hsi.LabelMap, draw: str, seed: int) -> hsi.LabelMap:
+    rng, painted = np.random.default_rng(seed), np.zeros_like(truth.data)
+    for value in truth.counts():
+        own = np.flatnonzero(truth.data == value)
+        painted.flat[DRAWS[draw](own, rng, truth.shape[1])] = value
+    return hsi.LabelMap(painted, truth.names)
+
+
+def _accuracy(
+    classifier: Callable[..., hsi.LabelMap],
+    scene: tuple[hsi.Cube, hsi.LabelMap],
+    draw: str,
+    quick: bool,
+) -> float:
+    """Return the overall accuracy on the pixels not trained on, as the mean of seeds 0 to 4."""
+    (cube, truth), scores = scene, []
+    for seed in range(1 if quick else 5):
+        result = classifier(cube, _training(truth, draw, seed))
+        scores.append(hsi.metrics.score_classification(result, truth)["Overall accuracy"])
+    return round(float(np.mean(scores)), 3)
+
+
+def classifiers(quick: bool) -> None:
+    def rows() -> Iterator[list[Any]]:
+        svm, scene = hsi.classify.svm, indian_pines()
+        found = {method.name[9:]: method.function for method in catalog.methods("classify")}
+        found |= {f"svm, {kernel}": partial(svm, kernel=kernel) for kernel in ("sam", "power_sam")}
+        found["svm, tuned"] = partial(svm, tune=True)
+        for name, classifier in found.items():
+            with SceneCache().in_use():
+                scores = [_accuracy(classifier, scene, draw, quick) for draw in list(DRAWS)[:3]]
+            seconds, _ = timed(partial(classifier, scene[0], _training(scene[1], "30 random", 0)))
+            yield [name, *scores, round(seconds, 2)]
+
+    title = "Overall accuracy on Indian Pines by training pixels a class, mean of seeds 0 to 4"
+    table(title, ["method", *list(DRAWS)[:3], "time with 30 (s)"], rows())
+
+
+def _other_scenes() -> Iterator[tuple[str, tuple[hsi.Cube, hsi.LabelMap]]]:
+    yield "Indian Pines", indian_pines()
+    yield "Salinas-A", scenes.salinas_a()
+    for cube, _, abundances in (scenes.samson(), scenes.jasper()):
+        yield f"{cube.name}, dominant material", (cube, hsi.LabelMap(abundances.argmax(0) + 1))
+    dates = np.load(scenes.data("sentinel2_slovenia/REFERENCE_SCENES.npy"))
+    land_use = np.load(scenes.data("sentinel2_slovenia/LULC.npy")).squeeze()
+    yield "Sentinel-2 Slovenia", (hsi.Cube.from_array(dates[3]), hsi.LabelMap(land_use))
+    tile = "enmap_potsdam/{}/enmap_potsdam_tile_128_96.tif"
+    image, cover = (scenes.data(tile.format(folder)) for folder in ("images", "labels"))
+    yield "EnMAP Potsdam", (hsi.open_cube(image), hsi.open_labels(cover))
+
+
+def across_scenes(quick: bool) -> None:
+    draws = [draw for draw in DRAWS if draw != "30 random"]
+
+    def rows() -> Iterator[list[Any]]:
+        for name, scene in _other_scenes():
+            cells = []
+            with SceneCache().in_use():
+                for draw in draws:
+                    ours, peer = (
+                        _accuracy(classifier, scene, draw, quick)
+                        for classifier in (hsi.classify.auto, hsi.classify.svm)
+                    )
+                    cells.append(f"{ours:.3f} ({100 * (ours - peer):+.1f})")
+            yield [name, *cells]
+
+    table("`auto`: overall accuracy (points above `svm` on bands)", ["scene", *draws], rows())
+
+
+def live(quick: bool) -> None:
+    def rows() -> Iterator[list[Any]]:
+        cube, truth = indian_pines()
+        for draw in ("10 random", "one patch of 30"):
+            for classes in (5, 16):
+                painted = _training(truth, draw, 0).data
+                labels = hsi.LabelMap(np.where(painted <= classes, painted, 0))
+                update = partial(hsi.classify.auto, cube, labels)
+                first = best_time(update, 1 if quick else 2)
+                with SceneCache().in_use():
+                    yield [draw, classes, round(first, 3), round(best_time(update, 6), 3)]
+
+    columns = ["paint a class", "classes", "first run (s)", "after a stroke (s)"]
+    table("Live updates with `auto` on Indian Pines, without drawing", columns, rows())
+
+
+def svm_prediction(quick: bool) -> None:
+    def rows() -> Iterator[list[Any]]:
+        cube, truth = indian_pines()
+        spectra = np.asarray(cube).reshape(cube.shape[0], -1).T
+        spectra = np.ascontiguousarray((spectra - spectra.mean(axis=0)) / spectra.std(axis=0))
+        rng, samples = np.random.default_rng(0), spectra[:: 10 if quick else 1]
+        for count in (160, 480, 2000):
+            chosen = rng.choice(np.flatnonzero(truth.data), count, replace=False)
+            gamma = scale_gamma(spectra[chosen])
+            peer = SVC(C=100, gamma=gamma).fit(spectra[chosen], truth.data.flat[chosen])
+            machine = SupportVectorMachine(peer, Rbf(peer.support_vectors_, gamma))
+            theirs, expected = timed(partial(peer.predict, samples))
+            with serial_blas():
+                ours = best_time(partial(machine.predict, samples))
+            same = float(np.mean(machine.predict(samples) == expected))
+            times = round(theirs, 3), round(ours, 3), round(theirs / ours, 1)
+            yield [len(peer.support_), *times, f"{same:.3%}"]
+
+    table(
+        "SVM prediction on Indian Pines with the same model, one thread each",
+        ["support vectors", "scikit-learn (s)", "ours (s)", "times faster", "same labels"],
+        rows(),
+    )
+
+
+if __name__ == "__main__":
+    main(classifiers, across_scenes, live, svm_prediction)
