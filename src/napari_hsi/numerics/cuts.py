@@ -13,6 +13,9 @@ from .spectra import unit_length
 # A piece of the graph with less than this share of an average cluster does not get its own.
 _STRAY_SHARE = 0.02
 _NEGLIGIBLE = 1e-30
+_DIFFUSION_TIME = 2.0
+# Of the mean degree. It keeps a few weakly linked outliers from taking an eigenvector.
+_LEAK = 1e-3
 
 
 def normalized_cut(
@@ -40,3 +43,15 @@ def normalized_cut(
     labels[kept] = kmeans(unit_length(vectors), count, seed=seed).labels
     labels[~kept] = labels[kept][nearest(features[~kept], features[kept], 1)[0][:, 0]]
     return labels
+
+
+def diffusion_map(weights: sparse.csr_array, count: int) -> Array:
+    """Place the nodes on a sphere, so that those of each of `count` clusters lie together.
+
+    Twice as many eigenvectors as clusters fade out gradually, so that the result does not turn
+    on which of two nearly equal eigenvalues comes first.
+    """
+    values, vectors = lowest_eigenvectors(weights, 2 * count + 2, leak=_LEAK)
+    values = values - values[0]
+    unit = max(values[min(count, len(values) - 1)], 1e-9)
+    return unit_length(vectors * np.exp(-_DIFFUSION_TIME * values / unit))

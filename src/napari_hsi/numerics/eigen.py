@@ -6,20 +6,24 @@ from scipy import linalg, sparse
 from ..engine import progress
 from ..model import Array
 
-_DENSE_NODES = 600
+_DENSE_NODES = 500
 _SPARE_VECTORS = 8
 _DEGREE, _ROUNDS = 16, 40
 _TOLERANCE = 1e-5
 
 
-def lowest_eigenvectors(weights: sparse.csr_array, count: int) -> tuple[Array, Array]:
+def lowest_eigenvectors(
+    weights: sparse.csr_array, count: int, leak: float = 0.0
+) -> tuple[Array, Array]:
     """Return the `count` lowest eigenvalues of I - D^-1/2 W D^-1/2, and their vectors as columns.
 
     The work is bounded: where eigenvalues crowd too closely to tell apart, the vectors are a
-    mixture of theirs, which cuts the graph equally well.
+    mixture of theirs, which cuts the graph equally well. `leak` adds that share of the mean
+    degree to D.
     """
     size = weights.shape[0]
     degrees = weights.sum(axis=1)
+    degrees = degrees + leak * degrees.mean()
     scale = sparse.diags_array(1 / np.sqrt(np.where(degrees > 0, degrees, 1)))
     # A node without links is a component, with the eigenvalue 0 like any other.
     affinity = (scale @ weights @ scale + sparse.diags_array(1.0 * (degrees == 0))).tocsr()

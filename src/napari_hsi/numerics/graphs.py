@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from ..engine import progress
 from ..model import Array
+from .spectra import lengths
 
 SCALING_NEIGHBOUR = 7
 _BLOCK_DISTANCES = 2_000_000
@@ -75,6 +76,17 @@ def close_pairs(centres: Array, radius: float) -> tuple[Array, Array]:
     """Return the pairs i < j of positions that are closer than `radius`."""
     pairs = KDTree(centres).query_pairs(np.nextafter(radius, 0), output_type="ndarray")
     return pairs[:, 0], pairs[:, 1]
+
+
+def pair_distances(points: Array, first: Array, second: Array) -> Array:
+    """Return the Euclidean distance between the points of each pair."""
+    distances = np.empty(len(first))
+    step = max(1, _BLOCK_DISTANCES // 8 // points.shape[1])
+    for start in range(0, len(first), step):
+        progress.check()
+        some = slice(start, start + step)
+        distances[some] = lengths(points[first[some]] - points[second[some]])
+    return distances
 
 
 def undirected(first: Array, second: Array, weights: Array, size: int) -> sparse.csr_array:

@@ -1,5 +1,5 @@
 from ._auto import auto
-from ._ncuts import ncuts
+from ._ncuts import ncuts, unmixing_ncuts
 from ._regions import superpixels
 
-__all__ = ["auto", "ncuts", "superpixels"]
+__all__ = ["auto", "ncuts", "superpixels", "unmixing_ncuts"]

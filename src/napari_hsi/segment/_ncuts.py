@@ -1,16 +1,14 @@
 """Normalized cuts of a graph of superpixels."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from ..cluster._graphs import NearestLandmark
-from ..cluster._result import Count, result
+from ..cluster._result import Clusters, Count, result
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress, require_memory
-from ..engine.statistics import extremes
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.components import fit_components
@@ -50,9 +48,11 @@ Distance: TypeAlias = Literal["angle", "euclidean"]
 
 _RADIUS_IN_STEPS = 4.5
 _CLASSIC_RANK = 5
-_EDGE_BLOCK = 8192
+# Fractions count this much beside a spectrum of average length, whatever the number of bands.
+_ABUNDANCE_WEIGHT = 0.15
+# The default beta, in units of the endmembers' variance over the mean degree.
+_SMOOTHING = 0.1
 _REMEDY = "A larger spatial radius or similarity width would link them."
-TOLERANCE = 1e-6
 
 
 @method("Normalized cuts", short="ncuts")
@@ -88,7 +88,7 @@ def ncuts(
     regions = find_regions(pixels, superpixels, superpixel_count, count)
     features = _prepared(pixels, regions, prepare)
     labels = _cut(features, _links(regions, kappa), count, distance, sigma, seed)
-    return segments(pixels, regions, labels, count)
+    return _segments(pixels, regions, labels, count)
 
 
 @method("Unmixing and normalized cuts", short="unmixing ncuts")
@@ -113,13 +113,51 @@ def unmixing_ncuts(
     cube : Cube
         The image to segment.
     beta : float, optional
-        How strongly the fractions of linked superpixels are pulled together.
+        How strongly the fractions of linked superpixels are pulled together. By default it
+        follows from how much the segments' spectra differ.
 
     Returns
     -------
     LabelMap
+        As from `ncuts`. ``maps["abundances"]``, of shape (count, y, x), holds each superpixel's
+        fractions of the segments' mean spectra.
     """
-    raise NotImplementedError
+    pixels = Pixels(cube, mask, bands)
+    needed = 4 * count * pixels.shape[0] * pixels.shape[1]
+    require_memory(needed, "Mapping each segment's fractions", "Use 'ncuts' or 'auto'.")
+    regions = find_regions(pixels, superpixels, superpixel_count, count)
+    features, links = _prepared(pixels, regions, prepare), _links(regions, kappa)
+    laplacian = graphs.laplacian(cut_graph(features, links, "angle", sigma))
+    first = _cut(features, links, count, "angle", sigma, seed)
+    abundances = _unmixed(features, first, regions, laplacian, beta)
+    extended = np.hstack([features, _ABUNDANCE_WEIGHT * lengths(features).mean() * abundances])
+    labels = _cut(extended, links, count, "angle", sigma, seed)
+    found = _segments(pixels, regions, labels, count)
+    # The second cut has other segments in another order, so the fractions are found anew.
+    assert isinstance(found.model, Clusters)
+    abundances = _unmixed(features, found.model.values[labels + 1] - 1, regions, laplacian, beta)
+    table = np.vstack([np.full(abundances.shape[1], np.nan), abundances]).astype(np.float32)
+    found.maps["abundances"] = maps = np.empty((table.shape[1], *pixels.shape), np.float32)
+    for index in progress.steps(range(len(maps)), "Mapping fractions"):
+        maps[index] = table[:, index][regions.data]
+    return found
+
+
+def _unmixed(
+    features: Array,
+    labels: Array,
+    regions: Regions,
+    laplacian: sparse.csr_array,
+    beta: float | None,
+) -> Array:
+    """Unmix the superpixels on their graph, with the segments' means as endmembers."""
+    from ..numerics.graph_unmixing import graph_unmix  # numba is slow to import
+
+    endmembers = group_means(features, labels, labels.max() + 1, regions.sizes)
+    if beta is None:
+        degree = laplacian.diagonal().mean()
+        beta = _SMOOTHING * endmembers.var(axis=0).sum() / degree if degree > 0 else 0.0
+    return graph_unmix(features, endmembers, laplacian, beta)
 
 
 def _prepared(pixels: Pixels, regions: Regions, prepare: str) -> Array:
@@ -147,10 +185,7 @@ def cut_graph(
     """Weigh each link by exp(-d^2 / sigma^2)."""
     first, second = links
     points = unit_length(features) if distance == "angle" else features
-    distances = np.empty(len(first))
-    for start in progress.steps(range(0, len(first), _EDGE_BLOCK), "Comparing superpixels"):
-        some = slice(start, start + _EDGE_BLOCK)
-        distances[some] = lengths(points[first[some]] - points[second[some]])
+    distances = graphs.pair_distances(points, first, second)
     if distance == "angle":
         distances = 2 * np.arcsin(np.minimum(distances / 2, 1))
     if sigma is None:
@@ -193,7 +228,7 @@ class _BySuperpixel:
         return regions.paint(self.rule(regions.means))
 
 
-def segments(pixels: Pixels, regions: Regions, labels: Array, count: int) -> LabelMap:
+def _segments(pixels: Pixels, regions: Regions, labels: Array, count: int) -> LabelMap:
     """Make the result from a label for each superpixel."""
     labeller = _BySuperpixel(NearestLandmark.fit(regions.means, labels))
     maps = {"superpixels": regions.data}

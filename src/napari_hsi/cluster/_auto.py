@@ -1,0 +1,60 @@
+"""The default clustering."""
+
+from functools import partial
+
+import numpy as np
+
+from ..engine import Bands, Mask, Pixels, Seed, method
+from ..model import Array, Cube, LabelMap
+from ..numerics.kmeans import kmeans
+from ._kmethods import nearest_centre
+from ._result import ByPixel, Count, result
+from ._views import View, contrast_view, shape_view
+
+_SAMPLE = 20_000
+_SHAPE_WEIGHT = 0.5
+
+
+@method("Automatic", short="clusters")
+def auto(
+    cube: Cube, count: Count, *, mask: Mask = None, bands: Bands = None, seed: Seed = 0
+) -> LabelMap:
+    """Groups pixels by their spectra, discounting noise, texture and shading; start here.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image to cluster.
+
+    Returns
+    -------
+    LabelMap
+        Clusters from 1, largest first, with their mean `spectra`.
+    """
+    pixels = Pixels(cube, mask, bands)
+    sample, differences = _sample_with_differences(pixels, seed)
+    views = shape_view(sample), contrast_view(sample, differences)
+    centres = kmeans(_features(views, sample), count, seed=seed).clusters
+    return result(pixels, ByPixel(partial(_rule, views, centres)), count)
+
+
+def _sample_with_differences(pixels: Pixels, seed: int) -> tuple[Array, Array]:
+    """Return random spectra, and how they differ from the pixels beside or below them."""
+    spectra, positions = pixels.sample(_SAMPLE, seed)
+    height, width = pixels.shape
+    across = (np.arange(len(positions)) % 2 == 0) & (positions % width < width - 1)
+    wanted = positions + np.where(across | (height == 1), 1, width)
+    chosen = np.zeros(pixels.shape, bool)
+    chosen.ravel()[wanted[wanted < chosen.size]] = True
+    others, found = pixels.where(chosen)
+    paired = np.isin(wanted, found[others.any(axis=1)])
+    differences = (spectra[paired] - others[np.searchsorted(found, wanted[paired])]) / 2**0.5
+    return spectra, differences
+
+
+def _features(views: tuple[View, View], spectra: Array) -> Array:
+    return np.hstack([_SHAPE_WEIGHT * views[0](spectra), views[1](spectra)], dtype=np.float32)
+
+
+def _rule(views: tuple[View, View], centres: Array, spectra: Array) -> Array:
+    return nearest_centre(centres, _features(views, spectra))

@@ -1,0 +1,175 @@
+"""Merging and splitting the clusters of a result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from ..engine import Option, Pixels, Seed, method
+from ..engine.statistics import class_spectra
+from ..model import Array, Cube, Fitted, HsiError, LabelMap, collect_warnings
+from ..model.arrays import require_size
+from ..model.colors import default_color
+from ._auto import auto
+from ._result import Clusters
+
+
+@dataclass(frozen=True)
+class _Edited:
+    """Applies a model to another cube, then repeats an edit on the outcome."""
+
+    model: Fitted
+    edit: Callable[[Cube, LabelMap], LabelMap]
+    names: dict[int, str]
+    colors: dict[int, str]
+
+    def apply(self, cube: Cube) -> LabelMap:
+        labels = self.model.apply(cube).replace(names=self.names, colors=self.colors)
+        return _measured(cube, self.edit(cube, labels)).replace(model=self)
+
+
+@method("Merge clusters", short="merged")
+def merge(
+    labels: LabelMap, values: Annotated[Sequence[int], Option("Clusters", min=1)]
+) -> LabelMap:
+    """Joins clusters into one, which keeps the number, name and colour of the first.
+
+    Parameters
+    ----------
+    labels : LabelMap
+        The clusters. The others keep their numbers.
+    values : sequence of int
+        The numbers of two or more clusters.
+
+    Returns
+    -------
+    LabelMap
+    """
+    chosen = list(dict.fromkeys(values))
+    if len(chosen) < 2:
+        raise HsiError("Choose at least two clusters to merge.")
+    _require_listed(labels, chosen)
+    return _with_model(_merged(chosen, labels), labels, partial(_merged_again, chosen))
+
+
+@method("Split a cluster", short="split")
+def split(
+    cube: Cube,
+    labels: LabelMap,
+    value: Annotated[int, Option("Cluster", min=1)],
+    count: Annotated[int, Option("Number of parts", min=2, max=255)] = 2,
+    *,
+    seed: Seed = 0,
+) -> LabelMap:
+    """Divides one cluster by its spectra, and leaves the others as they are.
+
+    Parameters
+    ----------
+    cube : Cube
+        The image that was clustered.
+    labels : LabelMap
+        The clusters. If they come with superpixels, the parts follow those.
+    value : int
+        The number of the cluster. Its largest part keeps it; the others get new numbers.
+    count : int
+        How many parts to make.
+
+    Returns
+    -------
+    LabelMap
+    """
+    require_size(labels.shape, cube.shape[1:], "labels")
+    _require_listed(labels, [value])
+    if not (labels.data == value).any():
+        raise HsiError(f"'{labels.names[value]}' has no pixels; choose another cluster.")
+    with collect_warnings(lambda _: None):
+        parts = auto(cube, count, mask=labels.data == value, bands=_bands(cube, labels), seed=seed)
+    if len(parts.names) < 2:
+        raise HsiError(f"'{labels.names[value]}' cannot be split: its spectra are all alike.")
+    assert isinstance(parts.model, Clusters)
+    edit = partial(_divided, parts.model, value)
+    return _with_model(_measured(cube, edit(cube, labels)), labels, edit)
+
+
+def _require_listed(labels: LabelMap, values: list[int]) -> None:
+    for value in values:
+        if value not in labels.names:
+            raise HsiError(f"There is no cluster {value}; choose among the labels' own values.")
+
+
+def _with_model(
+    edited: LabelMap, original: LabelMap, edit: Callable[[Cube, LabelMap], LabelMap]
+) -> LabelMap:
+    if original.model is not None:
+        edited.model = _Edited(original.model, edit, original.names, original.colors)
+    edited.metadata.pop("objective", None)
+    edited.metadata.pop("centres", None)
+    return edited
+
+
+def _bands(cube: Cube, labels: LabelMap) -> Array | None:
+    """Return the bands that the clusters were found on, where their mean spectra tell."""
+    if labels.spectra is None or labels.spectra.spectra.shape[1] != cube.shape[0]:
+        return None
+    return np.asarray(np.isfinite(labels.spectra.spectra).any(axis=0))
+
+
+def _measured(cube: Cube, labels: LabelMap) -> LabelMap:
+    labels.spectra = class_spectra(Pixels(cube, bands=_bands(cube, labels)), labels)
+    return labels
+
+
+def _merged(values: list[int], labels: LabelMap) -> LabelMap:
+    first, *rest = values
+    data = labels.data.astype(np.promote_types(labels.data.dtype, np.min_scalar_type(first)))
+    data[np.isin(data, rest)] = first
+    names = {value: name for value, name in labels.names.items() if value not in rest}
+    colors = {value: labels.colors[value] for value in names}
+    spectra, listed = None, list(labels.names)
+    if labels.spectra is not None and len(labels.spectra) == len(listed):
+        means, sizes = dict(zip(listed, labels.spectra.spectra, strict=True)), labels.counts()
+        if present := [value for value in values if value in sizes]:
+            weights = [sizes[value] for value in present]
+            means[first] = np.average([means[value] for value in present], 0, weights)
+        spectra = labels.spectra.replace(
+            spectra=[means[value] for value in names],
+            names=list(names.values()),
+            colors=list(colors.values()),
+        )
+    maps = {name: found for name, found in labels.maps.items() if found.ndim == 2}
+    return labels.replace(data=data, names=names, colors=colors, spectra=spectra, maps=maps)
+
+
+def _merged_again(values: list[int], cube: Cube, labels: LabelMap) -> LabelMap:
+    return _merged(values, labels)
+
+
+def _divided(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> LabelMap:
+    top = max(labels.names)
+    new = list(range(top + 1, top + int(parts.values.max())))
+    data = labels.data.astype(np.promote_types(labels.data.dtype, np.min_scalar_type(new[-1])))
+    if (inside := labels.data == value).any():
+        pixels = Pixels(cube, inside, parts.bands.pixels_of(cube).bands)
+        found = parts.values[parts.labeller(pixels)][inside]
+        if "superpixels" in labels.maps:
+            found = _majority(found, labels.maps["superpixels"][inside])
+        data[inside] = np.array([value, value, *new], data.dtype)[found]
+    taken = set(labels.colors.values())
+    free = (color for number in range(1, 2**16) if (color := default_color(number)) not in taken)
+    colors = labels.colors | dict(zip(new, free, strict=False))
+    names = labels.names | {number: f"Cluster {number}" for number in new}
+    maps = {name: found for name, found in labels.maps.items() if found.ndim == 2}
+    return labels.replace(data=data, names=names, colors=colors, maps=maps)
+
+
+def _majority(parts: Array, regions: Array) -> Array:
+    """Give each region its commonest part, unless that would leave a part without pixels."""
+    present = np.unique(parts[parts > 0])
+    if len(present) == 0:
+        return parts
+    size = int(regions.max()) + 1
+    votes = np.array([np.bincount(regions[parts == part], minlength=size) for part in present])
+    winners = present[votes.argmax(axis=0)]
+    return winners[regions] if np.isin(present, winners[votes.any(axis=0)]).all() else parts
