@@ -179,7 +179,7 @@ def _real_cell(name: str, scene: Scene, library: hsi.Library, **options: Any) ->
     report = hsi.metrics.score_unmixing(result, scene.abundances, scene.library, mask=unseen)
     left = np.isnan(result.rmse).mean()
     return f"{report['Abundance RMSE']:.3f}" + (
-        f" ({left:.0%} unmodelled)" if left else ""
+        f" ({left:.1%} unmodelled)" if left else ""
     ), seconds
 
 

@@ -40,7 +40,7 @@ def descend(
     for j in range(size):
         integers[is_free, j] = bounds[0, j] < point[j] < bounds[1, j]
         integers[free, used] = j
-        used += np.int64(integers[is_free, j])
+        used += 1 if integers[is_free, j] else 0
         if j < count:  # a constant added to these rows changes no step, but helps definiteness
             shift = max(shift, hessian[j, j])
     shift = shift if shift > 0 else 1.0

@@ -70,8 +70,8 @@ def solve_on_graph(
         for rows, part in parts:
             progress.check()
             slope[rows] = beta * (part @ current)
-            data += np.vdot(current[rows] @ (gram / 2) - products[rows], current[rows])
-            smooth += np.vdot(slope[rows], current[rows]) / 2
+            data += float(np.vdot(current[rows] @ (gram / 2) - products[rows], current[rows]))
+            smooth += float(np.vdot(slope[rows], current[rows])) / 2
         misfit.append(data)
         roughness.append(max(smooth, 0.0))
         if converged or done == max_iter:
@@ -86,7 +86,7 @@ def solve_on_graph(
             gradient = slope[rows] + momentum * (slope[rows] - old_slope[rows])
             previous[rows] = solve(products[rows] + lipschitz * point - gradient)
             point -= previous[rows]
-            moved += np.vdot(point, point)
+            moved += float(np.vdot(point, point))
             against += np.vdot(point, previous[rows] - current[rows])
         current, previous = previous, current
         run = 0 if against > 0 else run + 1

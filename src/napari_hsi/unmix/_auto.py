@@ -1,7 +1,7 @@
 """The default way to unmix: the simplest linear model that the scene bears out."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -107,7 +107,7 @@ class _Model:
     def on(self, problem: Problem) -> Unmixing:
         name, note = _NOTES[self.choice]
         report = Report("Automatic unmixing", summary={"Model": name}, note=note)
-        more = {"metadata": {"report": report}, "model": self}
+        more: dict[str, Any] = {"metadata": {"report": report}, "model": self}
         if self.choice == "plain":
             return problem.result(*constrained_maps(problem), **more)
         if self.choice == "shapes":

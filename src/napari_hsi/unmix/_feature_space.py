@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import fft
@@ -103,7 +103,7 @@ def _likeness(endmembers: Array, scaling: Scaling, gamma: float, spectra: Array)
 
 
 def _solve(
-    problem: Problem, gram: Array, linear: Callable[[Array], Array], **more: object
+    problem: Problem, gram: Array, linear: Callable[[Array], Array], **more: Any
 ) -> Unmixing:
     solve, misfit = QuadraticSolver(gram), partial(linear_rmse, problem.endmembers, problem.scaling)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -87,7 +87,7 @@ def fourier_svr(
     pixels = Pixels(cube, mask, bands)
     if reference is None:
         if endmembers is None:
-            shared = {"mask": mask, "bands": bands, "seed": seed}
+            shared: dict[str, Any] = {"mask": mask, "bands": bands, "seed": seed}
             endmembers = nfindr(cube, count or len(auto(cube, **shared)), **shared)
         problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
         sample = problem.pixels.sample(samples, seed)
@@ -136,7 +136,7 @@ def _known(
     if maps.ndim != 3:
         raise HsiError(f"Known abundances need 3 axes (material, y, x), not shape {maps.shape}.")
     require_size(maps.shape[1:], pixels.shape, "known abundances")
-    known = np.isfinite(maps).all(axis=0) & maps.any(axis=0)
+    known = np.asarray(np.isfinite(maps).all(axis=0) & maps.any(axis=0))
     if pixels.mask is not None:
         known &= pixels.mask
     if not known.any():
