@@ -35,7 +35,7 @@ _CHUNK_BYTES = 64 * 2**20
 _ARRAYS_PER_MATERIAL = 16
 
 
-@method("Varying endmembers (ELMM)", short="ELMM")
+@method("ELMM (varying spectra)", short="ELMM")
 def elmm(
     cube: Cube,
     endmembers: Endmembers,

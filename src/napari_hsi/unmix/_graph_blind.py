@@ -29,7 +29,7 @@ _FITTED_PIXELS, _PATCH = 2**14, 8
 _INNER_ITERATIONS = 10
 
 
-@method("Smoothed, refining the endmembers", short="Blind graph")
+@method("Refining (blind graph)", short="Blind graph")
 def graph_blind(
     cube: Cube,
     endmembers: Endmembers,

@@ -15,7 +15,7 @@ _MANY_UNMODELLED = 0.1
 _MOST_SPECTRA = 5000
 
 
-@method("Several spectra per class (MESMA)", short="MESMA")
+@method("MESMA (spectra per class)", short="MESMA")
 def mesma(
     cube: Cube,
     endmembers: Endmembers,
