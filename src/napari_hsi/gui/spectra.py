@@ -147,6 +147,8 @@ class SpectraWidget(QWidget):
             return
         self.readout.setText(_HINT)
         cube = cube_of(self.cube.layer)
+        if cube.shape[0] == 1:
+            self.live.setSymbol("o")
         self.plot.label_axes(cube.axis.label)
         self.plot.setXRange(cube.axis.values.min(), cube.axis.values.max(), padding=0.01)
         self.plot.shade_bad_bands(cube)
