@@ -1,5 +1,9 @@
 """The classifiers' accuracy on public scenes, and the speed of live updates and of the SVM."""
 
+import os
+import sys
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
@@ -129,6 +133,49 @@ def live(quick: bool) -> None:
     table("Live updates with `auto` on Indian Pines, without drawing", columns, rows())
 
 
+def live_in_napari(quick: bool) -> None:
+    """From a dab of paint to the new map in its layer. It needs a screen, or xvfb-run."""
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        print("\nNo screen: skipped the live updates in napari.")
+        return
+    import napari
+    from qtpy.QtWidgets import QApplication
+
+    from napari_hsi.gui.display import show
+    from napari_hsi.gui.labelling_layers import add_painted
+    from napari_hsi.gui.layers import cube_layers
+
+    def until_mapped(action: Callable[[], Any]) -> None:
+        earlier = widget.result
+        action()
+        while widget.result is earlier:
+            QApplication.processEvents()
+            time.sleep(0.001)
+
+    def rows() -> Iterator[list[Any]]:
+        painted = _training(truth, "one patch of 30", 0).data
+        layer = add_painted(viewer, image, hsi.LabelMap(np.where(painted <= 2, painted, 0)))
+        until_mapped(partial(widget.live.setChecked, True))
+        for classes in (5, 16):
+            until_mapped(partial(setattr, layer, "data", np.where(painted <= classes, painted, 0)))
+            seconds = []
+            for row in range(2 if quick else 7):
+                QApplication.processEvents()
+                dab = partial(layer.data_setitem, (np.array([row]), np.array([0])), 1)
+                seconds.append(timed(partial(until_mapped, dab))[0])
+            yield [classes, round(float(np.median(seconds)), 3)]
+
+    cube, truth = indian_pines()
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["NAPARI_HSI_HOME"] = home
+        viewer = napari.Viewer()
+        image = show(viewer, cube_layers(cube))[0]
+        widget = viewer.window.add_plugin_dock_widget("napari-hsi", "Classify")[1]
+        title = "Live updates in napari on Indian Pines, one patch of 30 a class"
+        table(title, ["classes", "stroke to map, median (s)"], rows())
+        viewer.close()
+
+
 def svm_prediction(quick: bool) -> None:
     def rows() -> Iterator[list[Any]]:
         cube, truth = indian_pines()
@@ -155,4 +202,4 @@ def svm_prediction(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(classifiers, across_scenes, live, svm_prediction)
+    main(classifiers, across_scenes, live, svm_prediction, live_in_napari)

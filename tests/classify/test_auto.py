@@ -78,7 +78,8 @@ def test_windows_and_temporary_files_give_the_same_map_and_are_computed_once(mon
 
     computed, compute = [], _features.Scene._compute
     monkeypatch.setattr(_features.Scene, "_compute", lambda *a: computed.append(1) or compute(*a))
-    monkeypatch.setattr(_features, "_IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(_features, "_IN_MEMORY_PIXELS", 0)
+    monkeypatch.setattr(_features, "_SPARE_DISK_BYTES", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with SceneCache().in_use(), tiny_tiles(workers=3):
         for _ in range(2):

@@ -2,12 +2,15 @@ import threading
 
 import numpy as np
 import pytest
-from scenes import striped_scene
+from scenes import smooth_spectra, striped_scene
 
 import napari_hsi as hsi
 from napari_hsi.classify import _features
 from napari_hsi.gui import export
 from napari_hsi.gui.classify_hint import doubtful_spots
+from napari_hsi.gui.display import show
+from napari_hsi.gui.layers import map_layer
+from napari_hsi.gui.tags import Tag
 
 CUBE, TRUTH = striped_scene(shape=(40, 60))
 
@@ -49,7 +52,6 @@ def test_the_live_map_follows_mouse_strokes_and_undo(
 
     widget.labelling.rename(1, "Soil")
     qtbot.waitUntil(lambda: "Soil" in list(classes.features["name"]))
-    assert widget.result.model.apply(CUBE).names[1] == "Soil"
     with qtbot.waitSignal(widget.labelling.changed):
         paint.undo()
     settle(widget)
@@ -84,9 +86,17 @@ def test_the_live_map_follows_mouse_strokes_and_undo(
     assert (classes.data[:, 40:] == 2).all()
     assert "Paint here" not in viewer.layers
     assert len(computed) == 1
+    assert widget.result.model.apply(CUBE).names[1] == "Soil"
 
+    # Other work, such as a save, is waited for.
+    gate.clear()
+    saved = []
+    widget.runner.start(lambda: gate.wait(60), saved.append)
     with qtbot.waitSignal(widget.labelling.changed):
         widget.labelling.delete_class(2)
+    gate.set()
+    qtbot.waitUntil(lambda: widget.result is None, timeout=60_000)
+    assert saved == [True]
     assert "scene: classes" not in viewer.layers
 
 
@@ -137,6 +147,14 @@ def test_bad_input_accuracy_export_and_another_cube(
         widget.apply_button.click()
         assert sentence in settle(widget)
     np.testing.assert_array_equal(viewer.layers["b30: SVM (applied)"].data, TRUTH.data[:, ::-1])
+
+    widget.abundance_button.click()
+    assert "run the Unmix widget first" in settle(widget)
+    unmixed = hsi.unmix.fcls(CUBE, smooth_spectra(3, 30))
+    show(viewer, [map_layer(unmixed.abundances[0], "first", Tag(unmixed, "abundance"))])
+    widget.abundance_button.click()
+    assert run([5]) == ""
+    np.testing.assert_array_equal(viewer.layers["Abundances: SVM"].data, TRUTH)
 
 
 def test_doubtful_regions_come_in_order_and_outrank_lone_pixels():

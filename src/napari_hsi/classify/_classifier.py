@@ -62,7 +62,7 @@ class Classifier:
     """
 
     def __init__(self, training: Training, learn: Callable[[Training], Rule]) -> None:
-        self.labels = training.labels.replace(data=training.labels.data.copy(), maps={}, model=None)
+        self.labels = training.labels
         self._bands, self._mask = FittedBands.of(training.pixels), training.pixels.mask
         self._values = np.array([0, *training.classes], np.min_scalar_type(training.classes[-1]))
         self._learn, self._rule = learn, learn(training)
@@ -94,4 +94,6 @@ class Classifier:
 
 def classified(pixels: Pixels, labels: LabelMap, learn: Callable[[Training], Rule]) -> LabelMap:
     """Train with `learn` and map all the valid pixels."""
+    # A copy, because the classifier keeps the labels and the caller may go on painting.
+    labels = labels.replace(data=labels.data.copy(), maps={}, model=None)
     return Classifier(gather(pixels, labels), learn)._classify(pixels)

@@ -4,7 +4,6 @@ import itertools
 import math
 import shutil
 import tempfile
-import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -25,9 +24,11 @@ from ._embedding import Embedding
 R = TypeVar("R")
 Box = tuple[slice, slice]
 
-_CORE, _HALO = 384, 32
+_CORE, _HALO = 352, 32
 _MOST_AT_ONCE = 4
-_IN_MEMORY_BYTES = 256 * 2**20
+# The features of this many pixels take about 300 MB.
+_IN_MEMORY_PIXELS = 650_000
+_SPARE_DISK_BYTES = 4 * 2**30
 _SAMPLED_ROWS = 48
 # Strength, power and rounds of the smoothing that keeps objects, and of that which evens fields.
 _OBJECTS, _FIELDS = (0.5, 2.0, 2), (3.0, 1.3, 3)
@@ -87,9 +88,9 @@ class Scene:
         self._components = _embed(pixels, embedding)
         self.step = step or self._usual_step()
         self._held: dict[int, Features] = {}
-        self._room, self._lock = _IN_MEMORY_BYTES, threading.Lock()
-        self._keep, self._folder = keep, Path()
-        if keep:
+        self._small = math.prod(self.shape) <= _IN_MEMORY_PIXELS
+        self._folder: Path | None = None
+        if keep and not self._small:
             self._folder = Path(tempfile.mkdtemp(prefix="napari-hsi-"))
             weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
 
@@ -138,23 +139,21 @@ class Scene:
         return Features(valid, (spectral.copy(), *smooth), objects, fields)
 
     def _store(self, number: int, features: Features) -> None:
+        if self._small:
+            self._held[number] = features
+        if self._folder is None:
+            return
         arrays = [features.valid, *features.scales, *features.objects, *features.fields]
-        size = sum(array.nbytes for array in arrays)
-        with self._lock:
-            if size <= self._room:
-                self._room -= size
-                self._held[number] = features
-                return
         # Without room on the disk they are simply computed again.
         with suppress(OSError):
-            if self._keep and shutil.disk_usage(self._folder).free > 50 * size:
+            if shutil.disk_usage(self._folder).free > _SPARE_DISK_BYTES:
                 with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
                     for array in arrays:
                         np.save(file, array)
                 Path(file.name).replace(self._folder / str(number))
 
     def _load(self, number: int) -> Features | None:
-        if not self._keep or not (self._folder / str(number)).exists():
+        if self._folder is None or not (self._folder / str(number)).exists():
             return None
         with (self._folder / str(number)).open("rb") as file:
             valid, *arrays = (np.load(file) for _ in range(8))
@@ -164,7 +163,7 @@ class Scene:
 def _embed(pixels: Pixels, embedding: Embedding) -> Array | TemporarySource:
     """Return the (component, y, x) values as float16, with NaN for pixels that are not valid."""
     lazy = Cube(derive_spectra(pixels, embedding, embedding.count))
-    small = 2 * math.prod(lazy.shape) <= _IN_MEMORY_BYTES // 2
+    small = math.prod(pixels.shape) <= _IN_MEMORY_PIXELS
     half = np.dtype(np.float16)
     store = np.empty(lazy.shape, half) if small else TemporarySource(lazy.shape, half)
     empty = True

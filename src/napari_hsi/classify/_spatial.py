@@ -120,7 +120,7 @@ def learn_spatial(seed: int, training: Training) -> _SpatialRule:
         _features_at(scene, training.positions), training.targets, training.strokes
     )
     few = training.take(np.arange(0, len(training.targets), 1 + len(kept) // _RECOGNISED_PIXELS))
-    paint = _Paint(training.labels.data.copy(), training.classes, few.positions, few.spectra)
+    paint = _Paint(training.labels.data, training.classes, few.positions, few.spectra)
     return _SpatialRule(scene.embedding, scene.step, experts, weights, paint, seed)
 
 

@@ -13,7 +13,7 @@ from ..classify._cache import SceneCache
 from ..engine.method import recorded
 from ..model import Cube, HsiError, LabelMap, Record, Report
 from .classify_hint import PaintHint
-from .classify_layers import class_layers, layers_of_run, refresh_layers, restyle
+from .classify_layers import class_layers, layers_of_run, refresh_layers, restyle, stack_abundances
 from .controls import Form, LayerChoice, Section, button, column, row, set_tip
 from .display import show
 from .labelling import Labelling
@@ -48,6 +48,8 @@ class ClassifyWidget(MethodPanel):
         # The same for the run under way, and whether that run fills the cache.
         self._painted_layer: Any = lambda: None
         self._preparing = False
+        # The latest run or scoring: the only jobs that a stroke may drop.
+        self._droppable: Any = lambda: None
         self._hint = PaintHint(self.viewer)
 
         self.labelling = Labelling(self.viewer, self.cube, self.runner)
@@ -60,6 +62,13 @@ class ClassifyWidget(MethodPanel):
             self.show_next,
             "Go to the region where the map is least sure. Press again for the next one.",
         )
+
+        self.abundance_button = button(
+            "Classify abundances instead of bands",
+            self.use_abundances,
+            "Stack the latest unmixing's abundance maps into a cube, and choose that.",
+        )
+        self.form.add_advanced(self.abundance_button)
 
         self.reference = LayerChoice(self.viewer, _can_be_reference, "None: hold out strokes")
         self.score_button = button("Score", self.score)
@@ -86,6 +95,7 @@ class ClassifyWidget(MethodPanel):
         self._follow_timer = QTimer(self)
         self._follow_timer.setSingleShot(True)
         self._follow_timer.timeout.connect(self._follow)
+        self.runner.cancel_button.clicked.connect(self._follow_timer.stop)
         self.labelling.changed.connect(self._on_paint)
         self.form.changed.connect(self._on_inputs)
         self.live.toggled.connect(self._on_inputs)
@@ -105,7 +115,12 @@ class ClassifyWidget(MethodPanel):
         run = super().current_run()
         self._preparing = run.method.name == "classify.auto"
         self._painted_layer = ref(self.labelling.layer)
+        tag_of(self.labelling.layer).run = None  # a map that serves as labels is never replaced
         return run
+
+    def run(self) -> None:
+        super().run()
+        self._allow_dropping()
 
     def compute(self, run: Run) -> LabelMap:
         arguments = run.arguments | {"labels": run.arguments["labels"]()}
@@ -143,6 +158,12 @@ class ClassifyWidget(MethodPanel):
         self.score_button.setEnabled(ready)
         self.apply_button.setEnabled(ready and self.other.layer is not None)
 
+    def use_abundances(self) -> None:
+        """Make the topmost abundance maps the cube."""
+        with self.runner.guard():
+            self.cube.layer = stack_abundances(self.viewer)
+            self.labelling.resume()
+
     def show_next(self) -> None:
         """Take the view to the least certain region."""
         with self.runner.guard():
@@ -168,6 +189,7 @@ class ClassifyWidget(MethodPanel):
 
         self._preparing = False
         self.runner.start(work, partial(self._show_report, reveal))
+        self._allow_dropping()
 
     def _show_report(self, reveal: bool, report: Report) -> None:
         self.report.set_report(report)
@@ -190,7 +212,6 @@ class ClassifyWidget(MethodPanel):
             name = f"{layer.name}: {self._trained_name} (applied)"
             work = partial(_applied, trained, cube_of(layer), name, Placement.of(layer))
             key = (layer.unique_id, "apply", trained.record.method)
-            self._preparing = False
             self.runner.start(work, lambda outcome: self._show_applied(name, key, *outcome))
 
     def _show_applied(self, name: str, key: Any, result: LabelMap, layers: list[LayerData]) -> None:
@@ -227,8 +248,9 @@ class ClassifyWidget(MethodPanel):
         self._follow_timer.stop()
         if not self.live.isChecked():
             return
-        if self.runner.busy and self._preparing and not self._cache.filled:
-            # Dropping this run would throw away its pass over the cube.
+        # A stroke must not drop a save, nor throw away a run's pass over the cube.
+        reading = self._preparing and not self._cache.filled
+        if self.runner.busy and (reading or self.runner.job is not self._droppable()):
             self._follow_timer.start(_RETRY_MS)
         elif self.blocker():
             self.runner.cancel(quietly=True)
@@ -237,6 +259,11 @@ class ClassifyWidget(MethodPanel):
             with self.runner.guard():
                 run = self.current_run()
                 self.runner.start(partial(self._work, run), partial(self._present_live, run))
+                self._allow_dropping()
+
+    def _allow_dropping(self) -> None:
+        if self.runner.job is not None:
+            self._droppable = ref(self.runner.job)
 
     def _work(self, run: Run) -> tuple[LabelMap, list[LayerData]]:
         result = self.compute(run)

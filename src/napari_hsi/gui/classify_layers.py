@@ -1,4 +1,4 @@
-"""The two layers of a class map, and updating them in place."""
+"""The layers that the Classify widget makes, and updating them in place."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..classify._classifier import Classifier
-from ..model import LabelMap
-from .display import layers_showing
-from .layers import LayerData, class_names, labels_layer, map_layer, set_classes
+from ..model import Cube, HsiError, LabelMap
+from .display import layers_showing, show
+from .layers import LayerData, class_names, cube_layers, labels_layer, map_layer, set_classes
 from .placement import Placement
 from .tags import Tag, tag_in, tag_of
 
@@ -24,6 +24,20 @@ def class_layers(result: LabelMap, name: str, placement: Placement) -> list[Laye
         labels_layer(result, name, placement, opacity=_OPACITY),
         map_layer(result.maps["confidence"], f"{name} confidence", tag, placement, **options),
     ]
+
+
+def stack_abundances(viewer: Any) -> Any:
+    """Add the topmost unmixing's abundances as a hidden cube, and return its layer."""
+    maps = [layer for layer in viewer.layers if tag_of(layer).role == "abundance"]
+    if not maps:
+        raise HsiError("There are no abundance maps yet; run the Unmix widget first.")
+    result = tag_of(maps[-1]).content
+    cube = Cube.from_array(result.abundances, 0, name="Abundances").replace(
+        band_names=list(result.endmembers.names), georef=result.georef
+    )
+    layers = cube_layers(cube, placement=Placement.of(maps[-1]), composite=False)
+    layers[0][1]["visible"] = False
+    return show(viewer, layers, "classify abundances")[0]
 
 
 def layers_of_run(viewer: Any, key: Hashable) -> list[Any]:

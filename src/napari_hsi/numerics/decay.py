@@ -1,4 +1,4 @@
-"""exp(-x) in place. Kernel methods spend most of their time here, and NumPy takes 4 times longer."""
+"""exp(-x) in place. Kernel methods spend much of their time here, and NumPy's exp is slower."""
 
 import numba
 import numpy as np
