@@ -12,7 +12,8 @@ from ._result import ByPixel, Count, result
 from ._views import View, contrast_view, shape_view
 
 _SAMPLE = 20_000
-_SHAPE_WEIGHT = 0.5
+# The shape view's say beside the contrast view's.
+_SHAPE_WEIGHT = 0.7
 
 
 @method("Automatic", short="clusters")

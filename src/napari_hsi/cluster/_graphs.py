@@ -41,7 +41,7 @@ _BLOCK_SCORES = 250_000
 _REMEDY = "More neighbours would link them."
 
 
-@method("Thresholded subspace clustering (TSC)", short="TSC")
+@method("Subspace graph (TSC)", short="TSC")
 def tsc(
     cube: Cube,
     count: Count,

@@ -53,7 +53,8 @@ class GroupsPanel(MethodPanel):
         menu.addAction("A library file of mean spectra…", self.save_spectra)
         self.use_button.setMenu(menu)
         self.use_button.setMinimumWidth(80)
-        self.plot = Plot(self.viewer, height=140)
+        self.plot = Plot(self.viewer)
+        self.plot.getAxis("left").setWidth(48)
 
         self.reference = LayerChoice(self.viewer, _is_reference, "None")
         self.reference.changed.connect(self.score)
@@ -81,12 +82,14 @@ class GroupsPanel(MethodPanel):
         if self.layer is not None:
             for emitter in (self.layer.events.paint, self.layer.events.set_data):
                 emitter.disconnect(self._on_paint)
+            self.layer.events.selected_label.disconnect(self._on_pick)
         self._run, self.layer, self._history = run, layer, []
         self._clusters.setVisible(layer is not None)
         if layer is not None:
             # Painting emits the one, and napari's undo the other.
             for emitter in (layer.events.paint, layer.events.set_data):
                 listen(self, emitter, self._on_paint)
+            listen(self, layer.events.selected_label, self._on_pick)
 
     def selected(self) -> list[int]:
         """Return the values of the selected clusters."""
@@ -199,6 +202,11 @@ class GroupsPanel(MethodPanel):
             return labels
 
         return painted
+
+    def _on_pick(self) -> None:
+        """Select the cluster that napari's picker took from the image."""
+        if self.layer.selected_label in self.result.names:
+            self.legend.selectRow(list(self.result.names).index(self.layer.selected_label))
 
     def _on_paint(self) -> None:
         self._repainted.start()

@@ -114,14 +114,14 @@ class SegmentWidget(GroupsPanel):
         regions = self.result.maps.get("superpixels", self.result.data)
         edges, placement = _edges(regions, run.placement)
         name, tag = f"{run.source_name}: outlines", Tag(None, "map")
-        style = {"colormap": "gray", "blending": "additive", "opacity": 0.6}
+        style = {"colormap": "gray", "blending": "additive", "interpolation2d": "linear"}
         layer = map_layer(edges, name, tag, placement, contrast_limits=(0, 1), **style)
         show(self.viewer, [layer], key)
 
 
 def _edges(regions: Array, placement: Placement) -> tuple[Array, Placement]:
     """Flag the borders between regions; for a small image on a finer grid, to keep them thin."""
-    zoom = int(np.clip(1200 // max(regions.shape), 1, 8))
+    zoom = int(np.clip(640 // max(regions.shape), 1, 16))
     fine = regions.repeat(zoom, axis=0).repeat(zoom, axis=1) if zoom > 1 else regions
     edges = np.zeros(fine.shape, bool)
     edges[1:] = fine[1:] != fine[:-1]

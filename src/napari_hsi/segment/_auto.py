@@ -29,7 +29,7 @@ _RESTARTS = 20
 _NEARBY = 7
 # A pixel leaves its superpixel's segment for a nearby superpixel, or for a segment's mean, only
 # if its squared distance to that is so many times smaller.
-_NEARBY_HANDICAP, _MEAN_HANDICAP = 2.0, 4.0
+_NEARBY_HANDICAP, _MEAN_HANDICAP = 2.0, 6.0
 
 
 @method("Automatic", short="segments")
@@ -70,9 +70,10 @@ def auto(
     def embed(view: View) -> Array:
         return diffusion_map(_graph(view(regions.means), regions, count), count)
 
-    shape, contrast = parallel_map(embed, views, "Cutting the graph")
-    embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
-    labels = kmeans(embedding, count, restarts=_RESTARTS, seed=seed).labels
+    if (labels := regions.by_spectrum(count)) is None:
+        shape, contrast = parallel_map(embed, views, "Cutting the graph")
+        embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
+        labels = kmeans(embedding, count, restarts=_RESTARTS, seed=seed).labels
     segments = _Segments(views, _features(views, regions.means), labels)
     found = segments.paint(pixels, regions, labels)
     return result(pixels, segments, count, found, maps={"superpixels": regions.data})

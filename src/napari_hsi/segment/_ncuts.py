@@ -49,9 +49,9 @@ Distance: TypeAlias = Literal["angle", "euclidean"]
 _RADIUS_IN_STEPS = 4.5
 _CLASSIC_RANK = 5
 # Fractions count this much beside a spectrum of average length, whatever the number of bands.
-_ABUNDANCE_WEIGHT = 0.15
+_ABUNDANCE_WEIGHT = 0.1
 # The default beta, in units of the endmembers' variance over the mean degree.
-_SMOOTHING = 0.1
+_SMOOTHING = 10.0
 _REMEDY = "A larger spatial radius or similarity width would link them."
 
 
@@ -87,11 +87,11 @@ def ncuts(
     pixels = Pixels(cube, mask, bands)
     regions = find_regions(pixels, superpixels, superpixel_count, count)
     features = _prepared(pixels, regions, prepare)
-    labels = _cut(features, _links(regions, kappa), count, distance, sigma, seed)
+    labels = _cut(regions, features, _links(regions, kappa), count, distance, sigma, seed)
     return _segments(pixels, regions, labels, count)
 
 
-@method("Unmixing and normalized cuts", short="unmixing ncuts")
+@method("Cuts with unmixing", short="unmixing ncuts")
 def unmixing_ncuts(
     cube: Cube,
     count: Count,
@@ -128,10 +128,10 @@ def unmixing_ncuts(
     regions = find_regions(pixels, superpixels, superpixel_count, count)
     features, links = _prepared(pixels, regions, prepare), _links(regions, kappa)
     laplacian = graphs.laplacian(cut_graph(features, links, "angle", sigma))
-    first = _cut(features, links, count, "angle", sigma, seed)
+    first = _cut(regions, features, links, count, "angle", sigma, seed)
     abundances = _unmixed(features, first, regions, laplacian, beta)
     extended = np.hstack([features, _ABUNDANCE_WEIGHT * lengths(features).mean() * abundances])
-    labels = _cut(extended, links, count, "angle", sigma, seed)
+    labels = _cut(regions, extended, links, count, "angle", sigma, seed)
     found = _segments(pixels, regions, labels, count)
     # The second cut has other segments in another order, so the fractions are found anew.
     assert isinstance(found.model, Clusters)
@@ -206,6 +206,7 @@ def _local_widths(links: tuple[Array, Array], distances: Array, size: int) -> Ar
 
 
 def _cut(
+    regions: Regions,
     features: Array,
     links: tuple[Array, Array],
     count: int,
@@ -213,6 +214,8 @@ def _cut(
     sigma: float | None,
     seed: int,
 ) -> Array:
+    if (labels := regions.by_spectrum(count)) is not None:
+        return labels
     points = unit_length(features) if distance == "angle" else features
     return normalized_cut(cut_graph(features, links, distance, sigma), points, count, seed, _REMEDY)
 

@@ -51,6 +51,14 @@ class Regions:
         """The side of an average region, in pixels."""
         return math.sqrt(self.sizes.mean())
 
+    def by_spectrum(self, count: int) -> Array | None:
+        """Label the regions by spectrum if at most `count` differ, as a cut would part equals."""
+        rounded = self.means.astype(np.float32)
+        if len(np.unique(rounded[:, 0])) > count:
+            return None
+        distinct, labels = np.unique(rounded, axis=0, return_inverse=True)
+        return labels if len(distinct) <= count else None
+
     def paint(self, labels: Array) -> Array:
         """Turn a label from 0 for each region into a map of labels from 1."""
         return np.asarray(np.append(0, labels + 1).astype(np.uint8)[self.data])

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scenes import smooth_spectra, striped_scene
+from scipy.io import loadmat
+from skimage.measure import label
+
+import napari_hsi as hsi
+from napari_hsi import samples
+
+
+def accuracy(found, truth):
+    return hsi.metrics.score_clustering(found, truth)["Overall accuracy"]
+
+
+def painted(truth, noise):
+    values = smooth_spectra(truth.max(), 20)[truth - 1]
+    return hsi.Cube.from_array(values + np.random.default_rng(0).normal(0, noise, values.shape))
+
+
+def test_superpixels_are_connected_follow_edges_and_keep_to_the_mask():
+    rows, columns = np.indices((60, 70))
+    truth = 1 + (np.hypot(rows - 28, columns - 33) < 19)
+    mask = np.abs(rows - columns) > 2
+    mask[10, 10] = True
+    cube = painted(truth, 0.03)
+    found = hsi.segment.superpixels(cube, 100, mask=mask)
+    np.testing.assert_array_equal(found.data > 0, mask)
+    assert 80 < len(found.names) < 125
+    assert label(found.data, connectivity=1).max() == len(found.names) == found.data.max()
+    assert all(np.ptp(truth[found.data == value]) == 0 for value in found.names)
+    member = found.data == 17
+    np.testing.assert_allclose(found.spectra.spectra[16], np.asarray(cube)[:, member].mean(axis=1))
+    np.testing.assert_allclose(found.metadata["centres"][16], np.argwhere(member).mean(axis=0))
+
+
+@pytest.mark.parametrize("name", ["auto", "ncuts", "unmixing_ncuts"])
+def test_given_superpixels_give_the_same_segments(name):
+    function, cube = getattr(hsi.segment, name), striped_scene(noise=0.1)[0]
+    regions = hsi.segment.superpixels(cube)
+    found = function(cube, 4)
+    np.testing.assert_array_equal(found.maps["superpixels"], regions.data)
+    np.testing.assert_array_equal(function(cube, 4, superpixels=7 * regions.data), found)
+    with pytest.raises(hsi.HsiError, match="use more superpixels"):
+        function(cube, 4, superpixels=np.ones(cube.shape[1:], int))
+
+
+def test_auto_is_clean_where_single_pixels_mislead():
+    cube, truth = striped_scene(shape=(60, 60), noise=0.6)
+    assert accuracy(hsi.cluster.kmeans(cube, 3), truth) < 0.95
+    assert accuracy(hsi.segment.auto(cube, 3), truth) > 0.97
+
+
+def test_auto_joins_scattered_patches_and_keeps_specks():
+    truth = np.ones((90, 90), int)
+    for number, (row, column) in enumerate(np.ndindex(4, 4)):
+        truth[22 * row + 4 :, 22 * column + 4 :][:13, :13] = 2 + number % 3
+    truth[20, 5::9] = 3
+    cube = painted(truth, 0.02)
+    assert accuracy(hsi.segment.auto(cube, 4), truth) == 1
+    assert accuracy(hsi.segment.auto(cube, 3, mask=truth > 1), truth * (truth > 1)) == 1
+
+
+def test_unmixing_ncuts_maps_the_fractions_of_its_own_segments():
+    cube, _ = striped_scene(shape=(24, 31))
+    found = hsi.segment.unmixing_ncuts(cube, 3)
+    abundances = found.maps["abundances"]
+    np.testing.assert_allclose(abundances.sum(axis=0), 1, atol=1e-5)
+    np.testing.assert_allclose(abundances, np.eye(3)[:, found.data - 1], atol=0.03)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_the_cube_s_units_do_not_matter(factor):
+    cube, _ = striped_scene(noise=0.2)
+    scaled = hsi.Cube.from_array(np.asarray(cube) * np.float32(factor), 0)
+    for function in (hsi.segment.auto, hsi.segment.unmixing_ncuts, hsi.cluster.auto):
+        assert accuracy(function(scaled, 3), function(cube, 3)) > 0.99
+
+
+def test_salinas_a(data):
+    cube = hsi.open_cube(data / "salinas_a/SalinasA_corrected.mat")
+    truth = loadmat(data / "salinas_a/SalinasA_gt.mat")["salinasA_gt"]
+    assert accuracy(hsi.segment.auto(cube, 6), truth) >= 0.88
+    assert accuracy(hsi.segment.unmixing_ncuts(cube, 6), truth) >= 0.77
+
+
+def test_indian_pines():
+    cube, truth = samples.indian_pines()
+    assert accuracy(hsi.segment.auto(cube, 16), truth) >= 0.55
