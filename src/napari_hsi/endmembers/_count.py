@@ -91,13 +91,15 @@ def main_materials(spectra: Array) -> int:
     spectra = spectra[~faulty(spectra, _MODEST)]
     signal = Signal.of(spectra)
     count = next((k for k in range(1, _MOST_EXACT + 1) if signal.only_noise_after(k)), None)
-    if count is None or (
-        count > _MODEST and signal.powers[count - 1] < _CLIFF * signal.ceiling(count)
-    ):
+    if count is not None and count > _MODEST:
+        # Many materials must end at a clear drop to real noise; a denoised cube has none left.
+        cliff = signal.powers[count - 1] >= _CLIFF * signal.ceiling(count)
+        count = count if cliff and not signal.nothing_after(count) else None
+    if count is None:
         evened = spectra / np.sqrt(lengths(spectra))[:, None]
         powers = leading_axes(evened, spectra.shape[1])[0]
         # The first axis is brightness. Take enough more to explain nearly all differences in shape.
         shapes = np.maximum(powers[1:_MOST_EXACT] - powers[:_MOST_EXACT][-1], 0)
         count = 2 + int((shapes.cumsum() < (1 - _UNEXPLAINED) * shapes.sum()).sum())
-        count = min(count, _MODEST)
+        count = min(max(count, 3), _MODEST)
     return max(2, independent_spectra(spectra, count))

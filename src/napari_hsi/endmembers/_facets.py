@@ -50,7 +50,7 @@ def _facet(points: Array, corners: Array, opposite: int, noisy: int) -> Array:
         depths, noise = points @ normal, np.linalg.norm(normal[:noisy])
         weights, _ = _tilted(depths, width)
         mean = weights @ depths
-        variance = max(weights @ (depths - mean) ** 2, noise**2)
+        variance = np.maximum(weights @ (depths - mean) ** 2, noise**2)
         # Exact where the density rises from the edge as a power of the depth, or peaks on it.
         edge = mean + (2 * noise**2 - variance) / width
         normal = normal - edge * shift / (weights @ points @ shift)

@@ -72,11 +72,14 @@ class Signal:
         """Return the power that the axes after the first `count` stay under if they are noise."""
         return self.noise(count) * noise_ceiling(self.size, len(self.scale))
 
+    def nothing_after(self, count: int) -> bool:
+        """Say whether the axes after the first `count` hold only rounding."""
+        return bool(self.powers[count] <= 2 * _ROUNDING * self.powers[0])
+
     def only_noise_after(self, count: int, margin: float = 1.0) -> bool:
         """Say whether mixtures of `count` fixed spectra, plus noise, explain the sample."""
         rest = self.powers[count:]
         if len(rest) == 0 or self.size <= 2 * count:
             return False
-        exact = rest[0] <= 2 * _ROUNDING * self.powers[0]
         flat = len(rest) >= _FEWEST_NOISE_AXES and rest[0] <= margin * self.ceiling(count)
-        return bool(exact or flat)
+        return bool(flat or self.nothing_after(count))

@@ -22,7 +22,7 @@ _NOISE_WIDTHS = 3
 _STRAYS = 0.01
 # The share of a true corner in the pixels taken for it, below which the facets are not believed.
 _LEAST_PURITY = 0.3
-_WIDEST_TURN = 1.0  # rad; the ray of a very dark material can swing anywhere
+_WIDEST_TURN = 1.0  # rad; a corner moved almost to black can point anywhere
 
 
 def fitted_spectra(spectra: Array, signal: Signal, count: int, seed: int) -> Array:
@@ -48,8 +48,12 @@ def fitted_spectra(spectra: Array, signal: Signal, count: int, seed: int) -> Arr
     outside = weights @ scaled - origin - corners[:, :noisy] @ axes.T
     expected = (len(origin) - noisy) * (weights**2).sum(axis=1)
     outside *= np.maximum(1 - expected / (lengths(outside) ** 2 + 1e-12), 0)[:, None]
-    corners = _enclosing(points, corners, noisy)
-    return np.asarray((corners[:, :noisy] @ axes.T + origin + outside) * signal.scale * unit)
+    pure, moved = (
+        (found[:, :noisy] @ axes.T + origin + outside) * signal.scale * unit
+        for found in (corners, _enclosing(points, corners, noisy))
+    )
+    sane = angles(pure, moved).diagonal() < _WIDEST_TURN
+    return np.asarray(np.where(sane[:, None], moved, pure))
 
 
 def _misfit(points: Array, corners: Array) -> float:
@@ -91,7 +95,6 @@ def _enclosing(points: Array, corners: Array, noisy: int) -> Array:
     np.fill_diagonal(depths, 0)
     shares = corners @ np.linalg.pinv(fitted)
     believed = shares.diagonal() >= _LEAST_PURITY * np.abs(shares).sum(axis=1)
-    believed &= angles(corners, fitted).diagonal() < _WIDEST_TURN
     moved = believed & (depths.max(axis=1) > _NOISE_WIDTHS)
     fitted = np.where(moved[:, None], fitted, corners)
     return fitted if strays(fitted).sum() < before.sum() else corners

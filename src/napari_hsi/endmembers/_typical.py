@@ -13,6 +13,7 @@ from ._candidates import independent_spectra, leading_axes
 from ._nfindr import largest_simplex
 
 _ROUNDS = 12
+_SURVEY_EVERY = 3
 _RESTARTS = 3
 # A pixel is pure if it lacks no more of the material than this many times the cloud's spread.
 _SPREADS = 7
@@ -70,7 +71,7 @@ def _cell_means(points: Array, count: int, seed: int) -> Array:
 
 def _evened(points: Array) -> Array:
     """Weigh pixels so that neither bright surfaces nor the noise of dark ones rule the fit."""
-    return np.asarray(points / np.sqrt(lengths(points) + np.finfo(float).tiny)[:, None])
+    return np.asarray(points / (lengths(points)[:, None] + np.finfo(float).tiny) ** 0.25)
 
 
 def _fit(points: Array, corners: Array) -> tuple[Array, Array]:
@@ -100,12 +101,18 @@ def _settle(points: Array, corners: Array) -> Array:
     """Move each corner to the mean of its purest pixels, repeatedly; flag those as (count, n)."""
     units = unit_length(points)
     tolerance = np.full(len(corners), (_LEAST_TOLERANCE + _MOST_TOLERANCE) / 2)
-    for _ in range(_ROUNDS):
+    for done in range(_ROUNDS):
         progress.check()
-        corners = unit_length(corners)
-        amounts = fcls(units, corners, sum_to_one=False).T
+        if survey := done % _SURVEY_EVERY == 0:
+            near = np.arange(len(points))
+        corners, some = unit_length(corners), units[near]
+        amounts = fcls(some, corners, sum_to_one=False).T
         purity = amounts / np.maximum(amounts.sum(axis=0), 1e-12)
-        members: Array = purity >= (purity.max(axis=1) - tolerance)[:, None]
+        lack = purity.max(axis=1, keepdims=True) - purity
+        members = np.zeros((len(corners), len(points)), bool)
+        members[:, near] = lack <= tolerance[:, None]
+        if survey:  # until the next, the thoroughly mixed pixels can be passed over
+            near = np.flatnonzero(lack.min(axis=0) <= 2 * _MOST_TOLERANCE)
         # What the corners cannot explain is a measure of how much a material varies.
         outside = np.eye(points.shape[1]) - np.linalg.pinv(corners) @ corners
         spread = np.sqrt([leading_axes(units[pure] @ outside, 1)[0][0] for pure in members])

@@ -44,6 +44,7 @@ class UnmixWidget(MethodPanel):
         self._origins: WeakKeyDictionary[Unmixing, _Origin] = WeakKeyDictionary()
         self._request: Request | None = None
         self._shown: Unmixing | None = None
+        self.setMinimumWidth(350)  # the longest labels, beside a scroll bar
         self._build_inputs()
         self._build_outputs()
         self._on_method()
@@ -143,7 +144,7 @@ class UnmixWidget(MethodPanel):
         unmixing, entry = result
         self._origins[unmixing] = _Origin(run.cube, run.name, run.arguments.get("endmembers"))
         self.comparison.add(entry)
-        with self.maps.held(), self.viewer.layers.batched_update():
+        with self.maps.held():
             super().present(run, unmixing, layers)
         self.show_result(unmixing)
         self._scroll_to_materials()

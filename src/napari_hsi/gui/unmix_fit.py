@@ -20,7 +20,6 @@ class FitDetails(Section):
         note, report, plot = text_label(), ReportView(viewer, runner), Plot(viewer, "Round")
         super().__init__("About the fit", column(note, plot, report))
         self.note, self.report, self.plot = note, report, plot
-        plot.setLogMode(y=True)
         self._legend = pg.LegendItem(verSpacing=-6, labelTextColor="#888888")
         plot.getPlotItem().layout.addItem(self._legend, 4, 1)  # under the axis, clear of the curves
         self.hide()
@@ -47,7 +46,7 @@ class FitDetails(Section):
         self.plot.setFixedHeight(150 + 20 * len(terms))
         for number, (name, values) in enumerate(terms.items(), 1):
             curve = self.plot.curve(None if number == len(terms) else default_color(number))
-            curve.setData(np.arange(1, len(values) + 1), np.where(values > 0, values, np.nan))
+            curve.setData(np.arange(1, len(values) + 1), values)
             self._legend.addItem(curve, name)
         if stopped:
             self.expand(False)

@@ -66,11 +66,14 @@ def abundances_of(layer: Any) -> Unmixing | Cube:
     return content if isinstance(content, Unmixing) else cube_of(layer)
 
 
-def _read_reference(path: Path) -> tuple[Cube | None, Library | None]:
+def _read_reference(
+    path: Path, shape: tuple[int, int] | None
+) -> tuple[Cube | None, Library | None]:
     """Return the abundances and the spectra in a file; benchmark files hold both."""
     maps = library = None
-    with suppress(HsiError):
-        maps = io.open_cube(path)
+    for size in (None, shape):  # a table of pixels may not say what size its image is
+        with suppress(HsiError):
+            maps = maps or io.open_cube(path, shape=size)
     if maps is None:
         return None, io.open_library(path)
     if maps.shape[0] > _MOST_MAPS:
@@ -98,6 +101,7 @@ class Comparison(Section):
         self._files: dict[str, str] = {}
         self.runner = Runner()
         self.table, self.report = Table(), ReportView(viewer, self.runner)
+        self.table.horizontalHeader().setStretchLastSection(False)
         set_tip(
             self.table,
             "Click a run to show it. Residual: the RMSE of a sample of fitted spectra, in the "
@@ -145,7 +149,9 @@ class Comparison(Section):
                 self._spectra, self._files["Spectra"] = found[1], file.name
             self._on_reference()
 
-        self.runner.start(lambda: _read_reference(file), loaded)
+        result = None if self._shown is None else self._shown.result()
+        shape = None if result is None else result.rmse.shape
+        self.runner.start(lambda: _read_reference(file, shape), loaded)
 
     def runs(self) -> Report:
         """Return the table of runs."""
@@ -217,7 +223,7 @@ class Comparison(Section):
         self.table.set_rows(runs.columns, runs.rows)
         if self._shown is not None:
             self.table.selectRow(self.entries.index(self._shown))
-        self.report.set_report(self._shown and self._shown.report)
+        self.report.set_report(None if self._shown is None else self._shown.report)
 
     def _on_row(self, at: int, _column: int) -> None:
         if (result := self.entries[at].result()) is not None:

@@ -50,7 +50,9 @@ class Request:
 
     def repeats(self, other: "Request") -> bool:
         """Say whether the same search would be made again."""
-        pairs = ((value, other.arguments.get(name)) for name, value in self.arguments.items())
+        pairs: list[tuple[Any, Any]] = [
+            (v, other.arguments.get(k)) for k, v in self.arguments.items()
+        ]
         same = (self.source, self.cube()) == (other.source, other.cube())
         return same and self.labels is None and all(np.array_equal(*pair) for pair in pairs)
 
@@ -171,7 +173,7 @@ class EndmemberSource(QObject):
         self.find_button.setVisible(method is not None)
         count = self.fields["count"].get() if "count" in self.fields else None
         for form in (self._form, self.advanced):
-            for _, holder in self._made.values():
+            for _field, holder in self._made.values():
                 form.remove(holder)
         self.fields = {}
         for key, parameter in method.parameters.items() if method else ():

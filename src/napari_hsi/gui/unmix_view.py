@@ -26,6 +26,7 @@ class MapChooser(QWidget):
         self._before: list[Any] = []
         self._held = False
         self.choice = Choice()
+        self.choice.setMinimumContentsLength(4)
         set_tip(self.choice, "The map to show.")
         self.back_button = button("<", lambda: self._step(-1), "The map before.")
         self.next_button = button(">", lambda: self._step(1), "The next map.")
