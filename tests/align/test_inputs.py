@@ -67,6 +67,7 @@ def test_one_pixel_a_class_gives_a_map_and_a_warning_but_no_score():
     assert np.isnan(aligned.scores.rows[1][1:3]).all()
 
 
+@pytest.mark.filterwarnings("ignore:The map of")
 def test_a_class_that_lies_only_on_no_data_is_left_out():
     gap = TRUTH.data == 3
     with pytest.warns(hsi.HsiWarning, match="'Class 3' was left out of 'other'"):

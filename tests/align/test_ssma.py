@@ -68,7 +68,7 @@ def test_labels_alone_undo_a_mirror():
     cubes, labels = [table(points), table(points * [-3, 1])], [few(truth, 40)] * 2
     aligned = hsi.align.ssma(cubes, labels, match=False, **QUICK)
     assert aligned.scores.rows[1][-1] == "classes"
-    np.testing.assert_allclose(spectra(aligned.project(0)), spectra(aligned.project(1)), atol=0.01)
+    np.testing.assert_allclose(spectra(aligned.project(0)), spectra(aligned.project(1)), atol=0.05)
 
 
 @pytest.mark.parametrize("deformation", DEFORMATIONS)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from scipy import linalg
 
 from ..model import Array
@@ -29,10 +30,27 @@ class _Tapered(Kernel):
     def __call__(self, samples: Array) -> Array:
         scaled = ((samples - self._origin) / self._width).clip(-1e6, 1e6)
         left = np.column_stack([scaled, (scaled**2).sum(axis=1), np.ones(len(scaled))])
-        values = left.astype(np.float32) @ self._terms
-        np.sqrt(values.clip(0, 200, out=values), out=values)
-        values *= np.sqrt(values)
-        return np.asarray(np.exp(np.negative(values, out=values), out=values))
+        values: Array = left.astype(np.float32) @ self._terms
+        _taper(values.ravel())
+        return values
+
+
+@njit(nogil=True, cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _taper(squares: Array) -> None:
+    """Replace each squared distance s by exp(-s^0.75), to within 1e-5.
+
+    A short series for the 32nd root, squared five times, vectorises where NumPy's exp may not;
+    this loop is most of the time that a large map takes.
+    """
+    single = np.float32
+    for index in range(len(squares)):
+        distance = np.sqrt(min(max(squares[index], single(0)), single(100)))
+        power = distance * np.sqrt(distance) * single(-1 / 32)
+        value = single(1) + power * (single(1 / 3) + power * single(1 / 12))
+        value = single(1) + power * (single(1) + power * single(1 / 2) * value)
+        for _ in range(5):
+            value *= value
+        squares[index] = value
 
 
 @dataclass(frozen=True, eq=False)

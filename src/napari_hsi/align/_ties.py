@@ -25,7 +25,6 @@ _FWHM_PER_SPACING = 0.68  # the Gaussian with the spread of a box
 _TRIAL_LABELS = 40
 # The share of an image's own lead over chance that the other's labels must reach through a link.
 _TRUST = 0.75
-_CLEAR_LEAD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +89,11 @@ def _best_bridge(images: Sequence[Image], teacher: int, pupil: int) -> Bridge | 
     scores = [trial(partial(_taught, images, teacher, pupil, classes, b)) for b in bridges]
     best = int(np.argmax([margin for _, margin in scores]))
     chance = 1 / len(classes)
-    luck = 2 * np.sqrt(chance * (1 - chance) / max(1, np.count_nonzero(images[pupil].folds >= 0)))
+    scored = max(1, int(np.count_nonzero(images[pupil].folds >= 0)))
+    luck = 2 * np.sqrt(chance * (1 - chance) / scored)
     trusted = scores[best][0] - chance > max(_TRUST * (alone[0] - chance), luck)
-    firm = bridges[best].firm or scores[best][0] > alone[0] + _CLEAR_LEAD
+    # Two accuracies differ with a standard error of at most this.
+    firm = bridges[best].firm or scores[best][0] - alone[0] > np.sqrt(0.5 / scored)
     return replace(bridges[best], firm=firm) if trusted else None
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtWidgets import QHeaderView, QLabel
 
 from ..engine import materialize
@@ -26,6 +26,8 @@ from .tags import tag_of
 
 if TYPE_CHECKING:
     from ..align import Alignment
+
+_LAYOUT_DEPTH = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +77,6 @@ class AlignWidget(MethodPanel):
         )
         self._results.hide()
         self.outputs.layout().addWidget(self._results)
-        self._scroll = QTimer(self)
-        self._scroll.setSingleShot(True)
-        self._scroll.timeout.connect(self._scroll_to_results)
 
         self.to_save.currentIndexChanged.connect(self._offer)
         for signal in (self.images.changed, self.labelling.changed, self.labelling.classes_changed):
@@ -149,8 +148,7 @@ class AlignWidget(MethodPanel):
             choice.setCurrentIndex(start)
         self._savable["Alignment scores"] = report
         self._list(layers)
-        self._results.show()
-        self._scroll.start(50)  # once the layout has made room
+        self._reveal_results()
         self.labelling.resume()
 
     def show_latent(self) -> None:
@@ -203,7 +201,11 @@ class AlignWidget(MethodPanel):
         for widget in (self.images.side_by_side, self.latent_button, self.translate_button):
             widget.setEnabled(not self.runner.busy)
 
-    def _scroll_to_results(self) -> None:
+    def _reveal_results(self) -> None:
+        self._results.show()
+        # Qt makes room one level of nesting at a time; there must be room before scrolling.
+        for _ in range(_LAYOUT_DEPTH):
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
         self.scroll_area.verticalScrollBar().setValue(self.outputs.y())
 
 
