@@ -160,4 +160,5 @@ class Runner(QWidget):
                 with self.guard(job.warnings):
                     done(job.result)
         finally:
+            job.result = None  # dask's table of thread pools keeps a finished thread alive
             self.busy_changed.emit()
