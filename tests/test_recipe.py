@@ -40,7 +40,15 @@ def unmixed(cube, truth):
     return hsi.unmix.fcls(cube, found, normalize="brightness", bands=np.arange(2, 29))
 
 
-@pytest.mark.parametrize("job", [classified, clustered, unmixed])
+def by_abundance(cube, truth):
+    return hsi.classify.nearest_mean(unmixed(cube, truth).as_cube(), truth)
+
+
+def dominant(cube, truth):
+    return hsi.unmix.auto(cube, count=3).dominant()
+
+
+@pytest.mark.parametrize("job", [classified, clustered, unmixed, by_abundance, dominant])
 def test_recipe_and_script_repeat_the_result_and_classes_match_across_scenes(scenes, job, tmp_path):
     result = job(*scenes)
     hsi.save_recipe(result, "job.json")

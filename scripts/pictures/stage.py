@@ -24,7 +24,7 @@ class Stage:
         self.viewer = napari.Viewer(title=PLUGIN)
         self.viewer.theme = theme
         self.viewer.window.set_geometry(0, 0, 1366, 768)
-        self.widgets = dock_widgets(self.viewer, _existing(), front=name)
+        self.widgets = dock_widgets(self.viewer, front=name)
         self.widget = self.widgets[name]
         self.viewer.open_sample(PLUGIN, sample)
         self.settle()
@@ -50,11 +50,3 @@ class Stage:
         pixels: Any = self.viewer.screenshot(canvas_only=False, flash=False)
         picture = Image.fromarray(pixels).convert("RGB")
         picture.quantize(256, Image.Quantize.FASTOCTREE).save(folder / f"{name}.png", optimize=True)
-
-
-def _existing() -> list[str]:  # TEMPORARY until all widgets exist
-    from importlib.util import find_spec
-
-    from napari_hsi.gui.launch import _TABS
-
-    return [t for t in _TABS if find_spec("napari_hsi.gui." + t.lower().replace(" ", "_"))]

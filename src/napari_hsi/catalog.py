@@ -45,6 +45,5 @@ def get(name: str) -> Method:
 
 def methods(family: str, *, tools: bool = False) -> list[Method]:
     """Return a family's methods; the first is its default."""
-    exported = import_module(f"{__package__}.{family}").__all__
     functions = FAMILIES[family] + (TOOLS.get(family, ()) if tools else ())
-    return [get(f"{family}.{function}") for function in functions if function in exported]
+    return [get(f"{family}.{function}") for function in functions]

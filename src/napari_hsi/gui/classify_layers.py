@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..classify._classifier import Classifier
-from ..model import Cube, HsiError, LabelMap
+from ..model import HsiError, LabelMap
 from .display import layers_showing, show
 from .layers import LayerData, class_names, cube_layers, labels_layer, map_layer, set_classes
 from .placement import Placement
@@ -31,10 +31,7 @@ def stack_abundances(viewer: Any) -> Any:
     maps = [layer for layer in viewer.layers if tag_of(layer).role == "abundance"]
     if not maps:
         raise HsiError("There are no abundance maps yet; run the Unmix widget first.")
-    result = tag_of(maps[-1]).content
-    cube = Cube.from_array(result.abundances, 0, name="Abundances").replace(
-        band_names=list(result.endmembers.names), georef=result.georef
-    )
+    cube = tag_of(maps[-1]).content.as_cube()
     layers = cube_layers(cube, placement=Placement.of(maps[-1]), composite=False)
     layers[0][1]["visible"] = False
     return show(viewer, layers, "classify abundances")[0]

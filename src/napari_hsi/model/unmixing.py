@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .arrays import Array
+from .cube import Cube
 from .georef import Georef
 from .labels import LabelMap
 from .library import Library
 from .record import Fitted, Record
+from .source import ArraySource
 
 
 @dataclass(eq=False, repr=False)
@@ -56,6 +58,16 @@ class Unmixing:
             return self.mixer(self, measured, row, column)
         return np.asarray(self.abundances[:, row, column] @ self.endmembers.spectra)
 
+    def as_cube(self) -> Cube:
+        """Return the abundances as a cube with a band for each material, to classify or cluster."""
+        return Cube(
+            ArraySource(self.abundances),
+            band_names=list(self.endmembers.names),
+            georef=self.georef,
+            name="Abundances",
+            record=self.record and Record("as_cube", {"unmixing": self.record}),
+        )
+
     def dominant(self) -> LabelMap:
         """Label each pixel with its most abundant material."""
         labels = np.zeros(self.rmse.shape, np.uint16)
@@ -64,7 +76,8 @@ class Unmixing:
             labels[fraction > largest] = value
             np.fmax(largest, fraction, out=largest)
         names, colors = self.endmembers.names, self.endmembers.colors
-        return LabelMap(labels, names, colors, georef=self.georef, record=self.record)
+        record = self.record and Record("dominant", {"unmixing": self.record})
+        return LabelMap(labels, names, colors, georef=self.georef, record=record)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.abundances, dtype=dtype, copy=copy)

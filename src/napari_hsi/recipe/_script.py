@@ -21,6 +21,8 @@ _SAMPLES = {
 }
 _CALLS = {
     "apply": "{fitted}.model.apply({cube})",
+    "as_cube": "{unmixing}.as_cube()",
+    "dominant": "{unmixing}.dominant()",
     "align.project": "{alignment}.project({index})",
     "align.translate": "{alignment}.translate({index}, to={to})",
     "align.classify": "{alignment}.classify()[{index}]",

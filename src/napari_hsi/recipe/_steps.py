@@ -53,6 +53,8 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "array": _array,
     "rename": _rename,
     "apply": lambda cube, fitted: fitted.model.apply(cube),
+    "as_cube": lambda unmixing: unmixing.as_cube(),
+    "dominant": lambda unmixing: unmixing.dominant(),
     "align.project": lambda alignment, index: alignment.project(index),
     "align.translate": lambda alignment, index, to: alignment.translate(index, to=to),
     "align.classify": lambda alignment, index: alignment.classify()[index],
