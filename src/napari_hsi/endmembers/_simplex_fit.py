@@ -18,8 +18,8 @@ from ._noise import Signal
 _RESTARTS = 5
 _ROUNDS = 4
 _NOISE_WIDTHS = 3
-# Noise alone leaves a tenth of this share of the points so far beyond a facet.
-_STRAYS = 0.01
+# Noise alone leaves under half this share of the points so far beyond a facet.
+_STRAYS, _FEWEST_STRAYS = 0.003, 10
 # The share of a true corner in the pixels taken for it, below which the facets are not believed.
 _LEAST_PURITY = 0.3
 _WIDEST_TURN = 1.0  # rad; a corner moved almost to black can point anywhere
@@ -88,13 +88,13 @@ def _enclosing(points: Array, corners: Array, noisy: int) -> Array:
         return np.asarray((_depths(points, corners, noisy) < -_NOISE_WIDTHS).mean(axis=0))
 
     before = strays(corners)
-    if before.max() < _STRAYS:
+    if before.max() < max(_STRAYS, _FEWEST_STRAYS / len(points)):
         return corners
     fitted = corners_from_facets(points, corners, noisy)
     depths = _depths(corners, fitted, noisy)
     np.fill_diagonal(depths, 0)
     shares = corners @ np.linalg.pinv(fitted)
     believed = shares.diagonal() >= _LEAST_PURITY * np.abs(shares).sum(axis=1)
-    moved = believed & (depths.max(axis=1) > _NOISE_WIDTHS)
+    moved = believed & (depths.max(axis=1) > 1)
     fitted = np.where(moved[:, None], fitted, corners)
     return fitted if strays(fitted).sum() < before.sum() else corners
