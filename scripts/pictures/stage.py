@@ -49,4 +49,6 @@ class Stage:
         self.settle()
         pixels: Any = self.viewer.screenshot(canvas_only=False, flash=False)
         picture = Image.fromarray(pixels).convert("RGB")
-        picture.quantize(256, Image.Quantize.FASTOCTREE).save(folder / f"{name}.png", optimize=True)
+        picture.quantize(256, Image.Quantize.MEDIANCUT, kmeans=2).save(
+            folder / f"{name}.png", optimize=True
+        )

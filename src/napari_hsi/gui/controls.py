@@ -10,6 +10,7 @@ from typing import Any
 from weakref import WeakMethod, ref
 
 from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -114,11 +115,25 @@ class Form(QWidget):
                 part.setVisible(visible)
 
 
+def _arrow(symbol: str) -> QIcon:
+    """Draw a symbol in a grey that shows in both themes."""
+    picture = QPixmap(32, 32)
+    picture.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(picture)
+    font = painter.font()
+    font.setPixelSize(24)
+    painter.setFont(font)
+    painter.setPen(QColor("#8c929b"))
+    painter.drawText(picture.rect(), Qt.AlignmentFlag.AlignCenter, symbol)
+    painter.end()
+    return QIcon(picture)
+
+
 class Section(QCollapsible):
     """A heading that folds its content away."""
 
     def __init__(self, title: str, content: QWidget, *, expanded: bool = False) -> None:
-        super().__init__(title)
+        super().__init__(title, expandedIcon=_arrow("▼"), collapsedIcon=_arrow("▶"))
         self.setDuration(0)
         self.layout().setContentsMargins(0, 0, 0, 0)
         self.content().layout().setContentsMargins(0, 0, 0, 0)

@@ -98,7 +98,8 @@ class Recipe:
     def _apply(self, step: Record, results: dict[Record, Any]) -> Any:
         earlier = main_input(step)
         assert earlier is not None
-        if step.learned or step.method.startswith("align.") or step.method == "apply":
+        fitted = step.learned and "cube" in step.arguments
+        if fitted or step.method.startswith("align.") or step.method == "apply":
             original = self._original(step.arguments.get("fitted", step))
             cube = self._applied(earlier, results)
             if getattr(original, "model", None) is None:
