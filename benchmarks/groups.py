@@ -25,21 +25,23 @@ def _labelled_scenes() -> list[tuple[hsi.Cube, hsi.LabelMap]]:
 
 
 def accuracy(quick: bool) -> None:
-    seeds, labelled = range(1 if quick else 5), _labelled_scenes()
+    labelled = _labelled_scenes()
+    seed_counts = (1, 1, 1, 1) if quick else (5, 5, 1, 1)
 
     def rows() -> Iterator[list[Any]]:
         for method in _GROUPING:
             cells: list[Any] = [method.name]
-            for cube, truth in labelled:
+            for (cube, truth), seeds in zip(labelled, seed_counts, strict=True):
                 call = partial(method.function, cube, len(truth.names))
-                runs = [timed(partial(call, seed=seed)) for seed in seeds]
+                runs = [timed(partial(call, seed=seed)) for seed in range(seeds)]
                 reports = [hsi.metrics.score_clustering(found, truth) for _, found in runs]
                 mean = np.mean([report["Overall accuracy"] for report in reports])
                 cells.append(f"{mean:.3f} ({min(seconds for seconds, _ in runs):.1f} s)")
             yield cells
 
     table(
-        f"Overall accuracy (and time) with only K given, mean of seeds 0 to {seeds[-1]}",
+        f"Overall accuracy (and time) with only K given: the mean of {seed_counts[0]} seed(s), "
+        "and seed 0 for the dominant materials of Samson and Jasper",
         ["method", *(f"{cube.name}, K = {len(truth.names)}" for cube, truth in labelled)],
         rows(),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..engine import progress
 from ..model import Array
 from ..numerics.components import components_of
 from ..numerics.spectra import lengths, unit_length
@@ -63,8 +64,10 @@ def contrast_view(signal: Array, clutter: Array) -> View:
     """
     origin = signal.mean(axis=0, dtype=np.float64)
     clutter = clutter.astype(np.float64)
+    progress.check()
     amounts, directions = np.linalg.eigh(clutter.T @ clutter / max(1, len(clutter)))
     floor = _RIDGE * amounts.mean() + 1e-6 * signal.var(axis=0, dtype=np.float64).mean()
     whiten = directions / np.sqrt(np.maximum(amounts, 0) + (floor or 1.0))
+    progress.check()
     axes = components_of((signal - origin) @ whiten, _CONTRAST_COMPONENTS).axes
     return View(origin, whiten @ axes.T, np.zeros(len(axes)), False).standardized(signal)

@@ -6,6 +6,7 @@ scikit-learn's version cannot be stopped half way, and its sums depend on the th
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..model import Array
 T = TypeVar("T")
 
 _BLOCK = 8192
+_MAX_ITER = 100
+_ALMOST_AS_GOOD = 0.05
 SETTLED = 1e-4
 # Restarts are compared on this many points, or this many for each cluster if that is more.
 _TRIAL_POINTS, _TRIAL_POINTS_EACH = 5000, 200
@@ -51,22 +54,45 @@ def group_means(points: Array, labels: Array, count: int, weights: Array | None 
 
 
 def kmeans(
-    points: Array, count: int, *, restarts: int = 10, max_iter: int = 100, seed: int = 0
+    points: Array, count: int, *, restarts: int = 10, max_iter: int = _MAX_ITER, seed: int = 0
 ) -> Partition[Array]:
     """Find up to `count` centres; there are fewer only if the points have fewer distinct values."""
     origin = points.mean(axis=0, dtype=np.float64)
     points = points - origin.astype(points.dtype)
     trial = trial_points(points, count, seed)
-
-    def start(number: int) -> Partition[Array]:
-        rng = np.random.default_rng([seed, number])
-        return lloyd(trial, trial[_spread_seeds(trial, count, rng)], max_iter)
-
-    best = best_of(start, restarts)
+    best = best_of(partial(_start, trial, count, max_iter, seed), restarts)
     if len(trial) < len(points):
         # A centre that the trial points had no use for starts as a double, and is reseeded.
         best = lloyd(points, np.resize(best.clusters, (count, points.shape[1])), max_iter)
     return Partition(best.labels, best.clusters + origin, best.objective)
+
+
+def typical_kmeans(points: Array, count: int, restarts: int, seed: int) -> Array:
+    """Return the labels that agree most with the others, of the better half of the restarts.
+
+    Where many partitions fit almost equally well, the very best is a matter of chance.
+    """
+    points = (points - points.mean(axis=0)).astype(np.float32)
+    start = partial(_start, points, count, _MAX_ITER, seed)
+    found = parallel_map(start, range(restarts), "Finding clusters")
+    found.sort(key=lambda partition: partition.objective[-1])
+    limit = (1 + _ALMOST_AS_GOOD) * found[0].objective[-1]
+    good = [p.labels for p in found[: (restarts + 1) // 2] if p.objective[-1] <= limit]
+
+    def shared_pairs(first: Array, second: Array) -> int:
+        return int((np.bincount(first * count + second) ** 2).sum())
+
+    def agreement(labels: Array) -> int:
+        """Count, but for a constant, the pairs of points that the others treat the same way."""
+        own = shared_pairs(labels, labels)
+        return sum(2 * shared_pairs(labels, other) - own for other in good)
+
+    return max(good, key=agreement)
+
+
+def _start(points: Array, count: int, max_iter: int, seed: int, number: int) -> Partition[Array]:
+    rng = np.random.default_rng([seed, number])
+    return lloyd(points, points[_spread_seeds(points, count, rng)], max_iter)
 
 
 def trial_points(points: Array, count: int, seed: int) -> Array:

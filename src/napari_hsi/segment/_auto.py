@@ -14,7 +14,7 @@ from ..engine import Bands, Mask, Pixels, Seed, method, parallel_map, require_me
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import diffusion_map
-from ..numerics.kmeans import group_means, kmeans
+from ..numerics.kmeans import group_means, typical_kmeans
 from ._regions import Regions, SuperpixelCount, Superpixels, find_regions
 
 _SAMPLE = 20_000
@@ -25,7 +25,7 @@ _FAR_LINKS, _FAR_WEIGHT = 20, 0.015
 _NEAR_LINKS = 64
 # A superpixel's similarity width is the distance to the last of so many likes.
 _LIKES = 15
-_RESTARTS = 20
+_RESTARTS = 50
 _NEARBY = 7
 # A pixel leaves its superpixel's segment for a nearby superpixel, or for a segment's mean, only
 # if its squared distance to that is so many times smaller.
@@ -73,7 +73,7 @@ def auto(
     if (labels := regions.by_spectrum(count)) is None:
         shape, contrast = parallel_map(embed, views, "Cutting the graph")
         embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
-        labels = kmeans(embedding, count, restarts=_RESTARTS, seed=seed).labels
+        labels = typical_kmeans(embedding, count, _RESTARTS, seed)
     segments = _Segments(views, _features(views, regions.means), labels)
     found = segments.paint(pixels, regions, labels)
     return result(pixels, segments, count, found, maps={"superpixels": regions.data})
