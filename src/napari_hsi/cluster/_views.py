@@ -51,7 +51,7 @@ def shape_view(sample: Array) -> View:
     span = np.where(high - low > 1e-6 * (high - low).max(), high - low, np.inf)
     # Scaled spectra span one dimension more than the components, so a short vector holds them.
     spanning = np.vstack([components.axes, components.mean - low]) / span
-    short = np.linalg.qr(spanning.T, mode="r").T
+    short = np.linalg.qr(spanning.T).R.T
     dark = _DARK * lengths((denoised - low) / span).mean()
     matrix = np.pad(components.axes.T @ short[:-1], ((0, 0), (0, 1)))
     return View(components.mean, matrix, np.append(short[-1], dark), True).standardized(sample)

@@ -76,7 +76,7 @@ class SegmentWidget(GroupsPanel):
             # Thousands of listed colours would slow the viewer, and tell nothing.
             tag, data = Tag(result, "labels"), result.data.copy()
             return [layer_data("labels", data, run.name, tag, run.placement)]
-        fractions = result.maps.get("abundances", [])
+        fractions = result.maps.get("abundances", np.empty(0))
         layers = [
             map_layer(
                 values,

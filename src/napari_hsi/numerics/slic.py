@@ -110,7 +110,7 @@ def _assign(
             for channel in range(channels):
                 pixel[channel] = image[channel, y, x]
             pixel[channels], pixel[channels + 1] = y * reach, x * reach
-            least = np.inf
+            least = np.float32(np.inf)
             for row in range(max(0, cell_row[y] - 1), min(down, cell_row[y] + 2)):
                 for column in range(max(0, cell_column[x] - 1), min(across, cell_column[x] + 2)):
                     label = row * across + column + 1

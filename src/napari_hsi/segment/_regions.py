@@ -144,7 +144,7 @@ def _measured(pixels: Pixels, data: Array) -> Regions:
 
 def _quantised(components: Components, scale: float, spectra: Array) -> tuple[Array, Array]:
     scores = np.clip(components.transform(spectra) * scale, -32767, 32767)
-    return np.rint(scores).astype(np.int16), spectra.any(axis=1)
+    return np.rint(scores).astype(np.int16), np.asarray(spectra.any(axis=1))
 
 
 def _slic(pixels: Pixels, count: int | None, compactness: float, least: int = 1) -> Array:
