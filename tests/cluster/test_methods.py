@@ -95,6 +95,14 @@ def test_auto_sees_through_shading():
     assert agreement(hsi.cluster.auto(cube, 3), truth) > 0.95
 
 
+@pytest.mark.parametrize("family", [hsi.cluster, hsi.segment])
+def test_auto_spends_no_cluster_on_hot_pixels(family):
+    cube, truth = striped_scene(shape=(60, 60))
+    values = np.asarray(cube)
+    values[:, 5, 5], values[3, 40, 40] = 1e4, -9999
+    assert agreement(family.auto(hsi.Cube.from_array(values, 0), 3), truth) > 0.97
+
+
 @pytest.mark.parametrize("function", GROUPING)
 def test_results_leave_out_fill_and_carry_spectra_and_a_model(function):
     cube, truth = striped_scene()

@@ -12,6 +12,8 @@ from ._result import ByPixel, Count, result
 from ._views import View, contrast_view, shape_view
 
 _SAMPLE = 20_000
+# A spike lies so many times further out than this share of the pixels.
+_SPIKE, _USUAL_PERCENT = 10, 99.8
 # The shape view's say beside the contrast view's.
 _SHAPE_WEIGHT = 0.7
 
@@ -33,7 +35,7 @@ def auto(
         Clusters from 1, largest first, with their mean `spectra`.
     """
     pixels = Pixels(cube, mask, bands)
-    sample, differences = _sample_with_differences(pixels, seed)
+    sample, differences = map(_without_spikes, _sample_with_differences(pixels, seed))
     views = shape_view(sample), contrast_view(sample, differences)
     centres = kmeans(_features(views, sample), count, seed=seed).clusters
     return result(pixels, ByPixel(partial(_rule, views, centres)), count)
@@ -51,6 +53,15 @@ def _sample_with_differences(pixels: Pixels, seed: int) -> tuple[Array, Array]:
     paired = np.isin(wanted, found[others.any(axis=1)])
     differences = (spectra[paired] - others[np.searchsorted(found, wanted[paired])]) / 2**0.5
     return spectra, differences
+
+
+def _without_spikes(rows: Array) -> Array:
+    """Drop the few wild rows, such as hot pixels, that would each take a cluster."""
+    if len(rows) == 0:
+        return rows
+    distances = np.abs(rows - np.median(rows[:: 1 + len(rows) // 1000], axis=0)).max(axis=1)
+    usual = np.percentile(distances, _USUAL_PERCENT, method="higher")
+    return rows[distances <= _SPIKE * usual] if usual > 0 else rows
 
 
 def _features(views: tuple[View, View], spectra: Array) -> Array:
