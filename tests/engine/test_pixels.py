@@ -66,7 +66,8 @@ def test_sums_and_samples_do_not_depend_on_tiles_or_threads(cube, values, valid)
 def test_sample_finds_a_few_valid_pixels_among_fill():
     values = np.zeros((100, 100, 3))
     values[50, 10:14] = 1
-    assert list(Pixels(hsi.Cube.from_array(values)).sample(10).positions) == [5010, 5011, 5012, 5013]
+    found = Pixels(hsi.Cube.from_array(values)).sample(10)
+    assert list(found.positions) == [5010, 5011, 5012, 5013]
 
 
 def test_statistics_match_numpy(cube, values, valid):

@@ -126,4 +126,5 @@ def _inside(corners: Array, size: tuple[int, int]) -> Array:
         if len(rows):
             columns = np.ceil(x0 + (rows - y0) * (x1 - x0) / (y1 - y0))
             crossings[rows, columns.clip(0, width).astype(int)] ^= True
-    return np.array(np.nonzero(np.logical_xor.accumulate(crossings, axis=1)[:, :-1])) + low[:, None]
+    inside = np.logical_xor.accumulate(crossings, axis=1)[:, :-1]
+    return np.asarray(np.array(np.nonzero(inside)) + low[:, None])

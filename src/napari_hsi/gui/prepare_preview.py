@@ -140,5 +140,5 @@ def _stretched(values: Array, onto: Array) -> Array:
     """Stretch a spectrum over the range of another, so that both fit one axis."""
     if not (np.isfinite(values).any() and np.isfinite(onto).any()):
         return values
-    spans = [(np.nanmin(spectrum), np.nanmax(spectrum)) for spectrum in (values, onto)]
-    return np.where(np.isnan(values), np.nan, np.interp(values, *spans))
+    ours, theirs = ([np.nanmin(spectrum), np.nanmax(spectrum)] for spectrum in (values, onto))
+    return np.where(np.isnan(values), np.nan, np.interp(values, ours, theirs))

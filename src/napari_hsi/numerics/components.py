@@ -118,7 +118,7 @@ def _from_sums(origin: Array, sums: tuple[Array, ...], kind: Kind) -> Components
     if kind == "uncentred":
         mean, matrix = np.zeros_like(mean), scatter / count + np.outer(mean, mean)
     else:
-        matrix = scatter / max(1, count - 1)
+        matrix = scatter / max(1, int(count) - 1)
     eigenvalues, axes = _falling_eigenpairs(matrix)
     axes = axes * _signs(axes)
     return Components(mean, axes, axes, eigenvalues)
@@ -204,7 +204,7 @@ def _draw_patches(pool: Array, limit: int, seed: int) -> Array:
         return pool
     rng = np.random.default_rng(seed)
     pairs = np.unique(np.flatnonzero(pool.any(axis=1)) // 2)
-    strips = min(len(pairs), max(_SAMPLED_STRIPS, -(-len(pairs) * limit // size)))
+    strips = min(len(pairs), max(_SAMPLED_STRIPS, -(-len(pairs) * limit // int(size))))
     tops = [2 * int(rng.choice(group)) for group in np.array_split(pairs, strips)]
     share = limit / sum(np.count_nonzero(pool[top : top + 2]) for top in tops)
     drawn, width = np.zeros(pool.shape, bool), pool.shape[1]
