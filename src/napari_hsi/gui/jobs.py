@@ -1,6 +1,7 @@
 """Runs work off the GUI thread, with progress, Cancel and messages."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,7 +15,9 @@ from ..model import Cancelled, HsiError, collect_warnings
 from ..model.errors import explain
 from .controls import button, row, set_tip, text_label
 
-_POLL_MS = 10
+_POLL_MS = 5
+# Each change of the bar redraws the window while holding the GIL, which slows the job itself.
+_BAR_AFTER_SECONDS, _BAR_EVERY_SECONDS = 0.4, 0.2
 _LONGEST_MESSAGE = 420
 # Readable on both themes.
 _ERROR, _WARNING = "#e5484d", "#c27c0e"
@@ -67,6 +70,7 @@ class Runner(QWidget):
         self.job: Job | None = None
         self._done: Callable[[Any], object] | None = None
         self._stops: list[threading.Event] = []
+        self._bar_due = 0.0
         self.bar = QProgressBar()
         self.bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.cancel_button = button("Cancel", self.cancel)
@@ -96,9 +100,7 @@ class Runner(QWidget):
         self.say("")
         self.job, self._done = Job(work), done
         self._stops[:] = [self.job.monitor.stop]
-        self.bar.setValue(0)
-        self.bar.setFormat("Starting")
-        self._progress.show()
+        self._bar_due = time.monotonic() + _BAR_AFTER_SECONDS
         self.job.start()
         self._timer.start()
         self.busy_changed.emit()
@@ -149,8 +151,11 @@ class Runner(QWidget):
         if job is None or done is None:
             return
         if job.is_alive():
-            self.bar.setFormat(job.stage.replace("%", " percent") + " %p%")
-            self.bar.setValue(round(100 * job.fraction))
+            if time.monotonic() >= self._bar_due:
+                self.bar.setFormat(job.stage.replace("%", " percent") + " %p%")
+                self.bar.setValue(round(100 * job.fraction))
+                self._progress.show()
+                self._bar_due = time.monotonic() + _BAR_EVERY_SECONDS
             return
         self._drop()
         try:
