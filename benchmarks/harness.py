@@ -12,6 +12,9 @@ import psutil
 from napari_hsi import HsiWarning
 from napari_hsi.model.report import format_cell
 
+# Prints one or more tables, and is told whether to be quick.
+Section = Callable[[bool], None]
+
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     """Return the seconds that one call takes, and its result."""
@@ -60,13 +63,13 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> 
         print(f"| {' | '.join(map(format_cell, cells))} |", flush=True)
 
 
-def main(*sections: Callable[[bool], None]) -> None:
-    """Run the sections named on the command line, or all. Each is told whether to be quick."""
-    by_name = {section.__name__: section for section in sections}
+def main(*sections: Section, optional: Sequence[Section] = ()) -> None:
+    """Run the sections named on the command line, or all but the `optional` ones."""
+    by_name = {section.__name__: section for section in (*sections, *optional)}
     parser = argparse.ArgumentParser()
     parser.add_argument("sections", nargs="*", help=", ".join(by_name))
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
     options = parser.parse_args()
     warnings.simplefilter("ignore", HsiWarning)
-    for name in options.sections or by_name:
+    for name in options.sections or [section.__name__ for section in sections]:
         by_name[name](options.quick)

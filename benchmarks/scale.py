@@ -1,7 +1,7 @@
 """Memory and time on a cube of 8 GB, each job in a process of its own."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -62,24 +62,27 @@ def _bare_loop(path: Path) -> None:
             piece.astype(np.float32)
 
 
-def _rows(path: Path) -> Iterator[list[Any]]:
+def _rows(path: Path, jobs: Iterable[str]) -> Iterator[list[Any]]:
     bare, _ = timed(partial(_bare_loop, path))
     yield ["bare NumPy loop", round(bare, 1), 1, ""]
-    for job in JOBS:
+    for job in jobs:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             seconds, peak = pool.submit(_measure, job, path).result()
         yield [job, round(seconds, 1), round(seconds / bare, 1), round(peak, 2)]
 
 
-def _section(form: str) -> Callable[[bool], None]:
+def _section(form: str, name: str, jobs: Iterable[str]) -> Callable[[bool], None]:
     def run(quick: bool) -> None:
         with flight_line(form, quick) as path:
             columns = ["job", "time (s)", "times the bare loop", "peak resident (GB)"]
-            table(f"{form.upper()}, {hsi.open_cube(path).shape}", columns, _rows(path))
+            table(form.upper(), columns, _rows(path, jobs))
 
-    run.__name__ = form
+    run.__name__ = name
     return run
 
 
 if __name__ == "__main__":
-    main(*map(_section, FORMS))
+    main(
+        *(_section(form, form, JOBS) for form in FORMS),
+        optional=[_section(form, f"{form}_fcls", ["fcls"]) for form in FORMS],
+    )

@@ -58,8 +58,7 @@ def _stall_rows(quick: bool) -> Iterator[list[Any]]:
         ("Prepare", "pca", {}),
         ("Unmix", "auto", {}),
         ("Cluster", "kmeans", {"count": 6}),
-        ("Segment", "auto", {"count": 6}),
-        ("Classify", "auto", {}),
+        ("Classify", "nearest_mean", {}),
     ]
     with flight_line("bil", quick) as path:
         viewer, widgets = _window()

@@ -1,6 +1,6 @@
 """Puts layers into a viewer."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,14 +55,24 @@ def show(
     The layers of an earlier `run` with the same key go, unless `keep` is set or the user has
     painted on them.
     """
-    # Outside a batch, napari collects garbage and rebuilds the scene for each layer.
-    with viewer.layers.batched_update():
-        for layer in [] if run is None else list(viewer.layers):
-            if tag_of(layer).run == run:
-                tag_of(layer).run = None
-                if not keep:
-                    viewer.layers.remove(layer)
-        return [_add(viewer, layer, run) for layer in for_viewer(layers, viewer)]
+    retire(viewer, run, keep=keep)
+    return list(adding(viewer, layers, run))
+
+
+def retire(viewer: Any, run: Hashable, *, keep: bool = False) -> None:
+    """Remove the layers of an earlier run, or with `keep` leave them to the user."""
+    earlier = [layer for layer in viewer.layers if run is not None and tag_of(layer).run == run]
+    for layer in earlier:
+        tag_of(layer).run = None
+    if earlier and not keep:
+        with viewer.layers.batched_update():  # or napari collects garbage after each one
+            for layer in earlier:
+                viewer.layers.remove(layer)
+
+
+def adding(viewer: Any, layers: Sequence[LayerData], run: Hashable) -> Iterator[Any]:
+    """Add layers one at a time, as they are asked for."""
+    return (_add(viewer, layer, run) for layer in for_viewer(layers, viewer))
 
 
 def _add(viewer: Any, description: LayerData, run: Hashable) -> Any:

@@ -1,11 +1,12 @@
 """Runs work off the GUI thread, with progress, Cancel and messages."""
 
+import inspect
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
@@ -18,6 +19,7 @@ from .controls import button, row, set_tip, text_label
 _POLL_MS = 5
 # Each change of the bar redraws the window while holding the GIL, which slows the job itself.
 _BAR_AFTER_SECONDS, _BAR_EVERY_SECONDS = 0.4, 0.2
+_FINISHED = object()
 _LONGEST_MESSAGE = 420
 # Readable on both themes.
 _ERROR, _WARNING = "#e5484d", "#c27c0e"
@@ -69,6 +71,7 @@ class Runner(QWidget):
         super().__init__()
         self.job: Job | None = None
         self._done: Callable[[Any], object] | None = None
+        self._steps: Iterator[object] | None = None
         self._stops: list[threading.Event] = []
         self._bar_due = 0.0
         self.bar = QProgressBar()
@@ -94,7 +97,8 @@ class Runner(QWidget):
     def start(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         """Call `work` in a thread, then `done` with its result, unless it fails or is dropped.
 
-        `work` must touch no widget and no layer.
+        `work` must touch no widget and no layer. If `done` is a generator, the window stays
+        responsive between its steps.
         """
         self._drop()
         self.say("")
@@ -107,7 +111,7 @@ class Runner(QWidget):
 
     def cancel(self, *, quietly: bool = False) -> None:
         """Stop the job and drop its result."""
-        if self.busy:
+        if self.busy and self._steps is None:  # a result that is half shown is shown whole
             self._drop()
             self.say("" if quietly else "Cancelled.")
             self.busy_changed.emit()
@@ -140,6 +144,9 @@ class Runner(QWidget):
                 self.say("\n".join(dict.fromkeys(warnings + news)), _WARNING)
 
     def _drop(self) -> None:
+        steps, self._steps = self._steps, None
+        for _ in steps or ():
+            pass
         if self.job is not None:
             self.job.monitor.stop.set()
         self.job = self._done = None
@@ -157,13 +164,25 @@ class Runner(QWidget):
                 self._progress.show()
                 self._bar_due = time.monotonic() + _BAR_EVERY_SECONDS
             return
+        if self._steps is None and inspect.isgeneratorfunction(done) and not job.error:
+            self._steps = cast("Iterator[object]", done(job.result))
+        steps, self._steps = self._steps, None
+        try:
+            if steps is not None and next(steps, _FINISHED) is not _FINISHED:
+                self._steps = steps
+        finally:
+            if self._steps is None:
+                self._finish(job, done if steps is None else None)
+
+    def _finish(self, job: Job, done: Callable[[Any], object] | None) -> None:
         self._drop()
         try:
             if job.error:
                 self.fail(job.error)
             else:
                 with self.guard(job.warnings):
-                    done(job.result)
+                    if done is not None:
+                        done(job.result)
         finally:
             job.result = None  # dask's table of thread pools keeps a finished thread alive
             self.busy_changed.emit()

@@ -1,6 +1,7 @@
 """The frame of every widget, and the widget that runs a family of methods on a cube."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 from qtpy.QtCore import QSize, Qt
@@ -155,7 +156,11 @@ class MethodPanel(Panel):
                 result = self.compute(run)
                 return result, self.result_layers(run, result)
 
-            self.runner.start(work, lambda outcome: self.present(run, *outcome))
+            self.runner.start(work, partial(self.deliver, run))
+
+    def deliver(self, run: Run, outcome: tuple[Any, list[LayerData]]) -> Any:
+        """Take the worker's outcome. A widget with many layers makes this a generator."""
+        self.present(run, *outcome)
 
     def present(self, run: Run, result: Any, layers: list[LayerData]) -> None:
         """Show a result in place of the method's earlier one."""
