@@ -48,7 +48,7 @@ def test_each_method_gives_in_its_widget_what_python_gives(
         assert widget.result is not None, (method.name, message)
         expected = run(method.name, cube, library, labels)
         expected = materialize(expected) if isinstance(expected, hsi.Cube) else expected
-        layer = viewer.layers[-1]
+        *_, layer = (other for other in viewer.layers if tag_of(other).role in ("cube", "labels"))
         assert layer.name.startswith("scene: ")
         np.testing.assert_array_equal(np.squeeze(layer.data), np.squeeze(expected), method.name)
 

@@ -12,7 +12,6 @@ from scipy.io import savemat
 import napari_hsi as hsi
 from napari_hsi import catalog
 from napari_hsi.engine import progress
-from napari_hsi.gui import panel
 from napari_hsi.gui.display import layers_showing, show
 from napari_hsi.gui.layers import class_names, labels_layer
 from napari_hsi.gui.pins import pins_of
@@ -176,8 +175,9 @@ def test_every_method_shows_what_python_gives(widget, add_cube, run, monkeypatch
     def note_layers(viewer, described, *_, **__):  # a hundred real ones would take a minute
         for layer in described:
             layers[layer[1]["name"]] = Layer.create(*layer)
+            yield
 
-    monkeypatch.setattr(panel, "show", note_layers)
+    monkeypatch.setattr("napari_hsi.gui.unmix.adding", note_layers)
     cube, truth, fractions = mixed_scene(2, noise=0.003)
     add_cube(cube, composite=False)
     widget.use_library(truth, "truth")
