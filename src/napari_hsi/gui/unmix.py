@@ -149,7 +149,7 @@ class UnmixWidget(MethodPanel):
         self.comparison.add(entry)
         with self.maps.held():
             retire(self.viewer, run.key, keep=self.keep.isChecked())
-            yield
+            yield None
             yield from adding(self.viewer, layers, run.key)
         self.show_result(unmixing)
         self._scroll_to_materials()
