@@ -33,6 +33,13 @@ def library_and_strokes(shape: tuple[int, int]) -> tuple[hsi.Library, hsi.LabelM
     return library, hsi.LabelMap(strokes)
 
 
+def second_sensor(cube: hsi.Cube, strokes: hsi.LabelMap) -> tuple[hsi.Cube, hsi.LabelMap]:
+    """A corner of the cube in 20 of its bands, with its strokes."""
+    corner = np.s_[len(strokes.data) - 256 :, :512]
+    values = cube.source[(slice(None, None, max(1, cube.shape[0] // 20)), *corner)]
+    return hsi.Cube.from_array(values.copy(), 0), hsi.LabelMap(strokes.data[corner])
+
+
 @contextmanager
 def flight_line(form: str, quick: bool) -> Iterator[Path]:
     """Write the cube to a temporary folder, and yield the file to open."""

@@ -13,14 +13,13 @@ import numpy as np
 
 import napari_hsi as hsi
 
-from .flight_line import CHUNK, FORMS, flight_line, library_and_strokes
+from .flight_line import CHUNK, FORMS, flight_line, library_and_strokes, second_sensor
 from .harness import PeakMemory, main, table, timed
 
 
 def _ssma(cube: hsi.Cube, strokes: hsi.LabelMap) -> Any:
-    corner = np.s_[len(strokes.data) - 256 :, :512]
-    other = hsi.Cube.from_array(cube.source[(slice(None, None, 10), *corner)], 0)
-    return hsi.align.ssma([cube, other], [strokes, hsi.LabelMap(strokes.data[corner])]).classify()
+    other, paint = second_sensor(cube, strokes)
+    return hsi.align.ssma([cube, other], [strokes, paint]).classify()
 
 
 # Each takes the cube, its library, strokes and a file to write.

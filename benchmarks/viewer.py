@@ -3,20 +3,35 @@
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
+from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
+import napari_hsi as hsi
 from napari_hsi.gui.display import show
+from napari_hsi.gui.labelling_layers import add_painted
 from napari_hsi.gui.launch import PLUGIN, dock_widgets
-from napari_hsi.gui.layers import cube_of, labels_layer
+from napari_hsi.gui.layers import cube_layers, cube_of
 
-from .flight_line import FORMS, flight_line, library_and_strokes
+from .flight_line import FORMS, flight_line, library_and_strokes, second_sensor
 from .harness import main, table, timed
+
+# In one window, so that the layers pile up. The second Unmix run replaces the first.
+_RUNS = [
+    ("Unmix", "auto", {}),
+    ("Unmix", "auto", {}),
+    ("Cluster", "kmeans", {"count": 6}),
+    ("Segment", "auto", {"count": 6}),
+    ("Classify", "auto", {}),
+    ("Align", "ssma", {}),
+    ("Prepare", "pca", {}),
+]
 
 
 def _drawn(action: Callable[[], Any]) -> float:
@@ -53,39 +68,75 @@ def browsing(quick: bool) -> None:
     table("Browsing", columns, _browsing_rows(quick))
 
 
-def _stall_rows(quick: bool) -> Iterator[list[Any]]:
-    jobs = [
-        ("Prepare", "pca", {}),
-        ("Unmix", "auto", {}),
-        ("Cluster", "kmeans", {"count": 6}),
-        ("Classify", "nearest_mean", {}),
-    ]
-    with flight_line("bil", quick) as path:
-        viewer, widgets = _window()
-        source, *_ = viewer.open(path, plugin=PLUGIN)
-        show(viewer, [labels_layer(library_and_strokes(cube_of(source).shape[1:])[1], "strokes")])
-        inputs = list(viewer.layers)
-        for title, name, fields in jobs:
-            widget = widgets[title]
-            widget.parent().raise_()
-            widget.form.choose(name, **fields)
-            while any(other.runner.busy for other in widgets.values()) or _drawn(int) > 5:
-                _drawn(partial(time.sleep, 0.01))
-            working, showing = [_drawn(widget.run_button.click)], [0.0]
-            while widget.runner.busy:
-                pause = _drawn(partial(time.sleep, 0.005))
-                (working if len(viewer.layers) == len(inputs) else showing).append(pause)
-            showing += [_drawn(int) for _ in range(3)]
-            added = [layer for layer in viewer.layers if layer not in inputs]
-            yield [f"{title}: {name}", round(max(working)), round(max(showing)), len(added)]
-            for layer in added:
-                viewer.layers.remove(layer)
-        viewer.close()
+class _Heartbeat(QTimer):
+    """Notes the gaps between the ticks of a timer, which are the times that the window is deaf."""
+
+    def __init__(self, showing: Callable[[], bool]) -> None:
+        super().__init__(interval=1, timerType=Qt.TimerType.PreciseTimer)
+        self.working, self.showing, self._is_showing = [0.0], [0.0], showing
+        self._last = time.perf_counter()
+        self.timeout.connect(self._tick)
+        self.start()
+
+    def _tick(self) -> None:
+        before, self._last = self._last, time.perf_counter()
+        late = len(self.showing) > 1 or self._is_showing()
+        (self.showing if late else self.working).append(1000 * (self._last - before))
+
+
+def _spin(seconds: float) -> None:
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def _settle(widgets: dict[str, Any]) -> None:
+    _spin(0.5)
+    while any(widget.runner.busy for widget in widgets.values()):
+        _spin(0.5)
+
+
+def _add_second_sensor(viewer: Any, cube: hsi.Cube, strokes: hsi.LabelMap) -> None:
+    other, paint = second_sensor(cube, strokes)
+    (layer,) = show(viewer, cube_layers(other, "second sensor", composite=False))
+    add_painted(viewer, layer, paint)
+
+
+def stall_rows(path: Path, runs: Sequence[tuple[str, str, dict[str, Any]]]) -> Iterator[list[Any]]:
+    viewer, widgets = _window()
+    source, *_ = viewer.open(path, plugin=PLUGIN)
+    strokes = library_and_strokes(cube_of(source).shape[1:])[1]
+    add_painted(viewer, source, strokes)
+    for title, name, fields in runs:
+        if title == "Align":
+            _add_second_sensor(viewer, cube_of(source), strokes)
+        widget = widgets[title]
+        widget.parent().raise_()
+        widget.form.choose(name, **fields)
+        _settle(widgets)
+        before, runner = list(viewer.layers), widget.runner
+        beat = _Heartbeat(lambda runner=runner: runner.job is None or not runner.job.is_alive())
+        widget.run_button.click()
+        _settle(widgets)
+        beat.stop()
+        added = sum(layer not in before for layer in viewer.layers)
+        if not added:
+            raise RuntimeError(widget.reason.text() or runner.message.text())
+        removed = len(before) + added - len(viewer.layers)
+        yield [
+            f"{title}: {name}",
+            round(max(beat.working)),
+            round(max(beat.showing)),
+            added,
+            removed,
+        ]
+    viewer.close()
 
 
 def stalls(quick: bool) -> None:
-    columns = ["run", "while working (ms)", "while adding the result (ms)", "layers added"]
-    table("Longest stall of the GUI thread, BIL", columns, _stall_rows(quick))
+    columns = ["run", "while working (ms)", "while showing the result (ms)", "added", "removed"]
+    with flight_line("bil", quick) as path:
+        table("Longest stall of the GUI thread, BIL", columns, stall_rows(path, _RUNS))
 
 
 if __name__ == "__main__":

@@ -177,7 +177,7 @@ def test_every_method_shows_what_python_gives(widget, add_cube, run, monkeypatch
             layers[layer[1]["name"]] = Layer.create(*layer)
             yield
 
-    monkeypatch.setattr("napari_hsi.gui.unmix.adding", note_layers)
+    monkeypatch.setattr("napari_hsi.gui.panel.showing", note_layers)
     cube, truth, fractions = mixed_scene(2, noise=0.003)
     add_cube(cube, composite=False)
     widget.use_library(truth, "truth")

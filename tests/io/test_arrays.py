@@ -221,18 +221,35 @@ def test_tall_chunks_are_unpacked_once(tmp_path, values, inflated, monkeypatch, 
     assert len(inflated) == count
 
 
-def test_stepping_through_deep_chunks_unpacks_them_twice_at_most(tmp_path, inflated, monkeypatch):
-    monkeypatch.setattr(_restack, "_LARGEST_STRIP_BYTES", 2000)
+def test_deep_chunks_are_unpacked_once_for_a_viewer(tmp_path, inflated, monkeypatch):
+    monkeypatch.setattr(_restack, "_LARGEST_BAND_BYTES", 2000)
+    monkeypatch.setattr(_restack, "_PIECE_BYTES", 64)
     monkeypatch.setattr("napari_hsi.io._chunks._CACHE_BYTES", 0)
     stored = np.random.default_rng(0).random((12, 10, 6), np.float32)
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_dataset("data", data=stored, chunks=(12, 2, 3), compression="gzip")
     source = hsi.open_cube(tmp_path / "x.h5", band_axis=0).source
+    source.prepare_bands()
     for band in range(12):
         assert_array_equal(source[band], stored[band])
-    assert len(inflated) == 2 * 10
+    assert source.skips_rows
+    assert_array_equal(source[2:9, 1::3, 1:5], stored[2:9, 1::3, 1:5])
+    assert len(inflated) == 10
     assert source.portable
     assert_array_equal(pickle.loads(pickle.dumps(source))[:], stored)
+
+
+def test_the_unpacked_copy_changes_no_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(_restack, "_LARGEST_BAND_BYTES", 2000)
+    stored = np.random.default_rng(0).random((30, 20, 40), np.float32)
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.create_dataset("data", data=stored, chunks=(8, 8, 40), compression="gzip")
+    cube = hsi.open_cube(tmp_path / "x.h5", band_axis=2)
+    strides, before = cube.source[:, :8].strides, np.asarray(hsi.preprocess.pca(cube, 3))
+    cube.source.prepare_bands()
+    assert cube.source.skips_rows
+    assert cube.source[:, :8].strides == strides
+    assert_array_equal(hsi.preprocess.pca(cube, 3), before)
 
 
 def test_hdf5_limits_and_outside_data(tmp_path, values):

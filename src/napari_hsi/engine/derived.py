@@ -13,7 +13,7 @@ from .tiles import block_rows, split_rows
 
 
 class DerivedSource(Source):
-    """Base of sources that read from a parent."""
+    """Base of sources that read from a parent. One that is not `costly` passes on a row step."""
 
     costly = True
 
@@ -28,6 +28,13 @@ class DerivedSource(Source):
     @property
     def row_bytes(self) -> int:
         return max(super().row_bytes, self.parent.row_bytes)
+
+    @property
+    def skips_rows(self) -> bool:
+        return not self.costly and self.parent.skips_rows
+
+    def prepare_bands(self) -> None:
+        self.parent.prepare_bands()
 
 
 class _SpectraSource(DerivedSource):

@@ -48,6 +48,10 @@ class TemporarySource(Source):
             self.delete = weakref.finalize(self, _remove, self.path)
             file.truncate(size)
 
+    @property
+    def skips_rows(self) -> bool:
+        return True
+
     def write(self, rows: slice, values: Array) -> None:
         """Store (band, rows, x) values."""
         _, height, width = self.shape

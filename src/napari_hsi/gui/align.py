@@ -1,6 +1,6 @@
 """The Align widget."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,6 @@ from . import stretch
 from .align_images import ImageList
 from .align_scatter import LatentScatter
 from .controls import Choice, button, column, row, set_tip, text_label
-from .display import show
 from .labelling import SharedLabelling
 from .layers import LayerData, composite_layer, cube_layers, cube_of, labels_layer
 from .panel import MethodPanel, Run
@@ -130,9 +129,12 @@ class AlignWidget(MethodPanel):
             )
         ]
 
-    def finished(self, run: Any, result: "Alignment", layers: list[Any]) -> None:
+    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
         for part in ("latent", "translated"):  # they show the earlier alignment
-            show(self.viewer, [], (*run.key, part), keep=self.keep.isChecked())
+            yield from super().showing([], (key, part))
+        yield from super().showing(layers, key)
+
+    def finished(self, run: Any, result: "Alignment", layers: list[Any]) -> None:
         self._run, self._savable = run, {}
         names, report = [cube.name for cube in run.cubes], result.scores
         rows = [[name, _percent(ours), _percent(alone)] for name, ours, alone, *_ in report.rows]
@@ -149,13 +151,12 @@ class AlignWidget(MethodPanel):
         self._savable["Alignment scores"] = report
         self._list(layers)
         self._reveal_results()
-        self.labelling.resume()
 
     def show_latent(self) -> None:
         """Add each image's latent cube, and a picture in which like classes have like colours."""
         if self._run is not None:
             work = partial(_latent_layers, self.result, self._placements(self._run))
-            self.runner.start(work, partial(self._add, (*self._run.key, "latent")))
+            self._add(work, (self._run.key, "latent"))
 
     def translate(self) -> None:
         """Add one image in the bands of another."""
@@ -166,9 +167,9 @@ class AlignWidget(MethodPanel):
             self.runner.fail("Choose two different images to translate between.")
             return
         alignment, placement = self.result, self._placements(self._run)[source]
-        self.runner.start(
+        self._add(
             lambda: cube_layers(alignment.translate(source, to=target), placement=placement),
-            partial(self._add, (*self._run.key, "translated")),
+            (self._run.key, "translated"),
         )
 
     def _placements(self, run: AlignRun) -> list[Placement]:
@@ -177,9 +178,8 @@ class AlignWidget(MethodPanel):
         pairs = zip(run.ids, run.placements, strict=True)
         return [Placement.of(layers[key]) if key in layers else then for key, then in pairs]
 
-    def _add(self, key: tuple[Any, ...], layers: list[LayerData]) -> None:
-        self._list(show(self.viewer, layers, key, keep=self.keep.isChecked()))
-        self.labelling.resume()
+    def _add(self, describe: Callable[[], list[LayerData]], key: Hashable) -> None:
+        self.start_showing(lambda: (None, describe()), key, lambda _, layers: self._list(layers))
 
     def _list(self, layers: list[Any]) -> None:
         """Let the Save button write these layers' contents, the last by default."""
@@ -188,6 +188,7 @@ class AlignWidget(MethodPanel):
         self.to_save.clear()
         self.to_save.addItems(list(self._savable))
         self.to_save.setCurrentIndex(list(self._savable).index(list(fresh)[-1]))
+        self.labelling.resume()
 
     def _offer(self, *_: object) -> None:
         name = self.to_save.currentText()

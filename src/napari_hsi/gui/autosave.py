@@ -233,7 +233,7 @@ def protect(viewer: Any) -> None:
 
 def saving(viewer: Any, layer: Any) -> Callable[[], None]:
     """Return what to call once the layer, as it is now, is safe in a file of the user's."""
-    backup = _guards[viewer].backups.get(layer)
+    backup = _guards[viewer].backups.get(layer) if viewer in _guards else None
     return (lambda: None) if backup is None else partial(backup.drop, backup.edits)
 
 

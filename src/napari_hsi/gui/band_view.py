@@ -47,13 +47,13 @@ class _BandView:
         if tag_of(layer).role == "composite":
             layer.events.data.connect(self._update)
         if tag_of(layer).role == "cube" and viewer.dims.ndim >= layer.ndim:
-            labels = list(viewer.dims.axis_labels)
-            labels[-layer.ndim] = "band" if layer.ndim == 3 else f"band of {len(layer.data)}"
+            bands, labels = layer.level_shapes[0][0], list(viewer.dims.axis_labels)
+            labels[-layer.ndim] = "band" if layer.ndim == 3 else f"band of {bands}"
             viewer.dims.axis_labels = labels
             alone = sum(other.ndim == layer.ndim for other in viewer.layers) == 1
             if alone and tag_of(layer).content.wavelengths is not None:
                 # A sensor's first band is often its noisiest.
-                viewer.dims.set_point(viewer.dims.ndim - layer.ndim, len(layer.data) // 2)
+                viewer.dims.set_point(viewer.dims.ndim - layer.ndim, bands // 2)
         self._update()
 
     def _update(self) -> None:

@@ -1,5 +1,6 @@
 """The Classify widget: paint examples, get a map."""
 
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,9 +14,9 @@ from ..classify._cache import SceneCache
 from ..engine.method import recorded
 from ..model import Cube, HsiError, LabelMap, Record, Report
 from .classify_hint import PaintHint
-from .classify_layers import class_layers, layers_of_run, refresh_layers, restyle, stack_abundances
+from .classify_layers import class_layers, refresh_layers, restyle, stack_abundances
 from .controls import Form, LayerChoice, Section, button, column, row, set_tip
-from .display import show
+from .display import layers_of_run, remove
 from .labelling import Labelling
 from .labelling_paint import paint_of
 from .layers import LayerData, cube_of, is_cube, is_labels
@@ -50,6 +51,7 @@ class ClassifyWidget(MethodPanel):
         self._preparing = False
         # The latest run or scoring: the only jobs that a stroke may drop.
         self._droppable: Any = lambda: None
+        self._is_live = False
         self._hint = PaintHint(self.viewer)
 
         self.labelling = Labelling(self.viewer, self.cube, self.runner)
@@ -119,6 +121,7 @@ class ClassifyWidget(MethodPanel):
         return run
 
     def run(self) -> None:
+        self._is_live = False
         super().run()
         self._allow_dropping()
 
@@ -131,17 +134,16 @@ class ClassifyWidget(MethodPanel):
     def result_layers(self, run: Run, result: LabelMap) -> list[LayerData]:
         return class_layers(result, run.name, run.placement)
 
-    def present(
-        self, run: Run, result: LabelMap, layers: list[LayerData], *, live: bool = False
-    ) -> None:
+    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
         self._hint.clear()
         # In place, so that the brush stays in hand and the layers keep the user's settings.
-        if (live or not self.keep.isChecked()) and refresh_layers(self.viewer, run.key, layers):
-            self.result = result
-            self.export.offer(result, run.name)
-        else:
-            super().present(run, result, layers)
-            self.labelling.resume()
+        in_place = self._is_live or not self.keep.isChecked()
+        if not (in_place and refresh_layers(self.viewer, key, layers)):
+            for layer in super().showing(layers, key):
+                self.labelling.resume()
+                yield layer
+
+    def finished(self, run: Run, result: LabelMap, layers: list[Any]) -> None:
         self._trained_cube, self._trained_paint = ref(run.cube), self._painted_layer
         self._trained_name, self._preparing = run.method.short, False
         self._hint.follow(result, run.placement)
@@ -212,10 +214,10 @@ class ClassifyWidget(MethodPanel):
             name = f"{layer.name}: {self._trained_name} (applied)"
             work = partial(_applied, trained, cube_of(layer), name, Placement.of(layer))
             key = (layer.unique_id, "apply", trained.record.method)
-            self.runner.start(work, lambda outcome: self._show_applied(name, key, *outcome))
+            self._is_live = False
+            self.start_showing(work, key, partial(self._offer_applied, name))
 
-    def _show_applied(self, name: str, key: Any, result: LabelMap, layers: list[LayerData]) -> None:
-        show(self.viewer, layers, key, keep=self.keep.isChecked())
+    def _offer_applied(self, name: str, result: LabelMap, _layers: list[Any]) -> None:
         self.applied = result
         self.export.offer(result, name)
 
@@ -250,28 +252,21 @@ class ClassifyWidget(MethodPanel):
             return
         # A stroke must not drop a save, nor throw away a run's pass over the cube.
         reading = self._preparing and not self._cache.filled
-        if self.runner.busy and (reading or self.runner.job is not self._droppable()):
+        droppable = self.runner.job is self._droppable() and not self.runner.showing
+        if self.runner.busy and (reading or not droppable):
             self._follow_timer.start(_RETRY_MS)
         elif self.blocker():
             self.runner.cancel(quietly=True)
             self._withdraw()
         else:
             with self.runner.guard():
-                run = self.current_run()
-                self.runner.start(partial(self._work, run), partial(self._present_live, run))
+                self._is_live = True
+                self.start_run(self.current_run())
                 self._allow_dropping()
 
     def _allow_dropping(self) -> None:
         if self.runner.job is not None:
             self._droppable = ref(self.runner.job)
-
-    def _work(self, run: Run) -> tuple[LabelMap, list[LayerData]]:
-        result = self.compute(run)
-        return result, self.result_layers(run, result)
-
-    def _present_live(self, run: Run, outcome: tuple[LabelMap, list[LayerData]]) -> None:
-        if not self._follow_timer.isActive():
-            self.present(run, *outcome, live=True)
 
     def _withdraw(self) -> None:
         """Remove a live map whose paint has been taken back."""
@@ -280,7 +275,7 @@ class ClassifyWidget(MethodPanel):
             return
         shown = layers_of_run(self.viewer, (cube_layer.unique_id, self.form.method.name))
         for stale in shown:
-            self.viewer.layers.remove(stale)
+            remove(self.viewer, stale)
         if shown:
             self.result = None
             self._hint.clear()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..model import Array, HsiError, LabelMap
+from .display import remove
 from .placement import Placement, world_position
 
 _GRID = 512
@@ -48,8 +49,8 @@ class PaintHint:
     def clear(self) -> None:
         """Remove the ring."""
         ring, self._ring = self._ring, None
-        if ring is not None and ring in self._viewer.layers:
-            self._viewer.layers.remove(ring)
+        if ring is not None:
+            remove(self._viewer, ring)
 
     def show_next(self) -> str:
         """Centre the view on the next region, and return a sentence about it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..classify._classifier import Classifier
 from ..model import HsiError, LabelMap
-from .display import layers_showing, show
+from .display import layers_of_run, layers_showing, show
 from .layers import LayerData, class_names, cube_layers, labels_layer, map_layer, set_classes
 from .placement import Placement
 from .tags import Tag, tag_in, tag_of
@@ -35,11 +35,6 @@ def stack_abundances(viewer: Any) -> Any:
     layers = cube_layers(cube, placement=Placement.of(maps[-1]), composite=False)
     layers[0][1]["visible"] = False
     return show(viewer, layers, "classify abundances")[0]
-
-
-def layers_of_run(viewer: Any, key: Hashable) -> list[Any]:
-    """Return the layers that the next run with this key may replace."""
-    return [layer for layer in viewer.layers if tag_of(layer).run == key]
 
 
 def refresh_layers(viewer: Any, key: Hashable, layers: list[LayerData]) -> bool:

@@ -44,10 +44,13 @@ class CompositePicker(Form):
         layer = self._cube.layer
         cube, placement, name = cube_of(layer), Placement.of(layer), f"{layer.name}: colour"
         bands = tuple(channel.currentIndex() for channel in self.channels)
-        self._runner.start(
-            lambda: composite_layer(cube, bands, stretch.band_limits(cube), name, placement),
-            self._show,
-        )
+        known = tag_of(layer).state["limits"] if tag_of(layer).content is cube else None
+
+        def work() -> LayerData:
+            limits = stretch.band_limits(cube) if known is None else known
+            return composite_layer(cube, bands, limits, name, placement)
+
+        self._runner.start(work, self._show)
 
     def _show(self, picture: LayerData) -> None:
         tag = tag_in(picture[1]["metadata"])

@@ -1,13 +1,17 @@
 """Puts layers into a viewer."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from napari.layers import Layer
 
 from .band_view import follow_bands
+from .interpreter import collecting_later
 from .layers import LayerData
+from .pyramid import full_size
+from .quick_add import add_unselected
 from .tags import tag_in, tag_of
 
 # Stretches an axis of length 1 over every position of another cube's slider.
@@ -32,13 +36,14 @@ def for_viewer(layers: Sequence[LayerData], viewer: Any) -> list[LayerData]:
 
 def _on_slider(layer: LayerData, sliders: dict[int, int]) -> LayerData:
     data, options, kind = layer
-    bands, ndim = data.shape[0], 3
+    bands, ndim = full_size(data).shape[0], 3
     while sliders.setdefault(ndim, bands) != bands:
         ndim += 1
     extra = ndim - 3
     if extra:
-        data = data[(slice(None), *(np.newaxis,) * extra)]
-        tag_in(options["metadata"]).state["array"] = data.name
+        widened = (slice(None), *(np.newaxis,) * extra)
+        data = [level[widened] for level in data] if isinstance(data, list) else data[widened]
+        tag_in(options["metadata"]).state["array"] = full_size(data).name
         options = options | {
             "scale": (1.0, *(_EVERYWHERE,) * extra, *options["scale"][-2:]),
             "translate": (0.0,) * extra + options["translate"],
@@ -55,33 +60,56 @@ def show(
     The layers of an earlier `run` with the same key go, unless `keep` is set or the user has
     painted on them.
     """
-    retire(viewer, run, keep=keep)
-    return list(adding(viewer, layers, run))
+    return [layer for layer in showing(viewer, layers, run, keep=keep) if layer is not None]
 
 
-def retire(viewer: Any, run: Hashable, *, keep: bool = False) -> None:
-    """Remove the layers of an earlier run, or with `keep` leave them to the user."""
-    earlier = [layer for layer in viewer.layers if run is not None and tag_of(layer).run == run]
-    for layer in earlier:
+def showing(
+    viewer: Any, layers: Sequence[LayerData], run: Hashable, *, keep: bool = False
+) -> Iterator[Any]:
+    """Do what `show` does in short steps, each of which yields the layer it added or None."""
+    earlier = [] if run is None else layers_of_run(viewer, run)
+    for layer in earlier if keep else ():
         tag_of(layer).run = None
-    if earlier and not keep:
-        with viewer.layers.batched_update():  # or napari collects garbage after each one
-            for layer in earlier:
+    leaving, added = [] if keep else earlier, None
+    if not (layers or leaving):
+        return
+    # In a batch napari rebuilds the canvas, and collects garbage, once at the end.
+    with ExitStack() as ending, viewer.layers.batched_update():
+        for layer in leaving:
+            if layer in layers_of_run(viewer, run):  # unless it was painted on meanwhile
+                tag_of(layer).run = None
                 viewer.layers.remove(layer)
+                yield None
+        for description in for_viewer(layers, viewer):
+            added = _create(description, run)
+            yield None
+            yield add_unselected(viewer, added)
+        ending.enter_context(collecting_later(removing=bool(leaving)))
+    yield None
+    if added is not None and added in viewer.layers:
+        viewer.layers.selection.active = added
+        yield None
 
 
-def adding(viewer: Any, layers: Sequence[LayerData], run: Hashable) -> Iterator[Any]:
-    """Add layers one at a time, as they are asked for."""
-    return (_add(viewer, layer, run) for layer in for_viewer(layers, viewer))
-
-
-def _add(viewer: Any, description: LayerData, run: Hashable) -> Any:
+def _create(description: LayerData, run: Hashable) -> Any:
     layer = Layer.create(*description)
     tag = tag_of(layer)
     tag.run = run
     if description[2] == "labels":
         layer.events.paint.connect(lambda _: setattr(tag, "run", None))
-    return viewer.add_layer(layer)
+    return layer
+
+
+def remove(viewer: Any, layer: Any) -> None:
+    """Take a layer out of the viewer, if it is still there."""
+    if layer in viewer.layers:
+        with collecting_later(removing=True):
+            viewer.layers.remove(layer)
+
+
+def layers_of_run(viewer: Any, run: Hashable) -> list[Any]:
+    """Return the layers that the next run with this key may replace."""
+    return [layer for layer in viewer.layers if tag_of(layer).run == run]
 
 
 def layers_showing(viewer: Any, content: object, *roles: str) -> list[Any]:

@@ -15,7 +15,7 @@ from ..model import HsiError, LabelMap, Library
 from .controls import Form, LayerChoice, button, column, listen, row, set_tip
 from .export import save_as
 from .labelling_layers import add_painted
-from .layers import cube_of, is_cube, is_labels, labels_of, set_classes
+from .layers import cube_of, is_cube, is_labels, label_values, labels_of, set_classes
 from .panel import MethodPanel, Run
 from .plots import Plot
 from .reports import ReportView
@@ -228,7 +228,7 @@ class GroupsPanel(MethodPanel):
             return
         self.result = tag_of(self.layer).content = labels
         if redraw:
-            self.layer.data = labels.data.astype(self.layer.data.dtype)
+            self.layer.data = label_values(labels)
         set_classes(self.layer, labels.names, labels.colors)
         tag_of(self.layer).run = None  # the user's work: no later run replaces it
         self.export.offer(labels, self._run.name)

@@ -1,25 +1,26 @@
 """Runs work off the GUI thread, with progress, Cancel and messages."""
 
-import inspect
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
-from qtpy.QtCore import Qt, QTimer, Signal
+from qtpy.QtCore import QCoreApplication, QEvent, Qt, QTimer, Signal
 from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
 
 from ..engine import progress
 from ..model import Cancelled, HsiError, collect_warnings
 from ..model.errors import explain
 from .controls import button, row, set_tip, text_label
+from .interpreter import favour_window
 
 _POLL_MS = 5
 # Each change of the bar redraws the window while holding the GIL, which slows the job itself.
 _BAR_AFTER_SECONDS, _BAR_EVERY_SECONDS = 0.4, 0.2
-_FINISHED = object()
+# Steps of showing a result follow each other until they have taken this long.
+_TURN_SECONDS = 0.02
 _LONGEST_MESSAGE = 420
 # Readable on both themes.
 _ERROR, _WARNING = "#e5484d", "#c27c0e"
@@ -35,7 +36,7 @@ class Job(threading.Thread):
         self.stage, self.fraction = "Starting", 0.0
         self.warnings: list[str] = []
         self.result: Any = None
-        self.error = ""
+        self.error, self.cancelled = "", False
 
     def _on_progress(self, stage: str, fraction: float) -> None:
         self.stage, self.fraction = stage, fraction
@@ -47,16 +48,16 @@ class Job(threading.Thread):
             with progress.watch(self.monitor), collect_warnings(self.warnings.append):
                 self.result = work()
         except Cancelled:
-            pass
+            self.cancelled = True
         except Exception as error:
             self.error = explain(error)
         finally:
             self.monitor.on_progress = progress.Monitor().on_progress  # no cycle keeps the result
 
 
-def _stop_all(stops: list[threading.Event], *_: object) -> None:
+def _stop_all(stops: list[Callable[[], object]], *_: object) -> None:
     for stop in stops:
-        stop.set()
+        stop()
 
 
 class Runner(QWidget):
@@ -70,9 +71,13 @@ class Runner(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.job: Job | None = None
-        self._done: Callable[[Any], object] | None = None
-        self._steps: Iterator[object] | None = None
-        self._stops: list[threading.Event] = []
+        self._done: Callable[[Any], object] = _ignore
+        self._steps: Iterator[object] = iter(())
+        # Whether the job's result is half shown. It is then shown whole, before `_next` starts.
+        self.showing = False
+        self._next: Callable[[], None] | None = None
+        self._resting = False
+        self._stops: list[Callable[[], object]] = []
         self._bar_due = 0.0
         self.bar = QProgressBar()
         self.bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -94,16 +99,26 @@ class Runner(QWidget):
     def busy(self) -> bool:
         return self.job is not None
 
-    def start(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
+    def start(
+        self,
+        work: Callable[[], Any],
+        done: Callable[[Any], object],
+        steps: Callable[[Any], Iterable[object]] = lambda _: (),
+    ) -> None:
         """Call `work` in a thread, then `done` with its result, unless it fails or is dropped.
 
-        `work` must touch no widget and no layer. If `done` is a generator, the window stays
-        responsive between its steps.
+        `work` must touch no widget and no layer. `steps` gets the result ahead of `done`, and the
+        window responds between the items that it yields.
         """
+        if self.showing:
+            self._next = partial(self.start, work, done, steps)
+            return
         self._drop()
         self.say("")
-        self.job, self._done = Job(work), done
-        self._stops[:] = [self.job.monitor.stop]
+        favour_window()
+        self.job = Job(work)
+        self._done, self._steps = done, (showing := _steps_after(self.job, steps))
+        self._stops[:] = [self.job.monitor.stop.set, showing.close]
         self._bar_due = time.monotonic() + _BAR_AFTER_SECONDS
         self.job.start()
         self._timer.start()
@@ -111,7 +126,8 @@ class Runner(QWidget):
 
     def cancel(self, *, quietly: bool = False) -> None:
         """Stop the job and drop its result."""
-        if self.busy and self._steps is None:  # a result that is half shown is shown whole
+        self._next = None
+        if self.busy and not self.showing:
             self._drop()
             self.say("" if quietly else "Cancelled.")
             self.busy_changed.emit()
@@ -144,18 +160,16 @@ class Runner(QWidget):
                 self.say("\n".join(dict.fromkeys(warnings + news)), _WARNING)
 
     def _drop(self) -> None:
-        steps, self._steps = self._steps, None
-        for _ in steps or ():
-            pass
         if self.job is not None:
             self.job.monitor.stop.set()
-        self.job = self._done = None
+        self.job, self._done, self._steps, self.showing = None, _ignore, iter(()), False
+        self._stops.clear()
         self._timer.stop()
         self._progress.hide()
 
     def _poll(self) -> None:
-        job, done = self.job, self._done
-        if job is None or done is None:
+        favour_window()
+        if (job := self.job) is None:
             return
         if job.is_alive():
             if time.monotonic() >= self._bar_due:
@@ -163,26 +177,59 @@ class Runner(QWidget):
                 self.bar.setValue(round(100 * job.fraction))
                 self._progress.show()
                 self._bar_due = time.monotonic() + _BAR_EVERY_SECONDS
-            return
-        if self._steps is None and inspect.isgeneratorfunction(done) and not job.error:
-            self._steps = cast("Iterator[object]", done(job.result))
-        steps, self._steps = self._steps, None
-        try:
-            if steps is not None and next(steps, _FINISHED) is not _FINISHED:
-                self._steps = steps
-        finally:
-            if self._steps is None:
-                self._finish(job, done if steps is None else None)
+        elif self._resting:  # this turn of the event loop goes to drawing the last step
+            self._resting = False
+        else:
+            self._take_steps(job)
 
-    def _finish(self, job: Job, done: Callable[[Any], object] | None) -> None:
+    def _take_steps(self, job: Job) -> None:
+        self.showing, until = True, time.monotonic() + _TURN_SECONDS
+        try:
+            self._resting = any(time.monotonic() > until for _ in self._steps)
+        except BaseException:
+            self._finish(job, _ignore)
+            raise
+        if not self._resting:
+            self._finish(job, self._done)
+        if time.monotonic() > until:
+            _LateRedraw(self.window())
+
+    def _finish(self, job: Job, done: Callable[[Any], object]) -> None:
         self._drop()
         try:
             if job.error:
                 self.fail(job.error)
             else:
                 with self.guard(job.warnings):
-                    if done is not None:
-                        done(job.result)
+                    done(job.result)
         finally:
             job.result = None  # dask's table of thread pools keeps a finished thread alive
-            self.busy_changed.emit()
+            waiting, self._next = self._next, None
+            (waiting or self.busy_changed.emit)()
+
+
+class _LateRedraw(QTimer):
+    """Lets waiting events in before a window is redrawn, which can take as long as a step."""
+
+    def __init__(self, window: QWidget) -> None:
+        super().__init__(window, singleShot=True)
+        self.timeout.connect(self._redraw)
+        window.installEventFilter(self)
+        self.start(2)
+
+    def eventFilter(self, window: QWidget, event: QEvent) -> bool:
+        return bool(event.type() == QEvent.Type.UpdateRequest)
+
+    def _redraw(self) -> None:
+        self.parent().removeEventFilter(self)
+        QCoreApplication.postEvent(self.parent(), QEvent(QEvent.Type.UpdateRequest))
+        self.deleteLater()
+
+
+def _ignore(_: object) -> None:
+    pass
+
+
+def _steps_after(job: Job, steps: Callable[[Any], Iterable[object]]) -> Generator[object]:
+    if not job.error:
+        yield from steps(job.result)

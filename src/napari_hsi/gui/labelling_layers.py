@@ -30,7 +30,9 @@ def add_painted(
     tag = Tag(blank, "labels", state={_PAINTED_ON: cube_layer.unique_id})
     name = name or f"{cube_layer.name}: labels"
     data, options, kind = labels_layer(labels or blank, name, Placement.of(cube_layer), tag=tag)
-    (layer,) = show(viewer, [(data if labels else np.zeros(shape, data.dtype), options, kind)])
+    wide = np.promote_types(data.dtype, np.uint16)  # a shared class list may bring any value
+    data = data.astype(wide, copy=False) if labels else np.zeros(shape, wide)
+    (layer,) = show(viewer, [(data, options, kind)])
     # napari's 10 pixels would cover whole fields of a small scene.
     layer.brush_size = int(np.clip(max(shape) // 40, 2, 20))
     return layer

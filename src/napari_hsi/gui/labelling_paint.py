@@ -13,6 +13,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ..model import Array, Georef, LabelMap
 from .jobs import Job
 from .layers import class_color, class_names, set_classes
+from .pyramid import full_size
 from .tags import tag_of
 
 _STRIP_PIXELS = 2**18
@@ -143,7 +144,7 @@ class Paint(QObject):
 
     def _data(self) -> Any:
         layer = self._layer()
-        return None if layer is None else layer.data[0] if layer.multiscale else layer.data
+        return None if layer is None else full_size(layer.data)
 
     def _current(self) -> _Picture:
         data = self._data()

@@ -14,9 +14,9 @@ from napari.utils.colormaps import Colormap, DirectLabelColormap
 from ..engine import materialize
 from ..model import Array, Cube, LabelMap
 from ..model.colors import default_color, to_hex
-from ..model.cube import as_dask
 from . import stretch
 from .placement import Placement
+from .pyramid import LARGE_PIXELS, cube_levels, full_size, image_levels
 from .tags import KEY, Tag, tag_of
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
@@ -30,7 +30,10 @@ def layer_data(
     kind: str, data: Any, name: str, tag: Tag, placement: Placement | None, **options: Any
 ) -> LayerData:
     """Describe a tagged layer of `kind` "image" or "labels"."""
-    ndim = data.ndim - bool(options.get("rgb"))
+    # napari cannot paint on labels that have levels.
+    if kind == "image" and isinstance(data, np.ndarray):
+        data = image_levels(data)
+    ndim = full_size(data).ndim - bool(options.get("rgb"))
     placed = (placement or Placement()).options(ndim)
     return data, {"name": name, "metadata": {KEY: tag}, **placed, **options}, kind
 
@@ -44,10 +47,11 @@ def cube_layers(
 ) -> list[LayerData]:
     """Describe a cube's layer and its colour composite. A costly cube is materialised first."""
     cube = materialize(cube)
+    cube.source.prepare_bands()
     name = name or cube.name
     limits = stretch.band_limits(cube)
-    data = as_dask(cube.source, (1, -1, -1))
-    tag = Tag(cube, "cube", state={"limits": limits, "array": data.name})
+    data = cube_levels(cube.source)
+    tag = Tag(cube, "cube", state={"limits": limits, "array": full_size(data).name})
     start = tuple(limits[len(limits) // 2])
     layers = [layer_data("image", data, name, tag, placement, rgb=False, contrast_limits=start)]
     if composite and cube.shape[0] >= 3:
@@ -69,12 +73,17 @@ def labels_layer(
     labels: LabelMap, name: str, placement: Placement | None = None, **options: Any
 ) -> LayerData:
     """Describe a labels layer with the classes' names and colours, on a copy of the data."""
-    # Wide enough for classes that the user adds, and narrow for napari's fast colour lookup.
-    narrow = max(labels.names, default=0) < 2**15
-    data = labels.data.astype(np.uint16 if narrow else np.int32)
     options = _class_options(labels.names, labels.colors) | options
     tag = options.pop("tag", None) or Tag(labels, "labels")
-    return layer_data("labels", data, name, tag, placement, **options)
+    return layer_data("labels", label_values(labels), name, tag, placement, **options)
+
+
+def label_values(labels: LabelMap) -> Array:
+    """Return a copy of the data that has room for more classes, and is quick for napari to draw."""
+    top = max(labels.names, default=0)
+    if top < 2**7 and labels.data.size > LARGE_PIXELS:
+        return labels.data.astype(np.uint8)
+    return labels.data.astype(np.uint16 if top < 2**15 else np.int32)
 
 
 def map_layer(
@@ -158,7 +167,7 @@ def is_labels(layer: Any) -> bool:
 
 def _bands_first(layer: Any) -> Any:
     """Return a layer's full-resolution array without the axes of length 1 ahead of the image."""
-    data = layer.data[0] if layer.multiscale else layer.data
+    data = full_size(layer.data)
     if len(data.shape) > 3 and not layer.rgb:
         spare = [axis for axis, size in enumerate(data.shape[:-2]) if size == 1]
         spare = spare[: len(data.shape) - 3]
@@ -169,7 +178,7 @@ def _bands_first(layer: Any) -> Any:
 def cube_of(layer: Any) -> Cube:
     """Return the cube that an image layer shows; the same object while its data is the same."""
     tag = tag_of(layer)
-    if tag.role == "cube" and getattr(layer.data, "name", None) == tag.state["array"]:
+    if tag.role == "cube" and getattr(full_size(layer.data), "name", None) == tag.state["array"]:
         own: Cube = tag.content
         return own
     data, cube = _wrapped.get(layer, (None, None))
@@ -184,7 +193,7 @@ def cube_of(layer: Any) -> Cube:
 
 def flat_labels(layer: Any) -> Array:
     """Return a 2-D copy of a labels layer; paint on any band of a 3-D one counts."""
-    data = np.asarray(layer.data[0] if layer.multiscale else layer.data)
+    data = np.asarray(full_size(layer.data))
     return data.copy() if data.ndim == 2 else data.reshape(-1, *data.shape[-2:]).max(axis=0)
 
 

@@ -13,9 +13,7 @@ from ..io._open import checked_options
 from ..io._text import to_number
 from ..model import Array, HsiError
 from .controls import Choice, Form, ask_open, button, row, text_label
-from .display import show
 from .file_preview import Look, file_layers, look_into
-from .layers import LayerData
 from .panel import Panel
 
 _THUMBNAIL = 132
@@ -191,15 +189,17 @@ class OpenCubeWidget(Panel):
             return
         with self.runner.guard():
             paths, options, as_labels = self._paths, self.options(), self._look.is_labels
-            self.runner.start(lambda: file_layers(paths, options, as_labels), self._add)
+            # Opening the same array again corrects it, so the earlier layers go.
+            key = ("open", *paths, self.variable.currentData())
+            self.start_showing(
+                lambda: (subject(paths), file_layers(paths, options, as_labels)), key, self._opened
+            )
             self._opener = self.runner.job
             self._update_button()
 
-    def _add(self, layers: list[LayerData]) -> None:
-        # Opening the same array again corrects it, so the earlier layers go.
-        show(self.viewer, layers, ("open", *self._paths, self.variable.currentData()))
+    def _opened(self, path: Path, _layers: list[Any]) -> None:
         self.viewer.fit_to_view()
-        self.runner.say(f"Opened {subject(self._paths).name}.")
+        self.runner.say(f"Opened {path.name}.")
 
 
 def _line_edit(placeholder: str = "") -> QLineEdit:

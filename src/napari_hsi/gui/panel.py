@@ -1,5 +1,6 @@
 """The frame of every widget, and the widget that runs a family of methods on a cube."""
 
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -12,7 +13,7 @@ from ..engine.method import Method
 from ..model import Cube, LabelMap
 from .band_view import follow_bands
 from .controls import Form, LayerChoice, button, column, row, set_tip, text_label
-from .display import show
+from .display import showing
 from .export import ExportButton
 from .forms import MethodForm
 from .jobs import Runner
@@ -49,6 +50,27 @@ class Panel(QWidget):
         layout = self._body.layout()
         for widget in widgets:
             layout.insertWidget(layout.count() - 1, widget)
+
+    def start_showing(
+        self,
+        work: Callable[[], tuple[Any, list[LayerData]]],
+        key: Hashable,
+        done: Callable[[Any, list[Any]], object],
+    ) -> None:
+        """Start work that gives a result and layer data; `done` gets it with the added layers."""
+        added: list[Any] = []
+
+        def steps(outcome: tuple[Any, list[LayerData]]) -> Iterator[None]:
+            for layer in self.showing(outcome[1], key):
+                if layer is not None:
+                    added.append(layer)
+                yield
+
+        self.runner.start(work, lambda outcome: done(outcome[0], added), steps)
+
+    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
+        """Put layers in place of the earlier ones with this key, as `display.showing` does."""
+        return showing(self.viewer, layers, key)
 
     def sizeHint(self) -> QSize:
         return QSize(360, 560)
@@ -150,21 +172,20 @@ class MethodPanel(Panel):
         if self.blocker():
             return
         with self.runner.guard():
-            run = self.current_run()
+            self.start_run(self.current_run())
 
-            def work() -> tuple[Any, list[LayerData]]:
-                result = self.compute(run)
-                return result, self.result_layers(run, result)
+    def start_run(self, run: Run) -> None:
+        def work() -> tuple[Any, list[LayerData]]:
+            result = self.compute(run)
+            return result, self.result_layers(run, result)
 
-            self.runner.start(work, partial(self.deliver, run))
+        self.start_showing(work, run.key, partial(self.present, run))
 
-    def deliver(self, run: Run, outcome: tuple[Any, list[LayerData]]) -> Any:
-        """Take the worker's outcome. A widget with many layers makes this a generator."""
-        self.present(run, *outcome)
+    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
+        return showing(self.viewer, layers, key, keep=self.keep.isChecked())
 
-    def present(self, run: Run, result: Any, layers: list[LayerData]) -> None:
-        """Show a result in place of the method's earlier one."""
-        added = show(self.viewer, layers, run.key, keep=self.keep.isChecked())
+    def present(self, run: Run, result: Any, layers: list[Any]) -> None:
+        """Make a result the widget's own, once its layers are in the viewer."""
         self.result = result
         self.export.offer(result, run.name)
-        self.finished(run, result, added)
+        self.finished(run, result, layers)

@@ -1,6 +1,7 @@
 """File > Open, and drag and drop."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from ..io._kinds import open_found, read_any
 from ..io._open import build_labels
 from ..io._raster import Raster
 from ..io._variables import Container
-from ..model import Cube, HsiError, LabelMap, Library, warn
+from ..model import Cancelled, Cube, HsiError, LabelMap, Library, warn
 from .display import for_viewer
 from .layers import LayerData, cube_layers, labels_layer, map_layer
 from .tags import Tag
+from .waiting import wait_for
 
 _PLUGIN = "napari-hsi"
 _NO_LAYERS: list[Any] = [(None,)]  # napari's sign that a file was dealt with
@@ -43,6 +45,22 @@ def read_layers(path: str | Sequence[str]) -> list[LayerData]:
     if paths[0].suffix == ".csv" and _is_napari_table(paths[0]):
         return _napari_layers(path)
     try:
+        outcome = wait_for(f"Opening {subject(paths).name}", partial(_read, paths))
+    except Cancelled:
+        return _NO_LAYERS
+    except ChoiceError:
+        if viewer is None:
+            raise
+        _widget(viewer, "Open cube").choose(paths)
+        return _NO_LAYERS
+    if isinstance(outcome, Library):
+        return _hand_over(outcome, paths[0], viewer)
+    return _napari_layers(path) if outcome is None else for_viewer(outcome, viewer)
+
+
+def _read(paths: list[Path]) -> list[LayerData] | Library | None:
+    """Return None for an ordinary image that is no cube."""
+    try:
         with opening(subject(paths)):
             form = format_of(paths[0]) if len(paths) == 1 else "folder"
             found = read_any(paths)
@@ -53,19 +71,14 @@ def read_layers(path: str | Sequence[str]) -> list[LayerData]:
         if form not in _ORDINARY:
             raise
         warn(f"{error} For now it was opened as an ordinary image.")
-        return _napari_layers(path)
-    except ChoiceError:
-        if viewer is None:
-            raise
-        _widget(viewer, "Open cube").choose(paths)
-        return _NO_LAYERS
+        return None
     if isinstance(content, Library):
-        return _hand_over(content, paths[0], viewer)
+        return content
     if isinstance(content, LabelMap):
         return [labels_layer(content, paths[0].stem)]
     if form in _ORDINARY and (plain := _plain_picture(content, found)) is not None:
         return [plain]
-    return for_viewer(scene_layers(content, paths, found), viewer)
+    return scene_layers(content, paths, found)
 
 
 def scene_layers(

@@ -14,11 +14,12 @@ from ..model import Array, Cube, LabelMap
 from .band_view import current_band, follow_bands
 from .composite_picker import CompositePicker
 from .controls import Form, LayerChoice, button, column, listen, row, set_tip, text_label
-from .display import layers_showing
+from .display import layers_showing, remove
 from .export import save_as
 from .hover import Hover
 from .jobs import Runner
-from .layers import cube_of, is_cube, is_labels, labels_of
+from .labelling_paint import Paint, paint_of
+from .layers import cube_of, is_cube, is_labels
 from .pins import pins_of
 from .placement import image_shape, pixel_at, world_position
 from .plots import Plot, sorted_spectrum
@@ -41,7 +42,7 @@ class SpectraWidget(QWidget):
         self.labels = LayerChoice(viewer, is_labels, "None")
         # Each class's colour, mean and standard deviation.
         self.classes: list[tuple[str, Array, Array]] = []
-        self._watched: Any = None
+        self._paint: Paint | None = None
         self.plot, self.readout = Plot(viewer, height=110), text_label(_HINT)
         self.legend = Legend(visible_rows=3)
         self.pin_on_click = QCheckBox("Pin on click")
@@ -112,12 +113,13 @@ class SpectraWidget(QWidget):
             self.labels.layer = layer
 
     def _on_inputs(self) -> None:
-        for name in ("paint", "set_data", "colormap"):
-            if self._watched is not None:
-                getattr(self._watched.events, name).disconnect(self._on_stroke)
-            if self.labels.layer is not None:
-                listen(self, getattr(self.labels.layer.events, name), self._on_stroke)
-        self._watched = self.labels.layer
+        if self._paint is not None:
+            self._paint.changed.disconnect(self._on_stroke)
+            self._paint.classes_changed.disconnect(self._on_stroke)
+        self._paint = None if self.labels.layer is None else paint_of(self.labels.layer)
+        if self._paint is not None:
+            self._paint.changed.connect(self._on_stroke)
+            self._paint.classes_changed.connect(self._on_stroke)
         self.runner.cancel(quietly=True)
         self._show_classes([])
         self._on_stroke()
@@ -131,8 +133,8 @@ class SpectraWidget(QWidget):
             return
         if image_shape(cube_layer) == image_shape(labels_layer):
             with self.runner.guard():
-                cube, labels = cube_of(cube_layer), labels_of(labels_layer)
-                self.runner.start(lambda: _class_spread(cube, labels), self._show_classes)
+                cube, labels = cube_of(cube_layer), paint_of(labels_layer).snapshot()
+                self.runner.start(lambda: _class_spread(cube, labels()), self._show_classes)
 
     def _show_classes(self, classes: list[tuple[str, Array, Array]]) -> None:
         self.classes = classes
@@ -218,7 +220,7 @@ class SpectraWidget(QWidget):
         layers = self.viewer.layers
         selected = [layer for layer in layers.selection if tag_of(layer).role != "pins"]
         for layer in [layer for layer in layers if tag_of(layer).role == "pins"]:
-            layers.remove(layer)
+            remove(self.viewer, layer)
         if colors and (cube := self.cube.layer) is not None:
             markers = self.viewer.add_points(
                 [pin.position for pin in self.pins.items],

@@ -1,15 +1,17 @@
 """Contrast limits and colour composites."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from ..engine import progress
-from ..engine.tiles import plan_tiles
-from ..model import Array, Cube
+from ..engine.scheduler import stream
+from ..engine.tiles import plan_tiles, split_rows
+from ..model import Array, Cube, Source
 
 _PERCENTILES = (1, 99)
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 24, 200
+_STRIP_PIXELS = 2**18
 _VISIBLE_NM = np.array([640.0, 550.0, 470.0])
 _VISIBLE_TOLERANCE_NM = 45
 
@@ -27,11 +29,15 @@ def limits(values: Array) -> tuple[float, float]:
     return float(low), float(high if high > low else low + max(1.0, abs(low)))
 
 
+def _is_chunked(source: Source) -> bool:
+    return source.row_chunk > 1 and not source.skips_rows
+
+
 def band_limits(cube: Cube) -> Array:
     """Return (bands, 2) contrast limits from a sample of rows."""
     _, height, width = cube.shape
     # A row of a chunked file costs a whole strip of chunks.
-    count = _SAMPLED_ROWS if cube.source.row_chunk == 1 else 4
+    count = 4 if _is_chunked(cube.source) else _SAMPLED_ROWS
     rows = np.unique(((np.arange(count) + 0.5) * height / count).astype(int))
     step = max(1, width // _SAMPLED_COLUMNS)
     sample = np.hstack([np.array(cube.source[:, row, ::step]) for row in rows])
@@ -73,15 +79,23 @@ def composite_caption(cube: Cube, bands: Sequence[int]) -> str:
 
 def composite(cube: Cube, bands: Sequence[int], stretch: Array) -> Array:
     """Return a (y, x, 3) uint8 picture, given each band's contrast limits."""
-    picture = np.empty((*cube.shape[1:], 3), np.uint8)
-    first, last = min(bands), max(bands)
-    for rows in progress.steps(plan_tiles(cube.source), "Making the colour picture"):
-        if cube.source.row_chunk > 1:  # decode each chunk once
-            span = cube.source[first : last + 1, rows]
-            planes = [span[band - first] for band in bands]
-        else:
-            planes = [cube.source[band, rows] for band in bands]
-        for channel, (plane, (low, high)) in enumerate(zip(planes, stretch[[*bands]], strict=True)):
-            scaled = np.nan_to_num((plane - np.float32(low)) * np.float32(255 / (high - low)))
-            picture[rows, :, channel] = scaled.clip(0, 255)
+    source, (_, height, width) = cube.source, cube.shape
+    picture = np.empty((height, width, 3), np.uint8)
+    tall = split_rows(slice(0, height), max(1, _STRIP_PIXELS // width))
+    tiles = tall if source.skips_rows else plan_tiles(source)
+    tasks = [partial(_strip, source, rows, bands, stretch[[*bands]]) for rows in tiles]
+    strips = stream(tasks, "Making the colour picture", batch=len(tasks))
+    for rows, strip in zip(tiles, strips, strict=True):
+        picture[rows] = strip
     return picture
+
+
+def _strip(source: Source, rows: slice, bands: Sequence[int], stretch: Array) -> Array:
+    if _is_chunked(source):  # decode each chunk once
+        span = source[min(bands) : max(bands) + 1, rows]
+        planes = np.array([span[band - min(bands)] for band in bands])
+    else:
+        planes = np.array([source[band, rows] for band in bands])
+    low, high = stretch.T[:, :, None, None]
+    scaled = (planes - low.astype(np.float32)) * (255 / (high - low)).astype(np.float32)
+    return np.asarray(np.fmin(np.fmax(scaled, 0), 255).astype(np.uint8).transpose(1, 2, 0))

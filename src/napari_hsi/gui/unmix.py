@@ -1,7 +1,7 @@
 """The Unmix widget: finds the materials of a cube and maps them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary, ref
@@ -11,7 +11,6 @@ from qtpy.QtCore import QTimer
 from .. import catalog, endmembers
 from ..model import Cube, Library, Unmixing
 from .controls import Form, LayerChoice, button, column, row
-from .display import adding, retire
 from .export import save_as
 from .fields import make_field
 from .hover import Hover
@@ -142,15 +141,14 @@ class UnmixWidget(MethodPanel):
     def result_layers(self, run: Run, result: tuple[Unmixing, Entry]) -> list[LayerData]:
         return unmixing_layers(result[0], run.name, run.placement)
 
-    def deliver(self, run: Run, outcome: tuple[Any, list[LayerData]]) -> Iterator[object]:
-        """Add the layers one by one, since each takes napari a noticeable time."""
-        (unmixing, entry), layers = outcome
+    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
+        with self.maps.held():
+            yield from super().showing(layers, key)
+
+    def present(self, run: Run, result: tuple[Unmixing, Entry], layers: list[Any]) -> None:
+        unmixing, entry = result
         self._origins[unmixing] = _Origin(run.cube, run.name, run.arguments.get("endmembers"))
         self.comparison.add(entry)
-        with self.maps.held():
-            retire(self.viewer, run.key, keep=self.keep.isChecked())
-            yield None
-            yield from adding(self.viewer, layers, run.key)
         self.show_result(unmixing)
         self._scroll_to_materials()
 

@@ -12,6 +12,7 @@ from . import stretch
 from .display import layers_showing
 from .layers import LayerData, labels_layer, layer_data, map_layer, ramp, set_classes
 from .placement import Placement
+from .pyramid import image_levels
 from .tags import Tag, tag_of
 
 _PIXELS_AT_ONCE = 2**18
@@ -81,7 +82,7 @@ def relabel_layers(viewer: Any, result: Unmixing, *, recolor: bool) -> None:
                 layer, dict(enumerate(library.names, 1)), dict(enumerate(library.colors, 1))
             )
         elif recolor and tag.role == "mixture":
-            layer.data = mixture(result)
+            layer.data = image_levels(mixture(result))
         elif recolor and tag.role == "abundance":
             layer.colormap = ramp(library.colors[tag.state["material"]])
         elif not recolor and tag.state["material"] is not None:

@@ -2,21 +2,32 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import napari
 import numpy as np
 from napari.layers import Layer
 
 from ..io import save
-from ..model import ArraySource, Cube, HsiError, Unmixing
+from ..model import ArraySource, Cancelled, Cube, HsiError, Unmixing
+from . import autosave
 from .layers import LayerData, cube_of, is_cube, labels_of
+from .pyramid import full_size
 from .tags import tag_of
+from .waiting import wait_for
 
 
 def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     """Save a labels layer with its class names and colours."""
+    viewer = napari.current_viewer()
+    layers = [] if viewer is None else viewer.layers
+    on_saved = [autosave.saving(viewer, layer) for layer in layers if layer.data is data]
     with _reported():
-        save(labels_of(Layer.create(data, meta, "labels")), path)
+        _save(labels_of(Layer.create(data, meta, "labels")), path)
+    for drop_autosave in on_saved:
+        drop_autosave()
     return [path]
 
 
@@ -28,10 +39,17 @@ def write_images(path: str, layer_data: Sequence[LayerData]) -> list[str]:
     others = [layer for layer in layers if layer not in cubes and tag_of(layer).role != "composite"]
     with _reported():
         if len(cubes) == 1 and not others:
-            save(cube_of(cubes[0]), path)
+            _save(cube_of(cubes[0]), path)
         else:
-            save(_whole_unmixing(layers) or _stacked(layers), path)
+            _save(_whole_unmixing(layers) or _stacked(layers), path)
     return [path]
+
+
+def _save(content: Any, path: str) -> None:
+    try:
+        wait_for(f"Saving {Path(path).name}", partial(save, content, path))
+    except Cancelled:
+        raise HsiError("Saving was cancelled, and no file was changed.") from None
 
 
 @contextmanager
@@ -54,7 +72,7 @@ def _whole_unmixing(layers: list[Any]) -> Unmixing | None:
 
 
 def _stacked(layers: list[Any]) -> Cube:
-    arrays = [layer.data[0] if layer.multiscale else layer.data for layer in layers]
+    arrays = [full_size(layer.data) for layer in layers]
     names = [layer.name for layer in layers]
     if len(layers) == 1 and layers[0].rgb and layers[0].ndim == 2:
         values = np.moveaxis(np.asarray(arrays[0]), -1, 0)

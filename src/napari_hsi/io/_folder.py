@@ -124,6 +124,7 @@ class _Band(Storage):
         self._factor = round(size[0] / self._base.shape[1])
         self.shape, self.chunks, self.portable = (1, *size), self._base.chunks, self._base.portable
         self.dtype = working_dtype(self._base.dtype) if mask else self._base.dtype
+        self.takes_steps = self._factor == 1 and self._base.takes_steps
 
     def read(self, window: Window) -> Array:
         if self._factor == 1:

@@ -24,6 +24,8 @@ class RawStorage(Storage):
     more of it stays in memory than was asked for.
     """
 
+    takes_steps = True
+
     def __init__(
         self, path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: int = 0
     ) -> None:
@@ -46,6 +48,7 @@ class RawStorage(Storage):
             math.prod(self.shape[axis + 1 :]) * self.dtype.itemsize for axis in range(len(window))
         ]
         first = self._offset + sum(w.start * s for w, s in zip(window, strides, strict=True))
+        strides = [(w.step or 1) * s for w, s in zip(window, strides, strict=True)]
         with self.path.open("rb", buffering=0) as file:
             if _span(values, strides) == values.nbytes:
                 _fill(file, first, values)

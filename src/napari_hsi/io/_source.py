@@ -15,7 +15,7 @@ import numpy as np
 from ..model import Array, HsiError, Source
 from ..model.arrays import working_dtype
 from ._faults import naming
-from ._restack import readable
+from ._restack import Restacked, readable
 from ._storage import Storage
 
 _open_sources: "weakref.WeakSet[FileSource]" = weakref.WeakSet()
@@ -106,6 +106,15 @@ class FileSource(Source):
         self._stamp = _stamp(files[0]) if storage.portable else None
         with _lock:
             _open_sources.add(self)
+
+    @property
+    def skips_rows(self) -> bool:
+        return self.storage.takes_steps
+
+    def prepare_bands(self) -> None:
+        if isinstance(self.storage, Restacked) and self.storage.deep:
+            with naming(self.files[0]):
+                self.storage.copy_once()
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
         with naming(self.files[0]):

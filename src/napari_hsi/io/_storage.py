@@ -18,7 +18,7 @@ class Storage(ABC):
 
     `chunks` is the extent along each axis of what must be fetched together. `portable` is True
     if a pickled copy is small and works in another process. `packed` is True if reading means
-    decompressing.
+    decompressing. `takes_steps` is True if a window's slices may have a step.
     """
 
     shape: tuple[int, ...]
@@ -26,6 +26,7 @@ class Storage(ABC):
     chunks: tuple[int, ...]
     portable = True
     packed = False
+    takes_steps = False
 
     @abstractmethod
     def read(self, window: Window) -> Array:
@@ -46,6 +47,7 @@ class InMemory(Storage):
     """An array from a format that cannot be read in parts."""
 
     portable = False
+    takes_steps = True
 
     def __init__(self, array: Array) -> None:
         self._array = array.view()
@@ -70,6 +72,7 @@ class View(Storage):
         self.shape = tuple(1 if axis is None else base.shape[axis] for axis in axes)
         self.chunks = tuple(1 if axis is None else base.chunks[axis] for axis in axes)
         self.dtype, self.portable, self.packed = base.dtype, base.portable, base.packed
+        self.takes_steps = base.takes_steps
 
     def read(self, window: Window) -> Array:
         wanted = dict(zip(self._axes, window, strict=True))
@@ -90,6 +93,7 @@ class Stack(Storage):
         self.dtype = np.result_type(*{band.dtype for band in bands})
         self.chunks = (1, *bands[0].chunks[1:])
         self.portable = all(band.portable for band in bands)
+        self.takes_steps = all(band.takes_steps for band in bands)
 
     def read(self, window: Window) -> Array:
         values = np.empty(extent(window), self.dtype)
@@ -106,4 +110,4 @@ def reversed_axes(storage: Storage) -> Storage:
 
 def extent(window: Window) -> tuple[int, ...]:
     """Return the shape of a window."""
-    return tuple(part.stop - part.start for part in window)
+    return tuple(len(range(part.start, part.stop, part.step or 1)) for part in window)

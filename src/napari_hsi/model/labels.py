@@ -16,6 +16,8 @@ from .record import Fitted, Record
 
 _COUNTED_ROWS = 512
 _LARGEST_BIN = 2**20
+# Up to here, one comparison for each class is quicker than a histogram.
+_COMPARED_CLASSES = 32
 
 
 class LabelMap:
@@ -77,6 +79,10 @@ class LabelMap:
         top = int(self.data.max())
         if top > _LARGEST_BIN:
             values, totals = np.unique(self.data, return_counts=True)
+        elif top <= _COMPARED_CLASSES:
+            values = np.arange(top + 1)
+            strips = np.array_split(self.data, min(len(self.data), 1 + self.data.nbytes // 2**18))
+            totals = np.sum([[np.count_nonzero(s == v) for v in range(top + 1)] for s in strips], 0)
         else:
             # In strips, because bincount copies its input to 64 bits.
             values, totals = np.arange(top + 1), np.zeros(top + 1, np.int64)

@@ -41,12 +41,21 @@ class Source(ABC):
         """The memory that reading one row takes."""
         return self.shape[0] * self.shape[2] * self.dtype.itemsize
 
+    @property
+    def skips_rows(self) -> bool:
+        """True if `read` takes rows with a step, and saves the time of those in between."""
+        return False
+
+    def prepare_bands(self) -> None:  # noqa: B027
+        """Make whole bands cheap to read, which may take a pass over the cube."""
+
     @abstractmethod
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
         """Return (band, y, x) values, scaled and with no-data as NaN.
 
-        Each slice has a start and a stop within the shape, step 1, and is not empty. The result
-        may have any memory order and may be a view, so callers never write to it.
+        Each slice has a start and a stop within the shape, and is not empty. It has no step, but
+        see `skips_rows`. The result may have any memory order and may be a view, so callers never
+        write to it.
         """
 
     def __getitem__(self, key: Any) -> Array:
@@ -64,6 +73,8 @@ class Source(ABC):
                 window.append(slice(ends[0], ends[1] + 1))
                 within.append(slice(None, None, chosen.step))
         sizes = [part.stop - part.start for part in window]
+        if isinstance(rows := within[1], slice) and rows.step > 1 and self.skips_rows:
+            window[1], within[1] = slice(window[1].start, window[1].stop, rows.step), ALL
         values = self.read(*window) if all(sizes) else np.empty(sizes, self.dtype)
         return values[tuple(within)]
 
@@ -80,6 +91,10 @@ class ArraySource(Source):
         chunks = getattr(array, "chunksize", None) or getattr(array, "chunks", None)
         if chunks and isinstance(chunks[self._axes[1]], int):
             self.row_chunk = chunks[self._axes[1]]
+
+    @property
+    def skips_rows(self) -> bool:
+        return isinstance(self._array, np.ndarray)
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
         window = dict(zip(self._axes, (bands, rows, columns), strict=True))

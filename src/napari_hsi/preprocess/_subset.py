@@ -135,15 +135,18 @@ class _Window(DerivedSource):
         wanted = self._bands[bands]
         span = slice(int(wanted[0]), int(wanted[-1]) + 1)
         across = slice(self._left + columns.start, self._left + columns.stop)
-        top, bottom = self._top + rows.start, self._top + rows.stop
+        down = range(self._top + rows.start, self._top + rows.stop, rows.step or 1)
+
+        def lines(part: range) -> Array:
+            return self.parent[span, part.start : part.stop : part.step, across]
+
         if len(wanted) == span.stop - span.start:
-            values = self.parent[span, top:bottom, across]
+            values = lines(down)
         else:
             # In strips: a tile of a few far-apart bands is tall, and spans many bands.
-            step = max(self.row_chunk, (bottom - top) * len(wanted) // (span.stop - span.start))
+            step = max(self.row_chunk, len(down) * len(wanted) // (span.stop - span.start))
             strips = [
-                self.parent[span, row : min(row + step, bottom), across][wanted - span.start]
-                for row in range(top, bottom, step)
+                lines(down[at : at + step])[wanted - span.start] for at in range(0, len(down), step)
             ]
             values = np.concatenate(strips, axis=1)
         return values if self._mask is None else np.where(self._mask[rows, columns], values, np.nan)
