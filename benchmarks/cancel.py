@@ -1,7 +1,5 @@
 """How long each method takes to stop after Cancel, on a million pixels."""
 
-import threading
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -14,22 +12,10 @@ from napari_hsi.engine import materialize, progress
 from napari_hsi.engine.method import Method
 from napari_hsi.model import Cancelled
 
-from .harness import main, table
+from .harness import Looks, main, table
 from .scenes import planted
 
-_PATIENCE_SECONDS = 5
-
-
-class _Deadline(threading.Event):
-    """A Cancel button that presses itself, and notes each time that a method looks at it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.looks = [time.perf_counter()]
-
-    def is_set(self) -> bool:
-        self.looks.append(time.perf_counter())
-        return self.looks[-1] - self.looks[0] > _PATIENCE_SECONDS
+_PATIENCE_SECONDS = 30
 
 
 def _scene(side: int) -> dict[str, Any]:
@@ -58,10 +44,10 @@ def _rows(side: int) -> Iterator[list[Any]]:
         waits = {}
         for method in catalog.methods(family):
             _run(method, small)  # compiles the kernels
-            deadline = _Deadline()
+            deadline = Looks(_PATIENCE_SECONDS)
             with progress.watch(progress.Monitor(stop=deadline)), suppress(Cancelled):
                 _run(method, large)
-            waits[method.name] = np.diff(sorted([*deadline.looks, time.perf_counter()])).max()
+            waits[method.name] = deadline.longest_gap()
         slowest = max(waits, key=waits.__getitem__)
         yield [
             family,

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import psutil
 
 from napari_hsi import HsiWarning
@@ -53,6 +54,22 @@ class PeakMemory:
     def _sample(self) -> None:
         while not self._done.wait(0.01):
             self.peak = max(self.peak, self._resident())
+
+
+class Looks(threading.Event):
+    """A Cancel button that notes each look at it, and presses itself after `patience` seconds."""
+
+    def __init__(self, patience: float = np.inf) -> None:
+        super().__init__()
+        self._times, self._patience = [time.perf_counter()], patience
+
+    def is_set(self) -> bool:
+        self._times.append(now := time.perf_counter())
+        return now - self._times[0] > self._patience
+
+    def longest_gap(self) -> float:
+        """Return the longest time so far in which Cancel would have gone unnoticed."""
+        return float(np.diff(sorted([*self._times, time.perf_counter()])).max())
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -12,9 +12,14 @@ import h5py
 import numpy as np
 
 import napari_hsi as hsi
+from napari_hsi.engine import progress
 
 from .flight_line import CHUNK, FORMS, flight_line, library_and_strokes, second_sensor
-from .harness import PeakMemory, main, table, timed
+from .harness import Looks, PeakMemory, best_time, main, table, timed
+
+# For fcls and its baseline; the best time leaves out compilation and cold caches.
+_REPEATS = 3
+_COLUMNS = ["job", "time (s)", "times the bare loop", "peak resident (GB)", "Cancel (s)"]
 
 
 def _ssma(cube: hsi.Cube, strokes: hsi.LabelMap) -> Any:
@@ -35,17 +40,20 @@ JOBS: dict[str, Callable[[hsi.Cube, hsi.Library, hsi.LabelMap, Path], Any]] = {
 }
 
 
-def _measure(job: str, path: Path) -> tuple[float, float]:
+def _measure(job: str, path: Path) -> tuple[float, float, float]:
+    """Return the seconds, the peak memory and the longest wait for Cancel of the best run."""
     warnings.simplefilter("ignore", hsi.HsiWarning)
     cube = hsi.open_cube(path)
-    library, strokes = library_and_strokes(cube.shape[1:])
-    if job == "fcls":  # load the compiled kernel, as the bare loop has nothing to load
-        hsi.unmix.fcls(hsi.Cube.from_array(cube.source[:, :2], 0), library)
+    inputs = cube, *library_and_strokes(cube.shape[1:]), path.with_name("out.hdr")
+    runs = []
     with PeakMemory() as memory:
-        seconds, _ = timed(partial(JOBS[job], cube, library, strokes, path.with_name("out.hdr")))
-    for file in path.parent.glob("out*"):
-        file.unlink()
-    return seconds, memory.peak
+        for _ in range(_REPEATS if job == "fcls" else 1):
+            with progress.watch(progress.Monitor(stop=(looks := Looks()))):
+                runs.append((timed(partial(JOBS[job], *inputs))[0], looks.longest_gap()))
+            for file in path.parent.glob("out*"):
+                file.unlink()
+    seconds, wait = min(runs)
+    return seconds, memory.peak, wait
 
 
 def _bare_loop(path: Path) -> None:
@@ -62,19 +70,18 @@ def _bare_loop(path: Path) -> None:
 
 
 def _rows(path: Path, jobs: Iterable[str]) -> Iterator[list[Any]]:
-    bare, _ = timed(partial(_bare_loop, path))
-    yield ["bare NumPy loop", round(bare, 1), 1, ""]
+    bare = best_time(partial(_bare_loop, path), _REPEATS)
+    yield ["bare NumPy loop", round(bare, 1), 1, "", ""]
     for job in jobs:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            seconds, peak = pool.submit(_measure, job, path).result()
-        yield [job, round(seconds, 1), round(seconds / bare, 1), round(peak, 2)]
+            seconds, peak, wait = pool.submit(_measure, job, path).result()
+        yield [job, round(seconds, 1), round(seconds / bare, 1), round(peak, 2), round(wait, 1)]
 
 
 def _section(form: str, name: str, jobs: Iterable[str]) -> Callable[[bool], None]:
     def run(quick: bool) -> None:
         with flight_line(form, quick) as path:
-            columns = ["job", "time (s)", "times the bare loop", "peak resident (GB)"]
-            table(form.upper(), columns, _rows(path, jobs))
+            table(form.upper(), _COLUMNS, _rows(path, jobs))
 
     run.__name__ = name
     return run

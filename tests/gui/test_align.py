@@ -73,11 +73,17 @@ def test_same_ground_three_images_and_bad_input(viewer, open_widget, add_cube, f
 
     widget.images.add(layers[2])
     widget.form.choose("ssma", same_ground=True)
+    area = np.broadcast_to(np.arange(24)[:, None] < 20, truth.shape)
+    widget.images.masks_button.click()
+    mask = viewer.add_labels(area.astype(int), visible=False)
+    widget.images.rows[0].area.layer = mask
     widget.run_button.click()
     viewer.layers.remove(layers[1])  # while it runs
     assert finish(widget) == ""
     for number in range(3):
-        np.testing.assert_array_equal(viewer.layers[f"S{number}: SSMA classes"].data, truth)
+        np.testing.assert_array_equal(
+            viewer.layers[f"S{number}: SSMA classes"].data, truth * (area | (number > 0))
+        )
     np.testing.assert_array_equal(paint.data, before)
     assert widget.images.cubes == [layers[0], layers[2]]
     widget.translate_button.click()

@@ -111,3 +111,15 @@ def test_files_that_are_damaged_newer_or_in_use(tmp_path):
     rewrite(path, process=[os.getppid(), 0], format_version=2)
     with pytest.raises(hsi.HsiError, match="newer"):
         leftovers(tmp_path)[0].read()
+
+
+def test_saving_from_the_file_menu_drops_the_autosave(viewer, add_cube, tmp_path):
+    cube = striped_scene()[0]
+    layer = add_painted(viewer, add_cube(cube))
+    layer.paint((5, 5), 1)
+    autosave.wait()
+    assert leftovers(scene_folder(cube))
+    layer.save(str(tmp_path / "paint.hdr"), plugin="napari-hsi")
+    autosave.wait()
+    assert not leftovers(scene_folder(cube))
+    np.testing.assert_array_equal(hsi.open_labels(tmp_path / "paint.hdr"), layer.data)

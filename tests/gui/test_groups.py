@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 from qtpy.QtCore import QItemSelectionModel
 from scenes import striped_scene
@@ -89,13 +91,16 @@ def test_changing_the_count_keeps_the_superpixels(
     assert widget.result.record.arguments["superpixels"] is None
 
     widget.outlines.setChecked(True)
+    finish(drawing := SimpleNamespace(runner=widget.outline_runner))
     outlines = viewer.layers["scene: outlines"]
     corner = outlines.data_to_world((-0.5, -0.5))
     np.testing.assert_allclose(corner, widget.layer.data_to_world((-0.5, -0.5)))
     widget.form.choose("auto", superpixel_count=40)
     widget.run_button.click()
     finish(widget)
+    finish(drawing)
     assert len(made) == 2
     assert viewer.layers["scene: outlines"].data.sum() < outlines.data.sum()
     widget.outlines.setChecked(False)
+    finish(drawing)
     assert "scene: outlines" not in viewer.layers

@@ -48,16 +48,17 @@ class _SpectraSource(DerivedSource):
         if columns.stop - columns.start == width:
             # Whole blocks, so that rounding does not depend on the window.
             top, bottom = top - top % step, min(height, bottom + -bottom % step)
-        values = self.parent[:, top:bottom, columns]
+        values = self.parent.fetch(slice(top, bottom), columns)
         mask = None if self._mask is None else self._mask[top:bottom, columns]
         out = None
         for block in split_rows(slice(0, bottom - top), step):
             progress.check()
             with serial_blas():
-                part = self._compute(values[:, block], None if mask is None else mask[block])
+                part = self._compute(values(block), None if mask is None else mask[block])
             part = part[bands]
             if out is None:  # in the function's own memory order, which spares a transposition
-                out = np.empty_like(part, self.dtype, shape=(len(part), *values.shape[1:]))
+                shape = (len(part), bottom - top, part.shape[2])
+                out = np.empty_like(part, self.dtype, shape=shape)
             out[:, block] = part
         assert out is not None
         return out[:, rows.start - top : rows.stop - top]

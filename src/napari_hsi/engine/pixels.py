@@ -47,11 +47,11 @@ class _TileTask:
         if self.mask is not None:
             blocks = [block for block in blocks if self.mask[block].any()]
         first, top = blocks[0].start, self.rows.start
-        values = self.source[:, top + first : top + blocks[-1].stop]
+        values = self.source.fetch(slice(top + first, top + blocks[-1].stop))
         results = []
         for block in blocks:
             progress.check()
-            result = self._run(values[:, block.start - first : block.stop - first], block)
+            result = self._run(values(slice(block.start - first, block.stop - first)), block)
             if result is not None:
                 results.append((slice(top + block.start, top + block.stop), result))
         return results

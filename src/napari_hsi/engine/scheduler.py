@@ -1,17 +1,17 @@
-"""Runs independent tasks as dask graphs, on threads or on the active distributed client."""
+"""Runs independent tasks on threads, or as dask graphs on the active distributed client."""
 
-import itertools
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from contextvars import ContextVar, copy_context
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 from uuid import uuid4
 
 import dask
-import dask.local
-import dask.threaded
 from dask.system import CPU_COUNT
 
 from . import progress
@@ -51,16 +51,18 @@ def stream(
 
     `portable` tasks may be pickled and sent to a cluster.
     """
-    client = _client() if portable else None
-    finished = itertools.count(1)
-
-    def advance() -> None:
-        progress.report(stage, next(finished) / len(tasks))
-
     progress.report(stage)
-    for start in range(0, len(tasks), batch):
-        some = tasks[start : start + batch]
-        yield from _on_cluster(client, some, advance) if client else _on_threads(some, advance)
+    if (client := _client() if portable else None) is not None:
+        batches = (tasks[start : start + batch] for start in range(0, len(tasks), batch))
+        results = (result for some in batches for result in _on_cluster(client, some))
+    elif len(tasks) == 1 or worker_count() == 1:
+        results = (_run(task) for task in tasks)
+    else:
+        results = _on_threads(tasks, batch)
+    with closing(results):
+        for finished, result in enumerate(results, 1):
+            progress.report(stage, finished / len(tasks))
+            yield result
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T], stage: str) -> list[R]:
@@ -79,32 +81,30 @@ def _run(task: Callable[[], R], monitor: progress.Monitor | None = None) -> R:
         _inside_task.reset(token)
 
 
-def _graph(tasks: Sequence[Callable[[], R]]) -> dict[Any, Any]:
-    name = f"hsi-{uuid4().hex}"
-    return {(name, number): (task,) for number, task in enumerate(tasks)}
+def _on_threads(tasks: Sequence[Callable[[], R]], ahead: int) -> Generator[R]:
+    """Keep the threads supplied while the caller uses the results.
 
-
-def _on_threads(tasks: Sequence[Callable[[], R]], advance: Callable[[], None]) -> Sequence[R]:
-    siblings = progress.Monitor()
-    graph = _graph([partial(copy_context().run, _run, task, siblings) for task in tasks])
-    serial = len(tasks) == 1 or worker_count() == 1
-    get = dask.local.get_sync if serial else dask.threaded.get
-    # Our own callbacks replace the global ones, among them napari's cache, which would race.
-    callbacks = [(None, None, None, lambda *_: advance(), None)]
+    dask's threaded scheduler cannot, and hands out one task at a time, which idles the cores for
+    a quarter of a quick pass.
+    """
+    siblings, pool = progress.Monitor(), ThreadPoolExecutor(worker_count(), "napari-hsi")
+    submitted = (pool.submit(copy_context().run, _run, task, siblings) for task in tasks)
     try:
-        with serial_blas():
-            results: Sequence[R] = get(graph, list(graph), callbacks=callbacks)
+        pending = deque(islice(submitted, ahead))
+        while pending:
+            result = pending.popleft().result()
+            pending.extend(islice(submitted, 1))
+            yield result
     finally:
         siblings.stop.set()  # after an error, the tasks still running end at their next check
-    return results
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _on_cluster(
-    client: Any, tasks: Sequence[Callable[[], R]], advance: Callable[[], None]
-) -> Iterator[R]:
+def _on_cluster(client: Any, tasks: Sequence[Callable[[], R]]) -> Iterator[R]:
     from distributed import wait
 
-    graph = _graph([partial(_run, task) for task in tasks])
+    name = f"hsi-{uuid4().hex}"
+    graph = {(name, number): (partial(_run, task),) for number, task in enumerate(tasks)}
     futures = client.get(graph, list(graph), sync=False)
     try:
         for future in futures:
@@ -112,7 +112,6 @@ def _on_cluster(
                 progress.check()
                 with suppress(TimeoutError):
                     wait(future, timeout=_POLL_SECONDS)
-            advance()
             yield future.result()
     finally:
         client.cancel(futures)

@@ -15,7 +15,8 @@ from ..model.report import Cell
 from . import stretch
 from .align_images import ImageList
 from .align_scatter import LatentScatter
-from .controls import Choice, button, column, row, set_tip, text_label
+from .controls import Choice, button, column, listen, row, set_tip, text_label
+from .display import layers_showing
 from .labelling import SharedLabelling
 from .layers import LayerData, composite_layer, cube_layers, cube_of, labels_layer
 from .panel import MethodPanel, Run
@@ -82,6 +83,7 @@ class AlignWidget(MethodPanel):
             signal.connect(self.update_run_button)
         self.labelling.classes_changed.connect(self._recolor)
         self.runner.busy_changed.connect(self._on_busy)
+        listen(self, self.viewer.layers.events.removed, self._on_removed)
         self.update_run_button()
 
     def blocker(self) -> str:
@@ -108,7 +110,7 @@ class AlignWidget(MethodPanel):
         return AlignRun(
             method,
             cubes[0],
-            self.arguments(),
+            self.arguments() | {"mask": self.images.masks()},
             cubes[0].name,
             placements[0],
             (frozenset(ids), method.name),
@@ -189,6 +191,18 @@ class AlignWidget(MethodPanel):
         self.to_save.addItems(list(self._savable))
         self.to_save.setCurrentIndex(list(self._savable).index(list(fresh)[-1]))
         self.labelling.resume()
+
+    def _on_removed(self, event: Any) -> None:
+        """Let go of what no layer shows any more, which may hold a temporary store."""
+        gone = tag_of(event.value).content
+        if not layers_showing(self.viewer, gone):
+            for name in [name for name, content in self._savable.items() if content is gone]:
+                del self._savable[name]
+                self.to_save.removeItem(self.to_save.findText(name))
+        if self._run and not any(layer.unique_id in self._run.ids for layer in self.viewer.layers):
+            self._run = self.result = None
+            self.scatter.clear()
+            self._results.hide()
 
     def _offer(self, *_: object) -> None:
         name = self.to_save.currentText()

@@ -5,11 +5,12 @@ from typing import Any
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from ..model import Array
 from .align_layout import Arrangement
-from .controls import LayerChoice, button, column, listen, row, set_tip, text_label
+from .controls import Form, LayerChoice, button, column, listen, row, set_tip, text_label
 from .labelling import SharedLabelling
 from .labelling_layers import find_labels
-from .layers import is_cube, is_labels
+from .layers import flat_labels, is_cube, is_labels
 from .tags import tag_of
 
 _LEAST_ROWS = 2
@@ -24,6 +25,10 @@ class ImageRow(QWidget):
         self.labels = LayerChoice(viewer, is_labels, "No labels")
         self.remove_button = button("\N{MULTIPLICATION SIGN}", lambda: owner.remove(self))
         self.remove_button.setFixedWidth(24)
+        self.area = LayerChoice(viewer, is_labels, "Whole image")
+        self.mask_row = Form()
+        self.mask_row.add("Mask", self.area, "Only this layer's painted pixels are worked on.")
+        self.mask_row.setVisible(owner.masks_button.isChecked())
         for choice in (self.cube, self.labels):
             choice.setMinimumContentsLength(4)
         set_tip(self.cube, "An image to align: any 3-D image layer.")
@@ -32,6 +37,7 @@ class ImageRow(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(row(self.cube, self.labels, self.remove_button))
+        layout.addWidget(self.mask_row)
 
 
 class ImageList(QWidget):
@@ -50,13 +56,15 @@ class ImageList(QWidget):
         self.side_by_side = button(
             "Side by side", self._arrange, "Move images that overlap apart, or back again."
         )
-        self.side_by_side.setCheckable(True)
+        self.masks_button = button("Masks", self._show_masks, "Work on a part of each image.")
+        for toggle in (self.side_by_side, self.masks_button):
+            toggle.setCheckable(True)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
         layout.addWidget(text_label("Images and their labels"))
         layout.addWidget(self._holder)
-        layout.addWidget(row(self.add_button, self.side_by_side))
+        layout.addWidget(row(self.add_button, self.side_by_side, self.masks_button))
         for _ in range(_LEAST_ROWS):
             self._new_row()
         labelling.changed.connect(self._show_labels)
@@ -71,6 +79,14 @@ class ImageList(QWidget):
         """The chosen cube layers, each once."""
         chosen = (entry.cube.layer for entry in self.rows)
         return list(dict.fromkeys(layer for layer in chosen if layer is not None))
+
+    def masks(self) -> list[Array | None] | None:
+        """Return a mask or None for each of `cubes`, or None if there is no mask."""
+        chosen = {entry.cube.layer: entry.area.layer for entry in reversed(self.rows)}
+        layers = [chosen[cube_layer] for cube_layer in self.cubes]
+        if not self.masks_button.isChecked() or all(layer is None for layer in layers):
+            return None
+        return [None if layer is None else flat_labels(layer) != 0 for layer in layers]
 
     def add(self, cube_layer: Any = None) -> None:
         """List a cube, by default the next that is not listed."""
@@ -146,6 +162,10 @@ class ImageList(QWidget):
             entry.labels.layer = layer if layer in self._viewer.layers else None
             entry.labels.setEnabled(entry.cube.layer is not None)
         self._showing = False
+
+    def _show_masks(self) -> None:
+        for entry in self.rows:
+            entry.mask_row.setVisible(self.masks_button.isChecked())
 
     def _arrange(self) -> None:
         self._arrangement.restore()

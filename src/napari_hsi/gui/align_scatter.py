@@ -55,6 +55,10 @@ class LatentScatter(QWidget):
         self.key.setText("   ".join(f"{marks[i % len(marks)]} {n}" for i, n in enumerate(names)))
         self._draw()
 
+    def clear(self) -> None:
+        self._alignment = None
+        self.plot.reset()
+
     def recolor(self, colors: dict[int, str]) -> None:
         """Follow the class list."""
         self._colors = self._colors | colors

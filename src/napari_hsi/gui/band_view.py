@@ -1,4 +1,4 @@
-"""Follows the band slider: names the band on the canvas and sets its contrast."""
+"""Follows the band slider: names the band and sets its contrast. Also sizes new layers' brush."""
 
 from typing import Any
 from weakref import WeakKeyDictionary, ref
@@ -6,9 +6,13 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from ..model import Cube
-from .placement import data_position
+from .interpreter import collect_soon
+from .placement import data_position, image_shape
 from .stretch import composite_caption
 from .tags import Tag, detach_duplicate, tag_of
+
+# In pixels; it would cover whole fields of a small scene.
+_NAPARI_BRUSH = 10
 
 
 def band_caption(cube: Cube, band: int) -> str:
@@ -35,7 +39,7 @@ class _BandView:
         self._caption = ""
         viewer.dims.events.point.connect(self._update)
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
-        viewer.layers.events.removed.connect(self._update)
+        viewer.layers.events.removed.connect(self._on_removed)
         viewer.layers.events.reordered.connect(self._update)
 
     def _on_inserted(self, event: Any) -> None:
@@ -44,6 +48,8 @@ class _BandView:
             return
         detach_duplicate(layer, viewer.layers)
         layer.events.visible.connect(self._update)
+        if tag_of(layer).role and getattr(layer, "brush_size", None) == _NAPARI_BRUSH:
+            layer.brush_size = int(np.clip(max(image_shape(layer)) // 40, 2, 20))
         if tag_of(layer).role == "composite":
             layer.events.data.connect(self._update)
         if tag_of(layer).role == "cube" and viewer.dims.ndim >= layer.ndim:
@@ -54,6 +60,11 @@ class _BandView:
             if alone and tag_of(layer).content.wavelengths is not None:
                 # A sensor's first band is often its noisiest.
                 viewer.dims.set_point(viewer.dims.ndim - layer.ndim, bands // 2)
+        self._update()
+
+    def _on_removed(self, event: Any) -> None:
+        if tag_of(event.value).role:
+            collect_soon()  # a layer is part of a cycle, and may hold a temporary store
         self._update()
 
     def _update(self) -> None:

@@ -35,8 +35,10 @@ class ExportButton(QPushButton):
         self._name = ""
         menu = QMenu(self)
         menu.addAction("Save result…", self.save_result)
-        menu.addAction("Save recipe…", self.save_recipe)
-        menu.addAction("Copy as Python", self.copy_as_python)
+        self._repeating = [
+            menu.addAction("Save recipe…", self.save_recipe),
+            menu.addAction("Copy as Python", self.copy_as_python),
+        ]
         self.setMenu(menu)
         self.setMinimumWidth(70)
         runner.busy_changed.connect(self._update)
@@ -49,6 +51,8 @@ class ExportButton(QPushButton):
 
     def _update(self) -> None:
         self.setEnabled(self._content is not None and not self._runner.busy)
+        for action in self._repeating:  # a table of scores has no steps to repeat
+            action.setEnabled(not isinstance(self._content, Report))
 
     def save_result(self) -> None:
         save_as(self._runner, self._content, self._name)

@@ -21,7 +21,7 @@ _SWITCH_SECONDS = 0.001
 
 class _Favour(QTimer):
     def __init__(self) -> None:
-        super().__init__(singleShot=True, interval=_PAUSE_MS)
+        super().__init__(singleShot=True)
         self.timeout.connect(self._on_timeout)
         self._undo = ExitStack()
         self._cursor = None
@@ -38,7 +38,7 @@ class _Favour(QTimer):
             sys.setswitchinterval(_SWITCH_SECONDS)
         if collect:
             self._due_at = 0
-        self.start()
+        self.start(_PAUSE_MS)
 
     def _on_timeout(self) -> None:
         before, self._cursor = self._cursor, QCursor.pos()
@@ -60,16 +60,20 @@ def favour_window() -> None:
     _favour(QCoreApplication.instance()).extend()
 
 
+def collect_soon() -> None:
+    """Collect garbage at the user's next pause."""
+    if (application := QCoreApplication.instance()) is not None:
+        _favour(application).extend(collect=True)
+
+
 @contextmanager
 def collecting_later(*, removing: bool) -> Iterator[None]:
     """Make the collections that napari asks for within the block skip all older objects."""
-    application = QCoreApplication.instance()
     # After a removal napari needs its collection, or some OpenGL drivers crash on Windows.
-    needed = removing and sys.platform == "win32"
-    if application is None or needed or gc.get_freeze_count():
+    if (removing and sys.platform == "win32") or gc.get_freeze_count():
         yield
         return
-    _favour(application).extend(collect=True)
+    collect_soon()
     gc.freeze()
     try:
         yield

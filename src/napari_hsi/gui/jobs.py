@@ -203,7 +203,6 @@ class Runner(QWidget):
                 with self.guard(job.warnings):
                     done(job.result)
         finally:
-            job.result = None  # dask's table of thread pools keeps a finished thread alive
             waiting, self._next = self._next, None
             (waiting or self.busy_changed.emit)()
 

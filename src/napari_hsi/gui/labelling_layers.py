@@ -33,8 +33,6 @@ def add_painted(
     wide = np.promote_types(data.dtype, np.uint16)  # a shared class list may bring any value
     data = data.astype(wide, copy=False) if labels else np.zeros(shape, wide)
     (layer,) = show(viewer, [(data, options, kind)])
-    # napari's 10 pixels would cover whole fields of a small scene.
-    layer.brush_size = int(np.clip(max(shape) // 40, 2, 20))
     return layer
 
 

@@ -11,11 +11,11 @@ from qtpy.QtCore import QTimer
 from ..model import Array, Cube, HsiError
 from ..model.errors import explain
 from ..preprocess._band_math import PRESETS
-from .controls import Choice, Form, button, row
+from .controls import Choice, Form, button, listen, row
 from .hover import Hover
 from .jobs import Runner
 from .labelling_layers import shape_outlines
-from .layers import LayerData, cube_layers
+from .layers import LayerData, cube_layers, cube_of
 from .panel import MethodPanel, Run
 from .placement import Placement, image_shape
 from .prepare_preview import Preview
@@ -56,6 +56,8 @@ class PrepareWidget(MethodPanel):
         self._preview_timer.setInterval(_REST_AFTER_TYPING_MS)
         self._preview_timer.timeout.connect(self._start_preview)
         self._preview_due = False
+        self._layer_id: object = None
+        listen(self, self.viewer.layers.events.removed, self._on_removed)
         self.hover = Hover(self, self.viewer, lambda: self.cube.layer)
         self.hover.moved.connect(self.preview.show_pixel)
         self.presets.activated.connect(self._on_preset)
@@ -79,11 +81,18 @@ class PrepareWidget(MethodPanel):
         return [(data, options | {"colormap": "viridis"}, kind)]
 
     def finished(self, run: Run, result: Cube, layers: list[Any]) -> None:
+        self._layer_id = layers[0].unique_id
+        self.export.offer(cube_of(layers[0]), run.name)  # already computed
         if "eigenvalues" in result.metadata:
             # napari starts a slider in the middle, and the first component matters most.
             self.viewer.dims.set_point(-layers[0].ndim, 0)
             if run.method is self.form.method and self.cube.layer is not None:
                 self.preview.show_step(run.cube, result, None)
+
+    def _on_removed(self, event: Any) -> None:
+        if event.value.unique_id == self._layer_id:  # let go of its temporary store
+            self.result = None
+            self.export.offer(None)
 
     def crop_to_view(self) -> None:
         """Set the crop to the part of the cube that is in view."""

@@ -1,6 +1,8 @@
 """The Segment widget."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 from weakref import ref
 
@@ -9,8 +11,9 @@ from qtpy.QtWidgets import QCheckBox
 
 from ..model import Array, Cube, LabelMap
 from .controls import set_tip
-from .display import show
+from .display import showing
 from .groups import GroupsPanel
+from .jobs import Runner
 from .layers import LayerData, labels_layer, layer_data, map_layer, ramp
 from .panel import Run
 from .placement import Placement
@@ -58,7 +61,9 @@ class SegmentWidget(GroupsPanel):
         self.outlines.toggled.connect(self._show_outlines)
         self.outlines.hide()
         self.outputs.layout().insertWidget(0, self.outlines)
-        self._outlined: Run | None = None
+        self.outline_runner = Runner()  # its own, so that ticking the box drops no run
+        self.outputs.layout().insertWidget(1, self.outline_runner)
+        self._outlined: Callable[[], LayerData] | None = None
 
     def compute(self, run: Run) -> Any:
         made = self._made
@@ -103,20 +108,24 @@ class SegmentWidget(GroupsPanel):
             self.follow(None, None)
             self.runner.say(f"Made {len(result.names):,} superpixels.")
         self.outlines.show()
-        self._outlined = run
+        regions = result.maps.get("superpixels", result.data)
+        self._outlined = partial(_outline_layer, regions, run.source_name, run.placement)
         self._show_outlines()
 
     def _show_outlines(self, *_: object) -> None:
-        run, key = self._outlined, (id(self), "outlines")
-        if run is None or not self.outlines.isChecked():
-            show(self.viewer, [], key)
-            return
-        regions = self.result.maps.get("superpixels", self.result.data)
-        edges, placement = _edges(regions, run.placement)
-        name, tag = f"{run.source_name}: outlines", Tag(None, "map")
-        style = {"colormap": "gray", "blending": "additive", "interpolation2d": "linear"}
-        layer = map_layer(edges, name, tag, placement, contrast_limits=(0, 1), **style)
-        show(self.viewer, [layer], key)
+        describe = self._outlined if self.outlines.isChecked() else None
+        self.outline_runner.start(
+            lambda: [] if describe is None else [describe()],
+            lambda _: None,
+            partial(showing, self.viewer, run=(id(self), "outlines")),
+        )
+
+
+def _outline_layer(regions: Array, source_name: str, placement: Placement) -> LayerData:
+    edges, placement = _edges(regions, placement)
+    name, tag = f"{source_name}: outlines", Tag(None, "map")
+    style = {"colormap": "gray", "blending": "additive", "interpolation2d": "linear"}
+    return map_layer(edges, name, tag, placement, contrast_limits=(0, 1), **style)
 
 
 def _edges(regions: Array, placement: Placement) -> tuple[Array, Placement]:

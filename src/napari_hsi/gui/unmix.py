@@ -29,7 +29,7 @@ from .unmix_view import MapChooser
 class _Origin:
     """What a result was made from."""
 
-    cube: Cube
+    cube: ref[Cube]  # weak, so that its temporary store goes with its layer
     name: str
     request: Request | None
 
@@ -147,7 +147,7 @@ class UnmixWidget(MethodPanel):
 
     def present(self, run: Run, result: tuple[Unmixing, Entry], layers: list[Any]) -> None:
         unmixing, entry = result
-        self._origins[unmixing] = _Origin(run.cube, run.name, run.arguments.get("endmembers"))
+        self._origins[unmixing] = _Origin(ref(run.cube), run.name, run.arguments.get("endmembers"))
         self.comparison.add(entry)
         self.show_result(unmixing)
         self._scroll_to_materials()
@@ -248,4 +248,5 @@ class UnmixWidget(MethodPanel):
     def _show_pixel(self, row: int, column: int) -> None:
         if self._shown is not None:
             with self.runner.guard():
-                self.materials.show_pixel(self._origins[self._shown].cube, self._shown, row, column)
+                cube = self._origins[self._shown].cube()
+                self.materials.show_pixel(cube, self._shown, row, column)

@@ -88,12 +88,13 @@ class Materials(QWidget):
         self.legend.set_details(self._shares)
         self._overlay(1.0)
 
-    def show_pixel(self, cube: Cube, result: Unmixing, row: int, column: int) -> None:
+    def show_pixel(self, cube: Cube | None, result: Unmixing, row: int, column: int) -> None:
         """Show a pixel's fractions, and its fitted spectrum over the measured one."""
         fractions, place = result.abundances[:, row, column], f"Row {row}, column {column}"
         self.legend.set_details(_percent(fractions))
-        if not np.isfinite(fractions).all():
-            self.caption.setText(f"{place} was not unmixed.")
+        mapped = np.isfinite(fractions).all()
+        if cube is None or not mapped:
+            self.caption.setText(place if mapped else f"{place} was not unmixed.")
             self._overlay(1.0)
             return
         self.caption.setText(f"{place}: data grey, fit dashed")

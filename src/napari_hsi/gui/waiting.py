@@ -44,7 +44,6 @@ def wait_for(title: str, work: Callable[[], T]) -> T:
     if job.cancelled:
         raise Cancelled
     result: T = job.result
-    job.result = None
     return result
 
 

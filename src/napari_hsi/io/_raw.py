@@ -4,6 +4,7 @@ import io
 import itertools
 import math
 import mmap
+import os
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +16,8 @@ from ._storage import Storage, Window, extent
 
 _MAPPED_FROM_BYTES = 128 * 2**10
 _PAGE_BYTES = 4096
+# Long enough that a spinning disk spends its time on writing, not on seeking.
+_FLUSHED_RUN_BYTES = 4 * 2**20
 
 
 class RawStorage(Storage):
@@ -94,10 +97,22 @@ def _fill(file: io.FileIO, start: int, values: Array) -> None:
 def write_bands(cube: Cube, path: Path, offset: int = 0) -> None:
     """Stream `cube` into an existing file as little-endian planes, one for each band."""
     dtype = cube.source.dtype.newbyteorder("<")
+    flushed = 0
     with path.open("r+b") as file:
         for rows, values in iter_tiles(cube, "Saving"):
             planes = values.astype(dtype, copy=False)
             write_planes(file, offset, cube.shape[1], (0, rows.start), planes)
+            if (rows.stop - flushed) * cube.shape[2] * dtype.itemsize >= _FLUSHED_RUN_BYTES:
+                _release(file)
+                flushed = rows.stop
+
+
+def _release(file: IO[bytes]) -> None:
+    """Move what was written from the page cache to the disk, so that it evicts no input."""
+    if hasattr(os, "posix_fadvise"):
+        file.flush()
+        os.fdatasync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def write_planes(

@@ -4,7 +4,7 @@ import gc
 import math
 import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 
 from ..model import Array, HsiError, Source
 from ..model.arrays import working_dtype
+from ..model.source import ALL
 from ._faults import naming
 from ._restack import Restacked, readable
 from ._storage import Storage
@@ -117,11 +118,18 @@ class FileSource(Source):
                 self.storage.copy_once()
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
+        return self.decoding.apply(self._stored(bands, rows, columns), bands, self.dtype)
+
+    def fetch(self, rows: slice, columns: slice = ALL) -> Callable[[slice], Array]:
+        bands, columns = slice(0, self.shape[0]), slice(*columns.indices(self.shape[2])[:2])
+        stored = self._stored(bands, rows, columns)
+        return lambda part: self.decoding.apply(stored[:, part], bands, self.dtype)
+
+    def _stored(self, *window: slice) -> Array:
         with naming(self.files[0]):
             if self._stamp is not None and _stamp(self.files[0]) != self._stamp:
                 raise HsiError("The file has changed since it was opened. Open it again.")
-            stored = self.storage.read((bands, rows, columns))
-        return self.decoding.apply(stored, bands, self.dtype)
+            return self.storage.read(window)
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

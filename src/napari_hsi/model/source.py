@@ -1,6 +1,7 @@
 """Where a cube's values come from."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,15 @@ class Source(ABC):
         see `skips_rows`. The result may have any memory order and may be a view, so callers never
         write to it.
         """
+
+    def fetch(self, rows: slice, columns: slice = ALL) -> Callable[[slice], Array]:
+        """Read spectra, and return a function that gives some of their rows, counted from 0.
+
+        Ask it for each row once at most. A source may leave work to it, since a small part stays
+        in the processor's cache.
+        """
+        values = self[:, rows, columns]
+        return lambda part: values[:, part]
 
     def __getitem__(self, key: Any) -> Array:
         """Index with integers and slices, as NumPy does."""

@@ -13,7 +13,8 @@ from ..model import Array
 # Sums may be reordered, but NaN must still propagate.
 _REORDER = {"reassoc", "contract"}
 _GROUP = 3
-_RUN = 512
+_RUN = 1000  # no power of two, whose rows would compete for the same cache lines
+_BANDS_AT_ONCE = 8
 
 
 def project(spectra: Array, vectors: Array) -> tuple[Array, Array]:
@@ -53,33 +54,56 @@ def _by_pixel(spectra: Array, vectors: Array, products: Array, energy: Array) ->
             products[j, p], products[j, p + 1], products[j, p + 2], energy[j] = yu, yv, yw, yy
 
 
+@njit(inline="always")  # type: ignore[untyped-decorator]
+def _eight(values: Array, at: int, step: int) -> tuple[np.float64, ...]:
+    """Return eight values as a tuple, which stays in registers."""
+    # Unsigned, or the check for negative indices keeps a loop over `at` from vectorising.
+    index, wide = np.uint64, np.float64
+    return (
+        wide(values[index(at)]),
+        wide(values[index(at + step)]),
+        wide(values[index(at + 2 * step)]),
+        wide(values[index(at + 3 * step)]),
+        wide(values[index(at + 4 * step)]),
+        wide(values[index(at + 5 * step)]),
+        wide(values[index(at + 6 * step)]),
+        wide(values[index(at + 7 * step)]),
+    )
+
+
+@njit(inline="always")  # type: ignore[untyped-decorator]
+def _dot(x: tuple[float, ...], y: tuple[float, ...]) -> float:
+    low = x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3]
+    return low + x[4] * y[4] + x[5] * y[5] + x[6] * y[6] + x[7] * y[7]
+
+
 @njit(nogil=True, cache=True, fastmath=_REORDER)  # type: ignore[untyped-decorator]
 def _by_band(flat: Array, step: int, vectors: Array, products: Array, energy: Array) -> None:
-    """Take four bands at a time over a run of pixels that stays in the first-level cache."""
+    """Take eight bands and three vectors at a time over a run of pixels that stays in the cache."""
     count, bands = vectors.shape
-    pixels = len(energy)
-    sums, rows = np.empty((count + 1, _RUN)), np.empty((4, _RUN))
-    for start in range(0, pixels, _RUN):
-        run = min(_RUN, pixels - start)
-        sums[:] = 0.0
-        for first in range(0, bands, 4):
-            for k in range(4):
-                if first + k < bands:
-                    line = flat[(first + k) * step + start :]
-                    for i in range(run):
-                        rows[k, i] = line[i]
-                else:
-                    rows[k] = 0.0
-            for i in range(run):
-                sums[count, i] += (
-                    rows[0, i] ** 2 + rows[1, i] ** 2 + rows[2, i] ** 2 + rows[3, i] ** 2
-                )
-            for p in range(count):
-                a, b = vectors[p, first], vectors[p, min(first + 1, bands - 1)]
-                c, d = vectors[p, min(first + 2, bands - 1)], vectors[p, min(first + 3, bands - 1)]
+    grouped = bands - bands % _BANDS_AT_ONCE
+    sums, squares = np.empty((count, _RUN)), np.empty(_RUN)
+    for start in range(0, len(energy), _RUN):
+        run = min(_RUN, len(energy) - start)
+        sums[:], squares[:] = 0.0, 0.0
+        for band in range(0, grouped, _BANDS_AT_ONCE):
+            for p in range(0, count, _GROUP):
+                u, v = _eight(vectors[p], band, 1), _eight(vectors[p + 1], band, 1)
+                w, us, vs, ws = _eight(vectors[p + 2], band, 1), sums[p], sums[p + 1], sums[p + 2]
                 for i in range(run):
-                    sums[p, i] += a * rows[0, i] + b * rows[1, i] + c * rows[2, i] + d * rows[3, i]
+                    x = _eight(flat, band * step + start + i, step)
+                    us[i], vs[i], ws[i] = us[i] + _dot(u, x), vs[i] + _dot(v, x), ws[i] + _dot(w, x)
+                    if p == 0:
+                        squares[i] += _dot(x, x)
+        for band in range(grouped, bands):
+            line = flat[band * step + start :]
+            for i in range(run):
+                squares[i] += np.float64(line[i]) ** 2
+            for p in range(count):
+                weight, total = vectors[p, band], sums[p]
+                for i in range(run):
+                    total[i] += weight * line[i]
         for i in range(run):
-            energy[start + i] = sums[count, i]
+            energy[start + i] = squares[i]
             for p in range(count):
                 products[start + i, p] = sums[p, i]

@@ -11,6 +11,7 @@ _LARGEST_TABLE = 12
 _WORST_CONDITION = 1e9
 _PIVOTS = 8
 _SLACK = 1e-13
+_UNSOLVED = np.inf
 
 
 class QuadraticSolver:
@@ -33,8 +34,11 @@ class QuadraticSolver:
     def solve(self, linear: Array) -> tuple[Array, Array]:
         """Return the solutions and a'Ga - 2c'a, which is ||x - Ea||^2 - ||x||^2."""
         linear = np.require(linear, np.float64, ["C", "W"])
-        solutions, costs = np.empty_like(linear), np.empty(len(linear))
-        _solve_rows(self._gram, self._table, self._sum_to_one, linear, solutions, costs)
+        solutions, costs = np.empty_like(linear), np.full(len(linear), _UNSOLVED)
+        if len(self._table):
+            _look_up(self._gram, self._table, linear, solutions, costs, (0,) * len(self._gram))
+        if (costs == _UNSOLVED).any():
+            _search(self._gram, self._sum_to_one, linear, solutions, costs)
         return solutions, costs
 
 
@@ -74,21 +78,29 @@ def _support_table(gram: Array, sum_to_one: bool) -> Array:
     return np.ascontiguousarray(table)
 
 
+@njit(inline="always")  # type: ignore[untyped-decorator]
+def _cost(gram: Array, linear: Array, solutions: Array, i: int, count: int) -> float:
+    cost = 0.0
+    for j in range(count):
+        value = -2.0 * linear[i, j]
+        for k in range(count):
+            value += gram[j, k] * solutions[i, k]
+        cost += value * solutions[i, j]
+    return cost
+
+
 @njit(nogil=True, cache=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
-def _solve_rows(
-    gram: Array, table: Array, sum_to_one: bool, linear: Array, solutions: Array, costs: Array
+def _look_up(
+    gram: Array, table: Array, linear: Array, solutions: Array, costs: Array, slots: tuple[int, ...]
 ) -> None:
-    pixels, count = linear.shape
-    floats, integers = workspace(count)
-    for i in range(pixels):
+    """`slots` has an item for each unknown: numba knows a tuple's length, and unrolls the loops."""
+    count = len(slots)
+    for i in range(len(linear)):
         total = 0.0
         for j in range(count):
             total += linear[i, j]
-        if not np.isfinite(total):
-            solutions[i] = costs[i] = np.nan
-            continue
-        support, wrong = len(table) - 1, 1
-        for _ in range(_PIVOTS if len(table) else 0):
+        support = len(table) - 1
+        for _ in range(_PIVOTS if np.isfinite(total) else 0):
             wrong = 0
             for j in range(count):
                 value = table[support, j, count]
@@ -98,13 +110,16 @@ def _solve_rows(
                 solutions[i, j] = max(value, 0.0) * (support >> j & 1)
             support ^= wrong
             if wrong == 0:
+                costs[i] = _cost(gram, linear, solutions, i, count)
                 break
-        if wrong:
+
+
+@njit(nogil=True, cache=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
+def _search(gram: Array, sum_to_one: bool, linear: Array, solutions: Array, costs: Array) -> None:
+    floats, integers = workspace(len(gram))
+    for i in np.flatnonzero(costs == _UNSOLVED):
+        if np.isfinite(linear[i].sum()):
             active_set(gram, linear[i], sum_to_one, solutions[i], floats, integers)
-        cost = 0.0
-        for j in range(count):
-            value = -2.0 * linear[i, j]
-            for k in range(count):
-                value += gram[j, k] * solutions[i, k]
-            cost += value * solutions[i, j]
-        costs[i] = cost
+            costs[i] = _cost(gram, linear, solutions, i, len(gram))
+        else:
+            solutions[i] = costs[i] = np.nan
