@@ -52,14 +52,11 @@ def _browsing_rows(quick: bool) -> Iterator[list[Any]]:
         with flight_line(form, quick) as path:
             viewer, widgets = _window()
             opening = _drawn(partial(viewer.open, path, plugin=PLUGIN))
-            steps = [_drawn(partial(viewer.dims.set_current_step, 0, b)) for b in (20, 21, 22)]
+            steps = [_drawn(partial(viewer.dims.set_current_step, 0, b)) for b in range(20, 29)]
             pixels = np.random.default_rng(0).integers(0, 500, (30, 2)).tolist()
             spectra = [_drawn(partial(widgets["Spectra"].hover.moved.emit, *p)) for p in pixels]
-            yield [
-                form.upper(),
-                round(opening / 1000, 1),
-                *np.median([steps * 10, spectra], axis=1).round(),
-            ]
+            medians = [round(np.median(times)) for times in (steps, spectra)]
+            yield [form.upper(), round(opening / 1000, 1), *medians]
             viewer.close()
 
 
@@ -102,7 +99,7 @@ def _add_second_sensor(viewer: Any, cube: hsi.Cube, strokes: hsi.LabelMap) -> No
     add_painted(viewer, layer, paint)
 
 
-def stall_rows(path: Path, runs: Sequence[tuple[str, str, dict[str, Any]]]) -> Iterator[list[Any]]:
+def _stall_rows(path: Path, runs: Sequence[tuple[str, str, dict[str, Any]]]) -> Iterator[list[Any]]:
     viewer, widgets = _window()
     source, *_ = viewer.open(path, plugin=PLUGIN)
     strokes = library_and_strokes(cube_of(source).shape[1:])[1]
@@ -136,7 +133,7 @@ def stall_rows(path: Path, runs: Sequence[tuple[str, str, dict[str, Any]]]) -> I
 def stalls(quick: bool) -> None:
     columns = ["run", "while working (ms)", "while showing the result (ms)", "added", "removed"]
     with flight_line("bil", quick) as path:
-        table("Longest stall of the GUI thread, BIL", columns, stall_rows(path, _RUNS))
+        table("Longest stall of the GUI thread, BIL", columns, _stall_rows(path, _RUNS))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The pictures of the tutorial "Align two sensors"."""
 
-from stage import Stage
+from .stage import Stage
 
 stage = Stage("Align", "two_sensors")
 stage.shoot("align-labels")

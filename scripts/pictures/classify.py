@@ -1,7 +1,8 @@
 """The pictures of the tutorial "Paint and classify"."""
 
 import numpy as np
-from stage import Stage
+
+from .stage import Stage
 
 # Each stroke is (row, first column, last column).
 STROKES = {

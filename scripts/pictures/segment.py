@@ -1,7 +1,8 @@
 """The pictures of the tutorial "Segment and merge"."""
 
 from qtpy.QtWidgets import QTableWidgetSelectionRange
-from stage import Stage
+
+from .stage import Stage
 
 stage = Stage("Segment", "indian_pines")
 widget = stage.widget

@@ -8,6 +8,7 @@ from typing import Any
 
 import napari
 from PIL import Image
+from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
 from napari_hsi.gui.launch import PLUGIN, dock_widgets
@@ -35,6 +36,8 @@ class Stage:
         until = time.monotonic() + seconds
         while time.monotonic() < until:
             QApplication.processEvents()
+            # Without a running loop, Qt would leave deleted widgets on the screen.
+            QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             time.sleep(0.01)
             if any(widget.runner.busy for widget in self.widgets.values()):
                 until = time.monotonic() + seconds

@@ -1,9 +1,9 @@
 """The pictures of the tutorial "Unmix a scene"; the first also heads the README."""
 
-from stage import Stage
-
 import napari_hsi as hsi
 from napari_hsi.samples import mixed_scene
+
+from .stage import Stage
 
 stage = Stage("Unmix", "mixed_scene")
 widget, known = stage.widget, mixed_scene()[1].endmembers

@@ -27,7 +27,10 @@ def test_the_slider_names_the_band_and_uncovers_it(viewer, add_cube):
 
 def test_cubes_with_other_band_counts_show_wherever_the_sliders_are(viewer, add_cube):
     cubes = [mixed_scene(bands=bands)[0] for bands in (30, 4, 50, 4)]
-    layers = [add_cube(cube) for cube in cubes]
+    layers = [add_cube(cubes[0])]
+    viewer.scene.camera.zoom = 77
+    layers += [add_cube(cube) for cube in cubes[1:]]
+    assert viewer.scene.camera.zoom == pytest.approx(77)
     assert viewer.dims.nsteps[:3] == (50, 4, 30)
     viewer.dims.current_step = (44, 2, 29, 0, 0)
     for layer, cube, band in zip(layers, cubes, (29, 2, 44, 2), strict=True):

@@ -115,6 +115,19 @@ class Form(QWidget):
                 part.setVisible(visible)
 
 
+def align_labels(*forms: Form) -> None:
+    """Make the fields of forms that lie above each other start at one line."""
+    role = QFormLayout.ItemRole.LabelRole
+    items = [form.rows.itemAt(at, role) for form in forms for at in range(form.rows.rowCount())]
+    labels = [item.widget() for item in items if item is not None]
+    for label in labels:
+        label.setMinimumWidth(0)
+        label.ensurePolished()
+    width = max((label.sizeHint().width() for label in labels if not label.isHidden()), default=0)
+    for label in labels:
+        label.setMinimumWidth(width)
+
+
 def _arrow(symbol: str) -> QIcon:
     """Draw a symbol in a grey that shows in both themes."""
     picture = QPixmap(32, 32)

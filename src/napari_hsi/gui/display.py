@@ -83,7 +83,7 @@ def showing(
         for description in for_viewer(layers, viewer):
             added = _create(description, run)
             yield None
-            yield add_unselected(viewer, added)
+            yield _add(viewer, added)
         ending.enter_context(collecting_later(removing=bool(leaving)))
     yield None
     if added is not None and added in viewer.layers:
@@ -91,11 +91,24 @@ def showing(
         yield None
 
 
+def _add(viewer: Any, layer: Any) -> Any:
+    """Keep the user's zoom, which napari resets for a layer that brings a new slider."""
+    camera, first = viewer.scene.camera, not viewer.layers
+    view = camera.center, camera.zoom
+    add_unselected(viewer, layer)
+    if not first:
+        camera.center, camera.zoom = view
+    return layer
+
+
 def _create(description: LayerData, run: Hashable) -> Any:
-    layer = Layer.create(*description)
+    data, options, kind = description
+    # A layer that starts hidden gets a black thumbnail.
+    layer = Layer.create(data, options | {"visible": True}, kind)
+    layer.visible = options.get("visible", True)
     tag = tag_of(layer)
     tag.run = run
-    if description[2] == "labels":
+    if kind == "labels":
         layer.events.paint.connect(lambda _: setattr(tag, "run", None))
     return layer
 

@@ -38,16 +38,16 @@ class MethodForm(QWidget):
         for index, method in enumerate(self._methods):
             self.choice.addItem(method.title)
             self.choice.setItemData(index, method.summary, Qt.ItemDataRole.ToolTipRole)
-        self._main, self._rest = Form(), Form()
-        self._main.add(label, self.choice)
-        self._main.show_row(self.choice, len(self._methods) > 1)
-        self._main.add("", self.summary)
+        self.main, self._rest = Form(), Form()
+        self.main.add(label, self.choice)
+        self.main.show_row(self.choice, len(self._methods) > 1)
+        self.main.add("", self.summary)
         self._advanced_content = column(self._rest)
         self.advanced = Section("Advanced", self._advanced_content)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
-        layout.addWidget(self._main)
+        layout.addWidget(self.main)
         layout.addWidget(self.advanced)
         self.choice.currentIndexChanged.connect(self._show_method)
         self._show_method()
@@ -76,7 +76,7 @@ class MethodForm(QWidget):
 
     def _show_method(self, *_: object) -> None:
         self.summary.setText(self.method.summary.replace("`", ""))
-        for form in (self._main, self._rest):
+        for form in (self.main, self._rest):
             for shown in self.fields.values():
                 form.remove(shown.widget)
         self.fields = {}
@@ -85,7 +85,7 @@ class MethodForm(QWidget):
             if field is not None:
                 self.fields[name] = field
                 main = parameter.option.main or parameter.required or name == "mask"
-                form = self._main if main else self._rest
+                form = self.main if main else self._rest
                 form.add(parameter.option.label, field.widget, f"{parameter.help} ({name})")
                 field.widget.show()
         own_controls = self._advanced_content.layout().count() > 1

@@ -12,7 +12,7 @@ from .. import catalog
 from ..engine.method import Method
 from ..model import Cube, LabelMap
 from .band_view import follow_bands
-from .controls import Form, LayerChoice, button, column, row, set_tip, text_label
+from .controls import Form, LayerChoice, align_labels, button, column, row, set_tip, text_label
 from .display import showing
 from .export import ExportButton
 from .forms import MethodForm
@@ -126,8 +126,17 @@ class MethodPanel(Panel):
         self.cube.changed.connect(self.update_run_button)
         self.form.changed.connect(self.update_run_button)
         self.runner.busy_changed.connect(self.update_run_button)
+        self.form.method_changed.connect(self._align_labels)
         # Not the subclass's blocker, whose controls do not exist yet.
         self._show_blocker(MethodPanel.blocker(self))
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        self._align_labels()
+
+    def _align_labels(self) -> None:
+        nested = [form for form in self.inputs.findChildren(Form) if form.isVisibleTo(self)]
+        align_labels(self.inputs, *nested, self.form.main)
 
     def blocker(self) -> str:
         """Say what is missing before Run can be pressed, or return ""."""

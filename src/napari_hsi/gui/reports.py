@@ -38,7 +38,7 @@ class ConfusionPlot(Plot):
         image.setColorMap(pg.colormap.get("viridis"))
         self.addItem(image)
         numbers = {name: str(number) for number, name in enumerate(report.confusion_rows, 1)}
-        down = [f"{name[:_LONGEST_TICK]} {numbers[name]}" for name in report.confusion_rows]
+        down = [f"{_shortened(name)} {numbers[name]}" for name in report.confusion_rows]
         across = [numbers.get(name) or name.split(" ")[-1][:3] for name in report.confusion_columns]
         for side, ticks in (("left", down), ("bottom", across)):
             self.getAxis(side).setTicks([[(at + 0.5, tick) for at, tick in enumerate(ticks)]])
@@ -58,6 +58,10 @@ class ConfusionPlot(Plot):
             if 0 <= row < len(rows) and 0 <= column < len(columns):
                 text = f"{report.confusion[row, column]} px of {rows[row]} as {columns[column]}"
         set_tip(self, text)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_TICK else f"{name[: _LONGEST_TICK - 1]}…"
 
 
 class ReportView(QWidget):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from qtpy.QtCore import QEventLoop, Qt
-from qtpy.QtWidgets import QApplication, QLabel, QProgressDialog
+from qtpy.QtWidgets import QApplication, QLabel, QMainWindow, QProgressDialog, QWidget
 
 from ..model import Cancelled, warn
 from .interpreter import favour_window
@@ -48,7 +48,10 @@ def wait_for(title: str, work: Callable[[], T]) -> T:
 
 
 def _watch(job: Job, title: str) -> None:
-    dialog = QProgressDialog(QApplication.activeWindow())
+    # A window that gets a dropped file is often not the active one.
+    shown = filter(QWidget.isVisible, QApplication.topLevelWidgets())
+    windows = (widget for widget in shown if isinstance(widget, QMainWindow))
+    dialog = QProgressDialog(QApplication.activeWindow() or next(windows, None))
     label = QLabel(title)
     label.setTextFormat(Qt.TextFormat.PlainText)
     dialog.setLabel(label)
