@@ -6,7 +6,7 @@ from scenes import mixed_scene
 
 import napari_hsi as hsi
 from napari_hsi.gui.display import show
-from napari_hsi.gui.layers import cube_of, is_cube, labels_layer, labels_of
+from napari_hsi.gui.layers import cube_layers, cube_of, is_cube, labels_layer, labels_of
 from napari_hsi.gui.placement import Placement
 
 
@@ -72,3 +72,14 @@ def test_results_lie_on_their_source_and_painted_ones_stay(viewer):
     (third,) = run()
     (fourth,) = run(keep=True)
     assert list(viewer.layers) == [source, second, third, fourth]
+
+
+def test_a_rerun_takes_over_the_name_and_the_slider(viewer, add_cube):
+    add_cube(mixed_scene()[0], composite=False)
+    for bands in (4, 6):
+        (layer,) = show(viewer, cube_layers(mixed_scene(bands=bands)[0], "PCA", composite=False), 1)
+        assert [other.name for other in viewer.layers] == ["scene", "PCA"]
+        assert viewer.layers[1] is layer
+        assert viewer.dims.nsteps[:-2] == (bands, 30)
+    show(viewer, [], 1)
+    assert viewer.dims.nsteps[:-2] == (30,)

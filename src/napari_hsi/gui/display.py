@@ -18,7 +18,9 @@ from .tags import tag_in, tag_of
 _EVERYWHERE = 1e6
 
 
-def for_viewer(layers: Sequence[LayerData], viewer: Any) -> list[LayerData]:
+def for_viewer(
+    layers: Sequence[LayerData], viewer: Any, without: Sequence[Any] = ()
+) -> list[LayerData]:
     """Adapt layer data to the viewer that will show it, if there is one.
 
     Cubes with the same band count share a slider. Another count gets a slider of its own,
@@ -27,7 +29,8 @@ def for_viewer(layers: Sequence[LayerData], viewer: Any) -> list[LayerData]:
     if viewer is None:
         return list(layers)
     follow_bands(viewer)
-    sliders = {layer.ndim: layer.level_shapes[0][0] for layer in viewer.layers if layer.ndim > 2}
+    stacks = [layer for layer in viewer.layers if layer.ndim > 2 and layer not in without]
+    sliders = {layer.ndim: layer.level_shapes[0][0] for layer in stacks}
     return [
         _on_slider(layer, sliders) if tag_in(layer[1].get("metadata")).role == "cube" else layer
         for layer in layers
@@ -75,15 +78,20 @@ def showing(
         return
     # In a batch napari rebuilds the canvas, and collects garbage, once at the end.
     with ExitStack() as ending, viewer.layers.batched_update():
-        for layer in leaving:
-            if layer in layers_of_run(viewer, run):  # unless it was painted on meanwhile
-                tag_of(layer).run = None
-                viewer.layers.remove(layer)
-                yield None
-        for description in for_viewer(layers, viewer):
+        # Cubes leave last, or napari would take down their slider and build it again.
+        cubes = [layer for layer in leaving if layer.ndim > 2]
+        yield from _removing(viewer, [layer for layer in leaving if layer not in cubes], run)
+        for layer in cubes:
+            layer.name += " (earlier)"
+        for description in for_viewer(layers, viewer, without=cubes):
             added = _create(description, run)
             yield None
-            yield _add(viewer, added)
+            if viewer.layers and added.ndim > viewer.dims.ndim:  # it takes as long as adding
+                with _keeping_zoom(viewer):
+                    viewer.dims.ndim = added.ndim
+                yield None
+            yield add_unselected(viewer, added)
+        yield from _removing(viewer, cubes, run)
         ending.enter_context(collecting_later(removing=bool(leaving)))
     yield None
     if added is not None and added in viewer.layers:
@@ -91,14 +99,18 @@ def showing(
         yield None
 
 
-def _add(viewer: Any, layer: Any) -> Any:
-    """Keep the user's zoom, which napari resets for a layer that brings a new slider."""
-    camera, first = viewer.scene.camera, not viewer.layers
-    view = camera.center, camera.zoom
-    add_unselected(viewer, layer)
-    if not first:
-        camera.center, camera.zoom = view
-    return layer
+def _removing(viewer: Any, layers: list[Any], run: Hashable) -> Iterator[None]:
+    for layer in layers:
+        if layer in layers_of_run(viewer, run):  # unless it was painted on meanwhile
+            tag_of(layer).run = None
+            with _keeping_zoom(viewer):
+                viewer.layers.remove(layer)
+            yield
+
+
+def _keeping_zoom(viewer: Any) -> Any:
+    """napari would reset the view when a slider comes or goes."""
+    return viewer.dims.events.order.blocker(viewer.fit_to_view)
 
 
 def _create(description: LayerData, run: Hashable) -> Any:
