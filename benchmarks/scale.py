@@ -18,7 +18,7 @@ from .flight_line import CHUNK, FORMS, flight_line, library_and_strokes, second_
 from .harness import Looks, PeakMemory, best_time, main, table, timed
 
 # For fcls and its baseline; the best time leaves out compilation and cold caches.
-_REPEATS = 3
+_REPEATS = 5
 _COLUMNS = ["job", "time (s)", "times the bare loop", "peak resident (GB)", "Cancel (s)"]
 
 

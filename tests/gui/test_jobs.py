@@ -36,6 +36,19 @@ def test_a_half_shown_result_is_shown_whole_before_the_next_job(qtbot):
     assert log == ["event", "step of first", "first", "second"]
 
 
+def test_a_fault_while_showing_becomes_a_sentence(qtbot):
+    runner = jobs.Runner()
+    qtbot.addWidget(runner)
+
+    def steps(_):
+        yield
+        raise hsi.HsiError("The file has changed.")
+
+    runner.start(int, lambda _: pytest.fail("It went on."), steps)
+    qtbot.waitUntil(lambda: not runner.busy)
+    assert runner.message.text() == "The file has changed."
+
+
 @pytest.mark.usefixtures("_one_step_a_turn")
 def test_closing_a_widget_between_steps_leaves_the_canvas_working(viewer, open_widget, qtbot):
     widget, ended = open_widget("Cluster"), []

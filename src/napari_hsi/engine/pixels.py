@@ -1,6 +1,7 @@
 """The one place that decides which pixels and bands a method sees."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -154,6 +155,13 @@ class Pixels:
         for whole in maps:
             whole[..., ~filled, :] = blank((), whole.dtype)
         return tuple(maps)
+
+    def unscaled(self) -> tuple["Pixels", float]:
+        """Return these pixels as `Source.unscaled` gives them, for `map` without `screen`."""
+        other = copy(self)
+        source, factor = self.cube.source.unscaled()
+        other.cube = self.cube.replace(source=source)
+        return other, factor
 
     def valid(self, *, nonzero: bool = False) -> Array:
         """Flag the valid pixels, optionally without those that are zero in every band."""

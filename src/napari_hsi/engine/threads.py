@@ -1,7 +1,7 @@
 """Keeps BLAS on one thread while a method runs.
 
-dask supplies the threads, so more would oversubscribe the cores, and the rounding of a threaded
-BLAS call depends on the thread count.
+The scheduler supplies the threads, so more would oversubscribe the cores, and the rounding of a
+threaded BLAS call depends on the thread count.
 """
 
 import threading

@@ -186,6 +186,8 @@ class Runner(QWidget):
         self.showing, until = True, time.monotonic() + _TURN_SECONDS
         try:
             self._resting = any(time.monotonic() > until for _ in self._steps)
+        except (HsiError, OSError) as error:  # such as a file that has gone since it was read
+            job.error = explain(error)
         except BaseException:
             self._finish(job, _ignore)
             raise

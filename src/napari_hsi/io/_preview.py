@@ -97,6 +97,10 @@ def sample_bands(cube: Cube, bands: tuple[int, ...]) -> tuple[Array, bool]:
         whole = False
     step = math.ceil(max(rows.stop - rows.start, columns.stop - columns.start) / _THUMBNAIL_PIXELS)
     across = slice(columns.start, columns.stop, step)
-    down = slice(rows.start, rows.stop, step)
-    planes = [cube.source[band, down, across] for band in progress.steps(bands, "Reading a sample")]
+    planes = []
+    for band in progress.steps(bands, "Reading a sample"):
+        if chunk_rows > 1 or step == 1:
+            planes.append(cube.source[band, rows.start : rows.stop : step, across])
+        else:
+            planes.append(np.array([cube.source[band, y, across] for y in range(0, height, step)]))
     return np.array(planes), whole

@@ -85,13 +85,16 @@ def _read_plane(file: io.FileIO, start: int, span: int, strides: list[int], plan
 
 
 def _fill(file: io.FileIO, start: int, values: Array) -> None:
-    file.seek(start)
     rest = values.reshape(-1).view(np.uint8).data
     while len(rest):
-        count = file.readinto(rest)
+        if hasattr(os, "preadv"):  # one call, and so one wait for the GIL
+            count = os.preadv(file.fileno(), [rest], start)
+        else:
+            file.seek(start)
+            count = file.readinto(rest) or 0
         if not count:
             raise HsiError("The file ends before its data does. Copy it again.")
-        rest = rest[count:]
+        rest, start = rest[count:], start + count
 
 
 def write_bands(cube: Cube, path: Path, offset: int = 0) -> None:

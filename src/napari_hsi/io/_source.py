@@ -21,6 +21,7 @@ from ._storage import Storage
 
 _open_sources: "weakref.WeakSet[FileSource]" = weakref.WeakSet()
 _lock = threading.Lock()
+_SHORT = (np.dtype(np.int16), np.dtype(np.uint16))
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,13 +124,34 @@ class FileSource(Source):
     def fetch(self, rows: slice, columns: slice = ALL) -> Callable[[slice], Array]:
         bands, columns = slice(0, self.shape[0]), slice(*columns.indices(self.shape[2])[:2])
         stored = self._stored(bands, rows, columns)
-        return lambda part: self.decoding.apply(stored[:, part], bands, self.dtype)
+        return lambda part: self._decoded(stored[:, part], bands)
+
+    def unscaled(self) -> tuple[Source, float]:
+        decoding = self.decoding
+        if self.storage.dtype not in _SHORT or np.ndim(decoding.gain) or np.any(decoding.offset):
+            return self, 1.0
+        return _Unscaled(self), float(decoding.gain) / decoding.divisor
+
+    def _decoded(self, stored: Array, bands: slice) -> Array:
+        return self.decoding.apply(stored, bands, self.dtype)
 
     def _stored(self, *window: slice) -> Array:
         with naming(self.files[0]):
             if self._stamp is not None and _stamp(self.files[0]) != self._stamp:
                 raise HsiError("The file has changed since it was opened. Open it again.")
             return self.storage.read(window)
+
+
+class _Unscaled(FileSource):
+    def __init__(self, source: FileSource) -> None:
+        vars(self).update(vars(source), decoding=Decoding(source.decoding.nodata))
+
+    @property
+    def row_bytes(self) -> int:
+        return self.shape[0] * self.shape[2] * self.storage.dtype.itemsize
+
+    def _decoded(self, stored: Array, bands: slice) -> Array:
+        return stored if self.decoding.missing(stored) is None else super()._decoded(stored, bands)
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

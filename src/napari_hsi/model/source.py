@@ -68,6 +68,13 @@ class Source(ABC):
         values = self[:, rows, columns]
         return lambda part: values[:, part]
 
+    def unscaled(self) -> tuple["Source", float]:
+        """Return a source and the factor that turns its values into this one's.
+
+        Its `fetch` gives a file's integers where none is missing, which saves converting them.
+        """
+        return self, 1.0
+
     def __getitem__(self, key: Any) -> Array:
         """Index with integers and slices, as NumPy does."""
         key = key if isinstance(key, tuple) else (key,)

@@ -13,7 +13,7 @@ from ..model import Array
 # Sums may be reordered, but NaN must still propagate.
 _REORDER = {"reassoc", "contract"}
 _GROUP = 3
-_RUN = 1000  # no power of two, whose rows would compete for the same cache lines
+_RUN = 1024
 _BANDS_AT_ONCE = 8
 
 

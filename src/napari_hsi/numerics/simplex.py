@@ -94,24 +94,26 @@ def _look_up(
     gram: Array, table: Array, linear: Array, solutions: Array, costs: Array, slots: tuple[int, ...]
 ) -> None:
     """`slots` has an item for each unknown: numba knows a tuple's length, and unrolls the loops."""
-    count = len(slots)
-    for i in range(len(linear)):
-        total = 0.0
-        for j in range(count):
-            total += linear[i, j]
-        support = len(table) - 1
-        for _ in range(_PIVOTS if np.isfinite(total) else 0):
-            wrong = 0
+    count, left = len(slots), len(linear)
+    pending, supports = np.arange(left), np.full(left, len(table) - 1)
+    # Pivot by pivot, not pixel by pixel: then no branch depends on the data.
+    for _ in range(_PIVOTS):
+        earlier, left = left, 0
+        for at in range(earlier):
+            i, support, wrong = np.uint64(pending[at]), supports[at], 0
+            entry = np.uint64(support)  # unsigned indices need no check for a minus sign
             for j in range(count):
-                value = table[support, j, count]
+                value = table[entry, j, count]
                 for k in range(count):
-                    value += table[support, j, k] * linear[i, k]
+                    value += table[entry, j, k] * linear[i, k]
                 wrong |= (value < -_SLACK) << j
                 solutions[i, j] = max(value, 0.0) * (support >> j & 1)
-            support ^= wrong
-            if wrong == 0:
-                costs[i] = _cost(gram, linear, solutions, i, count)
-                break
+            pending[left], supports[left] = i, support ^ wrong
+            left += wrong != 0
+    for row in range(len(linear)):
+        cost = _cost(gram, linear, solutions, row, count)
+        costs[row] = cost if np.isfinite(cost) else _UNSOLVED
+    costs[pending[:left]] = _UNSOLVED
 
 
 @njit(nogil=True, cache=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
