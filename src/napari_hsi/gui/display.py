@@ -114,13 +114,10 @@ def _keeping_zoom(viewer: Any) -> Any:
 
 
 def _create(description: LayerData, run: Hashable) -> Any:
-    data, options, kind = description
-    # A layer that starts hidden gets a black thumbnail.
-    layer = Layer.create(data, options | {"visible": True}, kind)
-    layer.visible = options.get("visible", True)
+    layer = Layer.create(*description)
     tag = tag_of(layer)
     tag.run = run
-    if kind == "labels":
+    if description[2] == "labels":
         layer.events.paint.connect(lambda _: setattr(tag, "run", None))
     return layer
 
