@@ -2,13 +2,11 @@
 
 import itertools
 import threading
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..engine import progress
-from ..engine.scheduler import stream
+from ..engine import parallel_map, progress
 from ..engine.tiles import split_rows
 from ..model import Array, HsiError, warn
 from ._raw import RawStorage, write_planes
@@ -90,13 +88,12 @@ class Restacked(Storage):
         width = max(1, _PIECE_BYTES // (depth * height * step * self.dtype.itemsize)) * step
         if width >= columns:  # then take several strips of chunks at once
             height *= width // columns
-        panels, tasks = [], []
+        panels, pieces = [], []
         for across in _pieces(columns, width):
             panels.append(scratch_storage((bands, rows, across.stop - across.start), self.dtype))
             for through, down in itertools.product(_pieces(bands, depth), _pieces(rows, height)):
-                tasks.append(partial(self._copy_piece, panels[-1], (through, down, across)))
-        for _ in stream(tasks, "Unpacking", batch=len(tasks)):
-            pass
+                pieces.append((panels[-1], (through, down, across)))
+        parallel_map(lambda piece: self._copy_piece(*piece), pieces, "Unpacking")
         return panels
 
     def _copy_piece(self, panel: RawStorage, window: Window) -> None:

@@ -9,7 +9,7 @@ from ..engine import Bands, Mask, method
 from ..engine.pixels import NO_PIXELS
 from ..model import Array, Cube, HsiError, Unmixing
 from ..numerics.simplex import QuadraticSolver
-from ._problem import Endmembers, LibraryScale, Normalize, Problem, Scaling, prepare
+from ._problem import Endmembers, LibraryScale, Normalize, Problem, Scaling, as_rmse, prepare
 
 
 @method("Fully constrained (FCLS)", short="FCLS")
@@ -150,23 +150,21 @@ class _BlockFit:
     scaling: Scaling
     solve: Callable[[Array], tuple[Array, Array]]
     factor: float
-    dtype: np.dtype[np.floating]
 
     def __call__(self, spectra: Array) -> tuple[Array, Array]:
         products, energy = self.scaling.project(spectra, self.factor * self.endmembers)
         with np.errstate(invalid="ignore"):
             abundances, costs = self.solve(products)
-            squares = np.maximum(self.factor**2 * energy + costs, 0)
-            rmse = np.sqrt(squares / spectra.shape[1]).astype(self.dtype)
+            rmse = as_rmse(self.factor**2 * energy + costs, spectra)
         if not (finite := np.isfinite(rmse)).all():
             abundances[~finite] = rmse[~finite] = np.nan
-        return abundances.T.astype(self.dtype, order="C").T, rmse
+        return abundances.T.astype(rmse.dtype, order="C").T, rmse
 
 
 def _maps(problem: Problem, solve: Callable[[Array], tuple[Array, Array]]) -> tuple[Array, Array]:
     plain = problem.scaling == Scaling()
     pixels, factor = problem.pixels.unscaled() if plain else (problem.pixels, 1.0)
-    fit = _BlockFit(problem.endmembers, problem.scaling, solve, factor, pixels.cube.source.dtype)
+    fit = _BlockFit(problem.endmembers, problem.scaling, solve, factor)
     abundances, rmse = pixels.map(fit, "Unmixing", screen=False)
     if np.isnan(rmse).all():
         raise HsiError(NO_PIXELS)

@@ -9,6 +9,7 @@ import numpy as np
 from ..engine import Bands, Mask, Option, Pixels
 from ..engine.statistics import extremes
 from ..model import Array, Cube, HsiError, Library, Unmixing, warn
+from ..model.arrays import working_dtype
 from ..numerics.projection import project
 from ..numerics.resample import library_on
 from ..numerics.simplex import fcls
@@ -156,7 +157,9 @@ def linear_rmse(endmembers: Array, scaling: Scaling, spectra: Array, abundances:
 
 def as_rmse(squares: Array, spectra: Array) -> Array:
     """Turn squared residuals, which rounding may have made negative, into RMSE."""
-    return np.asarray(np.sqrt(np.maximum(squares, 0) / spectra.shape[1]), spectra.dtype)
+    return np.asarray(
+        np.sqrt(np.maximum(squares, 0) / spectra.shape[1]), working_dtype(spectra.dtype)
+    )
 
 
 def class_means(library: Library) -> Library:
