@@ -141,9 +141,9 @@ def live_in_napari(quick: bool) -> None:
     import napari
     from qtpy.QtWidgets import QApplication
 
-    from napari_hsi.gui.display import show
-    from napari_hsi.gui.labelling_layers import add_painted
-    from napari_hsi.gui.layers import cube_layers
+    from napari_hsi.gui.labelling.edits import add_painted
+    from napari_hsi.gui.layers.convert import cube_layers
+    from napari_hsi.gui.layers.display import show
 
     def until_mapped(action: Callable[[], Any]) -> None:
         earlier = widget.result

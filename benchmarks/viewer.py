@@ -14,10 +14,10 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
 import napari_hsi as hsi
-from napari_hsi.gui.display import show
-from napari_hsi.gui.labelling_layers import add_painted
-from napari_hsi.gui.launch import PLUGIN, dock_widgets
-from napari_hsi.gui.layers import cube_layers, cube_of
+from napari_hsi.gui.labelling.edits import add_painted
+from napari_hsi.gui.layers.convert import cube_layers, cube_of
+from napari_hsi.gui.layers.display import show
+from napari_hsi.gui.plugin.launch import PLUGIN, dock_widgets
 
 from .flight_line import FORMS, flight_line, library_and_strokes, second_sensor
 from .harness import main, table, timed

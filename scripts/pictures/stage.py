@@ -11,7 +11,7 @@ from PIL import Image
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
-from napari_hsi.gui.launch import PLUGIN, dock_widgets
+from napari_hsi.gui.plugin.launch import PLUGIN, dock_widgets
 
 PICTURES = Path(__file__).parents[2] / "docs" / "pictures"
 

@@ -4,49 +4,49 @@ contributions:
   commands:
     - id: napari-hsi.open_cube
       title: Open cube
-      python_name: napari_hsi.gui.open_cube:OpenCubeWidget
+      python_name: napari_hsi.gui.widgets.open_cube.widget:OpenCubeWidget
     - id: napari-hsi.spectra
       title: Spectra
-      python_name: napari_hsi.gui.spectra:SpectraWidget
+      python_name: napari_hsi.gui.widgets.spectra.widget:SpectraWidget
     - id: napari-hsi.prepare
       title: Prepare
-      python_name: napari_hsi.gui.prepare:PrepareWidget
+      python_name: napari_hsi.gui.widgets.prepare.widget:PrepareWidget
     - id: napari-hsi.unmix
       title: Unmix
-      python_name: napari_hsi.gui.unmix:UnmixWidget
+      python_name: napari_hsi.gui.widgets.unmix.widget:UnmixWidget
     - id: napari-hsi.cluster
       title: Cluster
-      python_name: napari_hsi.gui.cluster:ClusterWidget
+      python_name: napari_hsi.gui.widgets.groups.cluster:ClusterWidget
     - id: napari-hsi.segment
       title: Segment
-      python_name: napari_hsi.gui.segment:SegmentWidget
+      python_name: napari_hsi.gui.widgets.groups.segment:SegmentWidget
     - id: napari-hsi.classify
       title: Classify
-      python_name: napari_hsi.gui.classify:ClassifyWidget
+      python_name: napari_hsi.gui.widgets.classify.widget:ClassifyWidget
     - id: napari-hsi.align
       title: Align
-      python_name: napari_hsi.gui.align:AlignWidget
+      python_name: napari_hsi.gui.widgets.align.widget:AlignWidget
     - id: napari-hsi.batch
       title: Batch
-      python_name: napari_hsi.gui.batch:BatchWidget
+      python_name: napari_hsi.gui.widgets.batch:BatchWidget
     - id: napari-hsi.indian_pines
       title: Indian Pines (AVIRIS, Purdue University)
-      python_name: napari_hsi.gui.sample_data:indian_pines
+      python_name: napari_hsi.gui.plugin.samples:indian_pines
     - id: napari-hsi.mixed_scene
       title: Synthetic mixed scene
-      python_name: napari_hsi.gui.sample_data:mixed_scene
+      python_name: napari_hsi.gui.plugin.samples:mixed_scene
     - id: napari-hsi.two_sensors
       title: Two sensors, for alignment
-      python_name: napari_hsi.gui.sample_data:two_sensors
+      python_name: napari_hsi.gui.plugin.samples:two_sensors
     - id: napari-hsi.read
       title: Open a hyperspectral cube, labels or a spectral library
-      python_name: napari_hsi.gui.reader:get_reader
+      python_name: napari_hsi.gui.plugin.reader:get_reader
     - id: napari-hsi.write_images
       title: Save a cube or maps
-      python_name: napari_hsi.gui.writer:write_images
+      python_name: napari_hsi.gui.plugin.writer:write_images
     - id: napari-hsi.write_labels
       title: Save labels with their names and colours
-      python_name: napari_hsi.gui.writer:write_labels
+      python_name: napari_hsi.gui.plugin.writer:write_labels
   readers:
     - command: napari-hsi.read
       # ENVI data files have any suffix or none; the reader declines what is not ours.

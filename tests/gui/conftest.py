@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from napari_hsi.gui.jobs import Job
+from napari_hsi.gui.jobs.runner import Job
 
 
 @pytest.fixture(autouse=True)
@@ -42,8 +42,8 @@ def open_widget(viewer, qtbot):
 @pytest.fixture
 def add_cube(viewer):
     """Show a Cube as the reader would, and return its layer."""
-    from napari_hsi.gui.display import show
-    from napari_hsi.gui.layers import cube_layers
+    from napari_hsi.gui.layers.convert import cube_layers
+    from napari_hsi.gui.layers.display import show
 
     return lambda cube, **options: show(viewer, cube_layers(cube, **options))[0]
 

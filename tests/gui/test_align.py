@@ -1,8 +1,8 @@
 import numpy as np
 from scenes import striped_scene
 
-from napari_hsi.gui.layers import cube_of, labels_of
-from napari_hsi.gui.tags import tag_of
+from napari_hsi.gui.layers.convert import cube_of, labels_of
+from napari_hsi.gui.layers.tags import tag_of
 
 
 def test_paint_on_two_images_with_the_mouse_and_get_every_output(

@@ -7,10 +7,11 @@ import pytest
 from scenes import striped_scene
 
 import napari_hsi as hsi
-from napari_hsi.gui import autosave, autosave_files
-from napari_hsi.gui.autosave_files import leftovers, scene_folder, write
-from napari_hsi.gui.labelling_layers import add_painted
-from napari_hsi.gui.layers import labels_of, set_classes
+from napari_hsi.gui.labelling import autosave
+from napari_hsi.gui.labelling.edits import add_painted
+from napari_hsi.gui.layers.convert import labels_of, set_classes
+from napari_hsi.gui.workspace import autosaved_labels as autosave_files
+from napari_hsi.gui.workspace.autosaved_labels import leftovers, scene_folder, write
 
 LABELS = hsi.LabelMap([[0, 300]], {300: "Wäter", 4: "Soil"}, {300: "#123456"})
 

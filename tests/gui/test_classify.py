@@ -6,11 +6,11 @@ from scenes import smooth_spectra, striped_scene
 
 import napari_hsi as hsi
 from napari_hsi.classify import _features
-from napari_hsi.gui import export
-from napari_hsi.gui.classify_hint import doubtful_spots
-from napari_hsi.gui.display import show
-from napari_hsi.gui.layers import map_layer
-from napari_hsi.gui.tags import Tag
+from napari_hsi.gui.controls import export
+from napari_hsi.gui.layers.convert import map_layer
+from napari_hsi.gui.layers.display import show
+from napari_hsi.gui.layers.tags import Tag
+from napari_hsi.gui.widgets.classify.hint import doubtful_spots
 
 CUBE, TRUTH = striped_scene(shape=(40, 60))
 

@@ -10,10 +10,10 @@ from qtpy.QtCore import QCoreApplication, QEvent
 import napari_hsi as hsi
 from napari_hsi import catalog
 from napari_hsi.engine import materialize, progress
-from napari_hsi.gui.display import layers_showing, show
-from napari_hsi.gui.launch import open_viewer
-from napari_hsi.gui.layers import labels_layer
-from napari_hsi.gui.tags import tag_of
+from napari_hsi.gui.layers.convert import labels_layer
+from napari_hsi.gui.layers.display import layers_showing, show
+from napari_hsi.gui.layers.tags import tag_of
+from napari_hsi.gui.plugin.launch import open_viewer
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
 

@@ -5,8 +5,8 @@ from qtpy.QtCore import QItemSelectionModel
 from scenes import striped_scene
 
 import napari_hsi as hsi
-from napari_hsi.gui.display import show
-from napari_hsi.gui.layers import class_names, labels_layer, labels_of
+from napari_hsi.gui.layers.convert import class_names, labels_layer, labels_of
+from napari_hsi.gui.layers.display import show
 from napari_hsi.segment import _regions
 
 

@@ -7,9 +7,10 @@ from scenes import mixed_scene
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
-from napari_hsi.gui import jobs, reader, writer
-from napari_hsi.gui.layers import cube_layers
-from napari_hsi.gui.waiting import wait_for
+from napari_hsi.gui.jobs import runner as jobs
+from napari_hsi.gui.jobs.waiting import wait_for
+from napari_hsi.gui.layers.convert import cube_layers
+from napari_hsi.gui.plugin import reader, writer
 from napari_hsi.model import warn
 
 

@@ -5,14 +5,14 @@ from scenes import striped_scene
 from skimage.draw import polygon2mask
 
 import napari_hsi as hsi
-from napari_hsi.gui import labelling_paint
-from napari_hsi.gui.controls import LayerChoice
-from napari_hsi.gui.display import show
-from napari_hsi.gui.jobs import Runner
-from napari_hsi.gui.labelling import Labelling, SharedLabelling
-from napari_hsi.gui.labelling_layers import add_painted
-from napari_hsi.gui.layers import class_color, class_names, is_cube, labels_layer
-from napari_hsi.gui.placement import Placement
+from napari_hsi.gui.controls.basic import LayerChoice
+from napari_hsi.gui.jobs.runner import Runner
+from napari_hsi.gui.labelling import paint as labelling_paint
+from napari_hsi.gui.labelling.edits import add_painted
+from napari_hsi.gui.labelling.widgets import Labelling, SharedLabelling
+from napari_hsi.gui.layers.convert import class_color, class_names, is_cube, labels_layer
+from napari_hsi.gui.layers.display import show
+from napari_hsi.gui.layers.placement import Placement
 from napari_hsi.model import Georef
 
 GEOREF = Georef((30.0, 0.0, 1000.0, 0.0, -30.0, 5000.0))

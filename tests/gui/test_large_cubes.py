@@ -10,16 +10,17 @@ from numpy.testing import assert_array_equal
 from scenes import mixed_scene, striped_scene
 
 import napari_hsi as hsi
-from napari_hsi.gui import interpreter, pyramid
-from napari_hsi.gui.labelling_layers import add_painted
-from napari_hsi.gui.launch import dock_widgets
-from napari_hsi.gui.layers import cube_of
+from napari_hsi.gui.compat import interpreter
+from napari_hsi.gui.labelling.edits import add_painted
+from napari_hsi.gui.layers import pyramid
+from napari_hsi.gui.layers.convert import cube_of
+from napari_hsi.gui.plugin.launch import dock_widgets
 
 
 @pytest.fixture(autouse=True)
 def _everything_is_large(monkeypatch):
     monkeypatch.setattr(pyramid, "LARGE_PIXELS", 100)
-    monkeypatch.setattr("napari_hsi.gui.layers.LARGE_PIXELS", 100)
+    monkeypatch.setattr("napari_hsi.gui.layers.convert.LARGE_PIXELS", 100)
     monkeypatch.setattr(pyramid, "_COARSEST_SIDE", 8)
     monkeypatch.setattr(pyramid, "_CHUNKS", (1, 5, 7))
 

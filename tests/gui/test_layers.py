@@ -5,9 +5,9 @@ from napari.layers._layer_actions import _duplicate_layer
 from scenes import mixed_scene
 
 import napari_hsi as hsi
-from napari_hsi.gui.display import show
-from napari_hsi.gui.layers import cube_layers, cube_of, is_cube, labels_layer, labels_of
-from napari_hsi.gui.placement import Placement
+from napari_hsi.gui.layers.convert import cube_layers, cube_of, is_cube, labels_layer, labels_of
+from napari_hsi.gui.layers.display import show
+from napari_hsi.gui.layers.placement import Placement
 
 
 def test_the_slider_names_the_band_and_uncovers_it(viewer, add_cube):

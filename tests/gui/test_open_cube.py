@@ -11,8 +11,8 @@ from scipy.io import savemat
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
-from napari_hsi.gui import file_preview
-from napari_hsi.gui.layers import cube_of
+from napari_hsi.gui.layers.convert import cube_of
+from napari_hsi.gui.widgets.open_cube import preview as file_preview
 
 
 @pytest.fixture

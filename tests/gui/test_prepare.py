@@ -3,8 +3,8 @@ from scenes import mixed_scene
 from scipy.signal import savgol_filter
 from sklearn.decomposition import PCA
 
-from napari_hsi.gui.layers import cube_of
-from napari_hsi.gui.placement import Placement, world_position
+from napari_hsi.gui.layers.convert import cube_of
+from napari_hsi.gui.layers.placement import Placement, world_position
 
 
 def test_preview_scree_crop_and_index(viewer, open_widget, add_cube, finish, mouse, qtbot):

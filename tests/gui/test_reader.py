@@ -8,8 +8,8 @@ from scenes import striped_scene
 from scipy.io import savemat
 
 import napari_hsi as hsi
-from napari_hsi.gui.layers import class_names, cube_of
-from napari_hsi.gui.reader import get_reader, read_layers
+from napari_hsi.gui.layers.convert import class_names, cube_of
+from napari_hsi.gui.plugin.reader import get_reader, read_layers
 
 
 def test_cubes_and_labels_become_layers(viewer, tmp_path):

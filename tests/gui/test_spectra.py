@@ -4,8 +4,8 @@ from qtpy.QtWidgets import QFileDialog
 from scenes import mixed_scene
 
 import napari_hsi as hsi
-from napari_hsi.gui.pins import pins_of
-from napari_hsi.gui.placement import Placement
+from napari_hsi.gui.layers.placement import Placement
+from napari_hsi.gui.workspace.pins import pins_of
 
 
 def test_hover_pin_rename_and_save(

@@ -12,9 +12,9 @@ from scipy.io import savemat
 import napari_hsi as hsi
 from napari_hsi import catalog
 from napari_hsi.engine import progress
-from napari_hsi.gui.display import layers_showing, show
-from napari_hsi.gui.layers import class_names, labels_layer
-from napari_hsi.gui.pins import pins_of
+from napari_hsi.gui.layers.convert import class_names, labels_layer
+from napari_hsi.gui.layers.display import layers_showing, show
+from napari_hsi.gui.workspace.pins import pins_of
 from napari_hsi.model.colors import to_rgb
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
@@ -177,7 +177,7 @@ def test_every_method_shows_what_python_gives(widget, add_cube, run, monkeypatch
             layers[layer[1]["name"]] = Layer.create(*layer)
             yield
 
-    monkeypatch.setattr("napari_hsi.gui.panel.showing", note_layers)
+    monkeypatch.setattr("napari_hsi.gui.widgets.panel.showing", note_layers)
     cube, truth, fractions = mixed_scene(2, noise=0.003)
     add_cube(cube, composite=False)
     widget.use_library(truth, "truth")

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scenes import mixed_scene, striped_scene
 
 import napari_hsi as hsi
-from napari_hsi.gui.layers import cube_layers, labels_layer, map_layer
-from napari_hsi.gui.tags import Tag
+from napari_hsi.gui.layers.convert import cube_layers, labels_layer, map_layer
+from napari_hsi.gui.layers.tags import Tag
 from napari_hsi.model import Georef
 
 PLACE = Georef((30.0, 0.0, 5e5, 0.0, -30.0, 4e6))

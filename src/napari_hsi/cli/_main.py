@@ -95,7 +95,7 @@ def _view(files: list[str]) -> int:
         raise HsiError("There is no screen to open napari on; --help lists what runs without one.")
     if not any(map(find_spec, ("PyQt6", "PySide6", "PyQt5"))):
         raise HsiError("The viewer needs Qt: run 'pip install PyQt6'.")
-    from ..gui.launch import launch
+    from ..gui.plugin.launch import launch
 
     launch(files)
     return 0

@@ -1,0 +1,1 @@
+"""Painting classes on a scene."""

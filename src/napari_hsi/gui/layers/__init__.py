@@ -1,0 +1,1 @@
+"""Shows the workspace as napari layers, and follows what the user does to them."""

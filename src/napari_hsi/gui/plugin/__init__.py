@@ -1,0 +1,1 @@
+"""What napari's manifest and the launcher call: reader, writers, samples and start window."""

@@ -1,0 +1,1 @@
+"""A module or folder for each widget. Widgets are views of the workspace."""

@@ -1,0 +1,86 @@
+"""The labelled pixels of all images in the latent space."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ...controls.basic import Choice, row, set_tip, text_label
+from ...controls.plots import Plot
+
+if TYPE_CHECKING:
+    from ....align import Alignment
+
+_SYMBOLS = {
+    "o": "\N{BLACK CIRCLE}",
+    "t1": "\N{BLACK UP-POINTING TRIANGLE}",
+    "s": "\N{BLACK SQUARE}",
+    "d": "\N{BLACK DIAMOND}",
+    "star": "\N{BLACK STAR}",
+    "t": "\N{BLACK DOWN-POINTING TRIANGLE}",
+}
+_MOST_POINTS = 600
+_HEIGHT = 170
+
+
+class LatentScatter(QWidget):
+    """Two latent axes, with a colour for each class and a symbol for each image."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self._alignment: Alignment | None = None
+        self._colors: dict[int, str] = {}
+        self.plot, self.key = Plot(viewer, height=_HEIGHT), text_label()
+        self.plot.setFixedHeight(_HEIGHT)
+        set_tip(self.plot, "Aligned well, each colour forms one cloud with every symbol in it.")
+        self.across, self.up = Choice(), Choice()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        for widget in (self.plot, self.key, row(self.across, self.up)):
+            layout.addWidget(widget)
+        for choice in (self.across, self.up):
+            choice.setMinimumContentsLength(4)
+            choice.activated.connect(self._draw)
+
+    def set_alignment(self, alignment: "Alignment", names: list[str]) -> None:
+        self._alignment, self._colors = alignment, alignment.colors
+        axes = alignment.labelled_points(0)[0].shape[1]
+        for start, (choice, way) in enumerate(((self.across, "Across"), (self.up, "Up"))):
+            choice.clear()
+            choice.addItems([f"{way}: latent {axis + 1}" for axis in range(axes)])
+            choice.setCurrentIndex(min(start, axes - 1))
+        marks = list(_SYMBOLS.values())
+        self.key.setText("   ".join(f"{marks[i % len(marks)]} {n}" for i, n in enumerate(names)))
+        self._draw()
+
+    def clear(self) -> None:
+        self._alignment = None
+        self.plot.reset()
+
+    def recolor(self, colors: dict[int, str]) -> None:
+        """Follow the class list."""
+        self._colors = self._colors | colors
+        self._draw()
+
+    def _draw(self, *_: object) -> None:
+        self.plot.reset()
+        if self._alignment is None:
+            return
+        brushes = {value: pg.mkBrush(color) for value, color in self._colors.items()}
+        clouds = [self._alignment.labelled_points(i) for i in range(len(self._alignment))]
+        # The image with the most labels goes underneath, and the others stand out from it.
+        order = sorted(range(len(clouds)), key=lambda index: -len(clouds[index][1]))
+        for depth, index in enumerate(order):
+            points, values = clouds[index]
+            shown = np.random.default_rng(0).permutation(len(values))[:_MOST_POINTS]
+            dots = pg.ScatterPlotItem(
+                points[shown, self.across.currentIndex()],
+                points[shown, self.up.currentIndex()],
+                symbol=list(_SYMBOLS)[index % len(_SYMBOLS)],
+                size=8 if depth else 4,
+                pen=pg.mkPen("#000000" if depth else None),
+                brush=[brushes[value] for value in values[shown].tolist()],
+            )
+            self.plot.addItem(dots)

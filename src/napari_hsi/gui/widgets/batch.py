@@ -1,0 +1,141 @@
+"""The Batch widget: applies a recipe to many files."""
+
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import FileEdit
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QFileDialog
+
+from ...recipe import open_recipe
+from ...recipe._batch import FORMATS, Outcome, run_batch
+from ..controls.basic import Choice, Form, button, row, set_tip, text_label
+from ..controls.tables import Table
+from .panel import Panel
+
+_REFRESH_MS = 200
+
+
+class BatchWidget(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.cubes: list[Path] = []
+        # The worker appends to this list, and the timer shows it.
+        self.outcomes: list[Outcome] = []
+        self.recipe, self.folder = FileEdit(mode="r", filter="*.json"), FileEdit(mode="d")
+        self.format = Choice()
+        for suffix, name in FORMATS.items():
+            self.format.addItem(name, suffix)
+        self.steps, self.details, self.reason = text_label(), text_label(), text_label()
+        self.table = Table(visible_rows=12)
+        self.add_button = button("Add cubes…", self._ask_for_cubes, "You can also drop files here.")
+        self.remove_button = button("Remove", self._remove, "The selected files, or all.")
+        self.run_button = button("Run", self.run)
+        top, bottom = Form(), Form()
+        top.add("Recipe", self.recipe.native, "Written by Save > Save recipe in another widget.")
+        bottom.add("Save in", self.folder.native)
+        bottom.add("Format", self.format)
+        for edit in (self.recipe, self.folder):
+            edit.choose_btn.text = "Choose…"
+        buttons = row(self.add_button, self.remove_button)
+        self.add(top, self.steps, buttons, self.table, bottom, self.details)
+        self.footer.layout().addWidget(self.reason)
+        self.footer.layout().addWidget(self.run_button)
+        self.setAcceptDrops(True)
+
+        self._timer = QTimer(self)
+        self._timer.setInterval(_REFRESH_MS)
+        self._timer.timeout.connect(self._list_files)
+        self.recipe.changed.connect(self._describe_recipe)
+        self.folder.changed.connect(self._update)
+        self.runner.busy_changed.connect(self._update)
+        self.table.itemSelectionChanged.connect(self._show_details)
+        self._describe_recipe()
+
+    def add_cubes(self, paths: list[Path]) -> None:
+        """Queue files. Of an ENVI pair, the header alone is kept."""
+        queued = dict.fromkeys([*self.cubes, *paths])
+        headed = {path.with_suffix("") for path in queued if path.suffix.lower() == ".hdr"}
+        self.cubes = [
+            path
+            for path in queued
+            if path.suffix.lower() == ".hdr" or not {path, path.with_suffix("")} & headed
+        ]
+        self.outcomes = []
+        self._update()
+
+    def dragEnterEvent(self, event: Any) -> None:
+        event.setAccepted(event.mimeData().hasUrls() and not self.runner.busy)
+
+    def dropEvent(self, event: Any) -> None:
+        urls = event.mimeData().urls()
+        self.add_cubes([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
+
+    def _ask_for_cubes(self) -> None:
+        self.add_cubes([Path(name) for name in QFileDialog.getOpenFileNames(self, "Cubes")[0]])
+
+    def _remove(self) -> None:
+        gone = self.table.selected_rows() or range(len(self.cubes))
+        self.cubes = [cube for at, cube in enumerate(self.cubes) if at not in gone]
+        self.add_cubes([])
+
+    def _describe_recipe(self) -> None:
+        self.steps.setText("A recipe repeats a result's steps on other cubes.")
+        self.runner.say("")
+        if self.recipe.value.is_file():
+            with self.runner.guard():
+                self.steps.setText(f"Steps: {open_recipe(self.recipe.value)}")
+        self._update()
+
+    def _blocker(self) -> str:
+        if not self.recipe.value.is_file():
+            return "Choose a recipe. To make one, press Save > Save recipe after a run."
+        if not self.cubes:
+            return "Add the cubes to work on."
+        return "" if self.folder.line_edit.value.strip() else "Choose a folder to save in."
+
+    def _update(self) -> None:
+        busy, reason = self.runner.busy, self._blocker()
+        self.reason.setText(reason)
+        self.reason.setVisible(bool(reason))
+        self.run_button.setEnabled(not busy and not reason)
+        self.add_button.setEnabled(not busy)
+        self.remove_button.setEnabled(not busy and bool(self.cubes))
+        self._timer.start() if busy else self._timer.stop()
+        self._list_files()
+
+    def _list_files(self) -> None:
+        states = [
+            "failed" if outcome.error else "saved, with warnings" if outcome.warnings else "saved"
+            for outcome in list(self.outcomes)
+        ]
+        states += [""] * (len(self.cubes) - len(states))
+        names = [cube.name for cube in self.cubes]
+        self.table.set_rows(["File", "Result"], list(zip(names, states, strict=True)))
+        self.table.setVisible(bool(self.cubes))
+        set_tip(self.table, "Select a file to read its messages.")
+        self._show_details()
+
+    def _show_details(self) -> None:
+        outcomes = list(self.outcomes)
+        chosen = [outcomes[at] for at in self.table.selected_rows() if at < len(outcomes)]
+        shown = chosen or [outcome for outcome in outcomes if outcome.error][:3]
+        lines = [f"{o.cube.name}: {text}" for o in shown for text in (o.error, *o.warnings) if text]
+        self.details.setText("\n".join(lines))
+
+    def run(self) -> None:
+        """Start on the files."""
+        recipe, folder, cubes = self.recipe.value, self.folder.value, list(self.cubes)
+        suffix = self.format.currentData()
+        self.outcomes = outcomes = []
+
+        def work() -> None:
+            for outcome in run_batch(open_recipe(recipe), cubes, folder, suffix, recipe.stem):
+                outcomes.append(outcome)
+
+        self.runner.start(work, self._report)
+
+    def _report(self, _: None) -> None:
+        saved = sum(not outcome.error for outcome in self.outcomes)
+        tell = self.runner.say if saved == len(self.outcomes) else self.runner.fail
+        tell(f"Saved {saved} of {len(self.outcomes)} results.")
