@@ -2,6 +2,7 @@
 
 from . import progress
 from .derived import derive_image, derive_spectra
+from .fitted import FittedBands, FittedModel
 from .method import method
 from .pixels import Pixels, Sample
 from .scheduler import parallel_map
@@ -11,6 +12,8 @@ from .tiles import iter_tiles
 
 __all__ = [
     "Bands",
+    "FittedBands",
+    "FittedModel",
     "Mask",
     "Option",
     "Pixels",

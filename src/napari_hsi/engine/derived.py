@@ -10,6 +10,7 @@ from .blocks import as_map, as_spectra, finite_rows, take_rows
 from .pixels import Pixels
 from .threads import serial_blas
 from .tiles import block_rows, split_rows
+from .windows import Window
 
 
 class DerivedSource(Source):
@@ -79,12 +80,9 @@ class _ImageSource(DerivedSource):
         self._function, self._halo = function, halo
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
-        top, left = max(0, rows.start - self._halo), max(0, columns.start - self._halo)
-        values = self.parent[bands, top : rows.stop + self._halo, left : columns.stop + self._halo]
-        result = self._function(values).astype(self.dtype, copy=False)
-        return result[
-            :, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
-        ]
+        window = Window.around((rows, columns), self._halo, self.shape[1:])
+        result = self._function(self.parent[bands, *window.padded])
+        return result.astype(self.dtype, copy=False)[:, *window.inner]
 
 
 def derive_spectra(pixels: Pixels, function: Callable[[Array], Array], bands: int) -> Source:

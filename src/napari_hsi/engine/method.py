@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from ..model import Cube, LabelMap, Record
+from .history import recorded as recorded  # SHIM: gui/classify.py
+from .history import stamp
 from .signature import Parameter, read_parameters
 from .threads import serial_blas
 
@@ -64,12 +65,7 @@ def method(title: str, *, short: str | None = None) -> Callable[[Callable[P, R]]
                 result: Any = function(*bound.args, **bound.kwargs)
             if hasattr(result, "record"):
                 result = copy.copy(result)  # the function may have returned its own input
-                result.record = Record(
-                    name,
-                    {key: recorded(value) for key, value in bound.arguments.items()},
-                    learned=getattr(result, "model", None) is not None,
-                    checksum=result.checksum() if isinstance(result, LabelMap) else None,
-                )
+                stamp(result, name, {k: recorded(v) for k, v in bound.arguments.items()})
             return result  # type: ignore[no-any-return]
 
         docstring = inspect.cleandoc(function.__doc__ or "")
@@ -79,13 +75,6 @@ def method(title: str, *, short: str | None = None) -> Callable[[Callable[P, R]]
         return run
 
     return decorate
-
-
-def recorded(value: Any) -> Any:
-    """Return an argument as a `Record` keeps it."""
-    if isinstance(value, Cube):
-        return value.record or Record("array", {"name": value.name, "shape": value.shape})
-    return [recorded(item) for item in value] if isinstance(value, list) else value
 
 
 def _with_shared_options(docstring: str, parameters: dict[str, Parameter]) -> str:

@@ -32,21 +32,38 @@ def _remove(path: Path) -> None:
         path.unlink()
 
 
-class TemporarySource(Source):
-    """A band-sequential scratch file that is deleted with the last reference to it."""
+def require_disk(size: int, what: str) -> None:
+    """Refuse work that needs more bytes than the temporary folder has free."""
+    folder = tempfile.gettempdir()
+    if size > shutil.disk_usage(folder).free:
+        raise HsiError(
+            f"{what} needs {size / 1e9:.3g} GB in {folder}, which has less free. "
+            "Free some space, or set TMPDIR to a larger disk."
+        )
 
-    def __init__(self, shape: tuple[int, int, int], dtype: np.dtype[Any]) -> None:
-        self.shape, self.dtype = shape, dtype
-        size, folder = math.prod(shape) * dtype.itemsize, tempfile.gettempdir()
-        if size > shutil.disk_usage(folder).free:
-            raise HsiError(
-                f"The result needs {size / 1e9:.1f} GB in {folder}, which has less free. "
-                "Free some space, or set TMPDIR to a larger disk."
-            )
+
+class ScratchFile:
+    """A temporary file of `size` zero bytes, deleted with the last reference to this object.
+
+    `what` is the subject of the error if the disk has no room, such as "Unpacking".
+    """
+
+    def __init__(self, size: int, what: str) -> None:
+        require_disk(size, what)
         with tempfile.NamedTemporaryFile(prefix="napari-hsi-", delete=False) as file:
             self.path = Path(file.name)
             self.delete = weakref.finalize(self, _remove, self.path)
-            file.truncate(size)
+            if size:  # not `truncate`, which writes every zero on Windows
+                file.seek(size - 1)
+                file.write(b"\0")
+
+
+class TemporarySource(ScratchFile, Source):
+    """A band-sequential cube in a scratch file."""
+
+    def __init__(self, shape: tuple[int, int, int], dtype: np.dtype[Any]) -> None:
+        super().__init__(math.prod(shape) * dtype.itemsize, "The result")
+        self.shape, self.dtype = shape, dtype
 
     @property
     def skips_rows(self) -> bool:
