@@ -13,9 +13,9 @@ from sklearn.svm import SVC
 
 import napari_hsi as hsi
 from napari_hsi import catalog
-from napari_hsi.classify._cache import SceneCache
-from napari_hsi.classify._machine import SupportVectorMachine
+from napari_hsi.classify.cache import SceneCache
 from napari_hsi.engine.threads import serial_blas
+from napari_hsi.learning.svm import SupportVectorMachine
 from napari_hsi.model import Array
 from napari_hsi.numerics.kernels import Rbf, scale_gamma
 

@@ -9,8 +9,8 @@ from sklearn.kernel_ridge import KernelRidge
 import napari_hsi as hsi
 from napari_hsi import samples
 from napari_hsi.classify import _features
-from napari_hsi.classify._cache import SceneCache
-from napari_hsi.classify._experts import fit_expert
+from napari_hsi.classify._ensemble import fit_expert
+from napari_hsi.classify.cache import SceneCache
 from napari_hsi.numerics.kernels import Rbf
 
 

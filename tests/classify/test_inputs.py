@@ -8,8 +8,8 @@ from scenes import striped_scene
 
 import napari_hsi as hsi
 from napari_hsi import catalog
-from napari_hsi.classify import _training
 from napari_hsi.engine import Pixels
+from napari_hsi.learning import training as _training
 
 every_method = pytest.mark.parametrize(
     "method", [getattr(hsi.classify, name) for name in catalog.FAMILIES["classify"]]

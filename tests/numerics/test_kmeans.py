@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from sklearn.cluster import KMeans
 
+from napari_hsi.cluster._ksubspaces import ksubspaces
 from napari_hsi.numerics.kmeans import kmeans, lloyd
-from napari_hsi.numerics.ksubspaces import ksubspaces
 from napari_hsi.numerics.subspaces import fit_subspace, residuals
 
 

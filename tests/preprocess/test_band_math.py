@@ -4,7 +4,7 @@ import spectral
 
 import napari_hsi as hsi
 from napari_hsi.model import HsiWarning
-from napari_hsi.preprocess._band_math import PRESETS
+from napari_hsi.preprocess.indices import PRESETS
 
 WAVELENGTHS = np.arange(400, 2401, 10)
 VALUES = np.random.default_rng(0).uniform(0.1, 0.9, (len(WAVELENGTHS), 4, 5))

@@ -8,8 +8,8 @@ from sklearn.decomposition import PCA, TruncatedSVD
 
 import napari_hsi as hsi
 from napari_hsi.engine import Pixels
+from napari_hsi.learning.components import components_of, fit_components
 from napari_hsi.model import HsiWarning
-from napari_hsi.numerics.components import components_of, fit_components
 
 
 def rows(cube):

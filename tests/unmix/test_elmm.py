@@ -6,8 +6,8 @@ from scipy import optimize
 import napari_hsi as hsi
 from napari_hsi.engine import Pixels
 from napari_hsi.unmix import _elmm
-from napari_hsi.unmix._elmm_rounds import Rounds, Weights
 from napari_hsi.unmix._problem import Scaling
+from napari_hsi.unmix._solvers.elmm import Rounds, Weights
 
 STIFFNESS = 0.3
 A_WEIGHTS, PSI_WEIGHTS = np.array([0.01, 0.06, 0.03]), np.array([0.5, 0.0, 3.0])

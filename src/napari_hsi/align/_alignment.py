@@ -8,9 +8,9 @@ from ..engine import derive_spectra
 from ..engine.threads import serial_blas
 from ..model import Array, Cube, HsiError, LabelMap, Record, Report
 from ..preprocess._common import new_bands
+from ._eigenproblem import Ties
 from ._image import Affine, Image
 from ._mapping import AlignedClassifier
-from ._pencil import Ties
 from ._translation import translation
 
 

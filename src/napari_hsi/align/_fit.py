@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..classify._machine import train_svm
 from ..engine import parallel_map, progress
+from ..learning.svm import train_svm
 from ..model import Array
+from ._correspondences import Bridge, ground_ties
+from ._eigenproblem import Pencil, Ties, Weighting, agree_in_sign, build_pencil, solve_pencil
 from ._image import Affine, Image, thinned
 from ._inputs import FOLDS
 from ._kernel_ridge import KernelRidge, train_ridge
-from ._pencil import Pencil, Ties, Weighting, agree_in_sign, build_pencil, solve_pencil
-from ._ties import Bridge, ground_ties
 
 MUS = (0.03, 0.3, 3.0)
 RIDGES = (1e-4, 1e-3, 1e-2)

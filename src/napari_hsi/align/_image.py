@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine import Pixels, Sample
+from ..learning.components import components_of
 from ..model import Array, HsiError
-from ..numerics.components import components_of
 from ..numerics.graphs import laplacian, neighbour_graph
 
 # Components past these hold only noise, and would make every fit slower.

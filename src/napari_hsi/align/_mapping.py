@@ -9,9 +9,9 @@ from scipy.special import softmax
 from ..engine import Pixels, derive_image, derive_spectra, materialize
 from ..model import Array, Cube, LabelMap
 from ..preprocess._common import FittedBands
-from ._context import HALO, find_context
 from ._fit import Voters
 from ._image import Affine
+from ._smoothing import HALO, find_context
 
 # A lead of 0.3 in score over one rival gives a confidence of about 0.9.
 _CONFIDENCE_SLOPE = 8.0

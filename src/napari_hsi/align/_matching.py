@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from ..engine import progress
+from ..learning.components import components_of
 from ..model import Array
-from ..numerics.components import components_of
 from ._image import Affine, Image, class_means, evenly, shared_classes, thinned
 
 _COMPONENTS = (30, 16)

@@ -10,12 +10,12 @@ from ..model import Array, Cube, HsiError, LabelMap, Report, warn
 from ..model.report import Cell
 from ..preprocess._common import FittedBands
 from ._alignment import Alignment
+from ._correspondences import find_bridges
+from ._eigenproblem import Weighting
 from ._fit import Problem, Score, Setting, choose_setting, validate
 from ._image import Image
 from ._inputs import class_list, open_images, read_images
 from ._mapping import AlignedClassifier
-from ._pencil import Weighting
-from ._ties import find_bridges
 
 _MOST_DIMENSIONS = 30
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model import Array
+from ._eigenproblem import Ties
 from ._image import Affine, Image, class_means, shared_classes
-from ._pencil import Ties
 
 
 def translation(

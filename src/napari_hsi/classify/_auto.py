@@ -3,10 +3,10 @@
 from functools import partial
 
 from ..engine import Bands, Mask, Pixels, Seed, method
+from ..learning.classifier import classified
+from ..learning.training import Labels
 from ..model import Cube, LabelMap
-from ._cache import current_cache
-from ._classifier import classified
-from ._training import Labels
+from .cache import current_cache
 
 
 @method("Automatic", short="classes")

@@ -7,11 +7,11 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress
+from ..learning.classifier import PixelRule, classified, least
+from ..learning.training import Labels, Training, tuning_folds
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.spectra import angles
 from ..numerics.subspaces import Subspace, fit_subspace, residuals
-from ._classifier import PixelRule, classified, least
-from ._training import Labels, Training, tuning_folds
 
 _DIMENSIONS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20)
 _TUNING_PIXELS = 2000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine import Pixels
+from ..learning.components import Components, components_of, fit_components
 from ..model import Array
-from ..numerics.components import Components, components_of, fit_components
 from ..numerics.spectra import lengths
 
 _SAMPLED_PIXELS = 30_000

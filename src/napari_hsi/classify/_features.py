@@ -18,8 +18,8 @@ from ..engine.pixels import NO_PIXELS
 from ..engine.scheduler import stream, worker_count
 from ..engine.store import TemporarySource
 from ..model import Array, Cube, HsiError
-from ..numerics.diffusion import Links, diffuse, find_links, steps_between
 from ._embedding import Embedding
+from ._smoothing import Links, diffuse, find_links, steps_between
 
 R = TypeVar("R")
 Box = tuple[slice, slice]

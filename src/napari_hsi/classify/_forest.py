@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, parallel_map, progress
+from ..learning.classifier import PixelRule, classified, greatest
+from ..learning.training import Labels, Training
 from ..model import Array, Cube, LabelMap
-from ._classifier import PixelRule, classified, greatest
-from ._training import Labels, Training
 
 _MOST_PIXELS = 10_000
 

@@ -8,14 +8,15 @@ from scipy.special import softmax
 
 from ..engine import Pixels, parallel_map
 from ..engine.tiles import split_rows
+from ..learning.classifier import greatest
+from ..learning.folds import shuffled_rank
+from ..learning.training import Training
 from ..model import Array
-from ..numerics.diffusion import diffuse
-from ._cache import current_cache
-from ._classifier import greatest
 from ._embedding import Embedding
-from ._experts import Expert, fit_experts
+from ._ensemble import Expert, fit_experts
 from ._features import Features, Scene, Window
-from ._training import Training, shuffled_rank
+from ._smoothing import diffuse
+from .cache import current_cache
 
 _MOST_PIXELS = 2000
 # A stroke of n pixels lends this many times sqrt(n): its pixels say much the same.

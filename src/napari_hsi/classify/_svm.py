@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, parallel_map, progress
+from ..learning.classifier import PixelRule, classified
+from ..learning.svm import SupportVectorMachine, solve_svm, train_svm
+from ..learning.training import Labels, Training, tuning_folds
 from ..model import Array, Cube, LabelMap
 from ..numerics.kernels import AngleRbf, Kernel, Rbf, scale_gamma, semidefinite
 from ..numerics.spectra import angles
-from ._classifier import PixelRule, classified
-from ._machine import SupportVectorMachine, solve_svm, train_svm
-from ._training import Labels, Training, tuning_folds
 
 _MOST_PIXELS = 3000
 _TUNING_PIXELS = 800

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from ..engine import Bands, Mask, Pixels, Seed, method
+from ..learning.cluster_features import View, contrast_view, shape_view
+from ..learning.clusters import ByPixel, Count, result
 from ..model import Array, Cube, LabelMap
 from ..numerics.kmeans import kmeans
 from ._kmethods import nearest_centre
-from ._result import ByPixel, Count, result
-from ._views import View, contrast_view, shape_view
 
 _SAMPLE = 20_000
 # A spike lies so many times further out than this share of the pixels.

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..engine import Option, Pixels, Seed, method
 from ..engine.statistics import class_spectra
+from ..learning.clusters import Clusters
 from ..model import Array, Cube, Fitted, HsiError, LabelMap, collect_warnings
 from ..model.arrays import require_size
 from ..model.colors import default_color
 from ._auto import auto
-from ._result import Clusters
 
 
 @dataclass(frozen=True)

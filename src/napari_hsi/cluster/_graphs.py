@@ -1,20 +1,17 @@
 """Spectral clustering of a nearest-neighbour graph on landmark pixels."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from typing import Annotated, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from ..engine import Bands, Mask, Option, Pixels, Sample, Seed, method, progress
+from ..learning.clusters import ByPixel, Count, result
+from ..learning.landmarks import NearestLandmark
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import normalized_cut
 from ..numerics.spectra import unit_length
-from ..numerics.subspaces import Subspace, fit_subspace
-from ._result import ByPixel, Count, result
 
 Neighbours: TypeAlias = Annotated[
     int | None,
@@ -38,7 +35,6 @@ Landmarks: TypeAlias = Annotated[
     ),
 ]
 
-_SEARCH_COMPONENTS = 32
 _BLOCK_SCORES = 250_000
 _REMEDY = "More neighbours would link them."
 
@@ -137,51 +133,6 @@ def _distinct(points: Array) -> tuple[Array, Array]:
     """Drop repeated points, which would fill each other's lists of neighbours."""
     _, first, copy_of = np.unique(points, axis=0, return_index=True, return_inverse=True)
     return points[np.sort(first)], np.argsort(np.argsort(first))[copy_of]
-
-
-@dataclass(frozen=True)
-class NearestLandmark:
-    """Labels spectra as their most similar landmark, searched in the leading components."""
-
-    project: Callable[[Array], Array]
-    # Centred and scaled, the landmarks can be told apart in float32.
-    centre: Array
-    scale: float
-    # One column for each landmark: its components, then minus half its squared length.
-    landmarks: Array
-    labels: Array
-
-    @classmethod
-    def fit(cls, spectra: Array, labels: Array, *, by_angle: bool = False) -> "NearestLandmark":
-        """Take each spectrum as a landmark."""
-        points = unit_length(spectra.astype(np.float64)) if by_angle else spectra
-        subspace = fit_subspace(points, _SEARCH_COMPONENTS, affine=not by_angle)
-        project = partial(_components, subspace, by_angle)
-        points = project(spectra)
-        if by_angle and points[:, 0].min() < 0.5**0.5:
-            # With landmarks over 90 degrees apart, the opposite of one may be the closest.
-            points, labels = np.vstack([points, -points]), np.tile(labels, 2)
-        centre = points.mean(axis=0)
-        scale = float(np.abs(points - centre).max(initial=0)) or 1.0
-        points = (points - centre) / scale
-        landmarks = np.vstack([points.T, -(points**2).sum(axis=1) / 2], dtype=np.float32)
-        return cls(project, centre, scale, landmarks, labels)
-
-    def __call__(self, spectra: Array) -> Array:
-        queries = np.ones((len(spectra), len(self.landmarks)), np.float32)
-        queries[:, :-1] = (self.project(spectra) - self.centre) / self.scale
-        nearest = np.empty(len(spectra), np.intp)
-        step = max(1, _BLOCK_SCORES // len(self.labels))
-        for start in range(0, len(spectra), step):
-            rows = slice(start, start + step)
-            nearest[rows] = (queries[rows] @ self.landmarks).argmax(axis=1)
-        return np.asarray(self.labels[nearest])
-
-
-def _components(subspace: Subspace, by_angle: bool, spectra: Array) -> Array:
-    """Project spectra; `by_angle` to unit length and onto one side of the first axis."""
-    points = np.asarray((spectra - subspace.origin) @ subspace.basis.T)
-    return unit_length(points) * np.where(points[:, :1] < 0, -1, 1) if by_angle else points
 
 
 def _extended(

@@ -6,11 +6,11 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, require_memory
+from ..learning.clusters import ByPixel, Count, result
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.kmeans import kmeans as fit_centres
-from ..numerics.ksubspaces import ksubspaces as fit_subspaces
 from ..numerics.subspaces import Subspace, residuals
-from ._result import ByPixel, Count, result
+from ._ksubspaces import ksubspaces as fit_subspaces
 
 Restarts: TypeAlias = Annotated[
     int,

@@ -1,1 +1,1 @@
-"""Array-only building blocks that the methods share."""
+"""Numerical routines on arrays that several method families use."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, derive_spectra, method
+from ..learning.components import Components, fit_components
 from ..model import Array, Cube, warn
-from ..numerics.components import Components, fit_components
 from ._common import FittedBands, map_spectra, new_bands
 
 Count: TypeAlias = Annotated[

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..cluster._result import Count, result
-from ..cluster._views import View, contrast_view, shape_view
 from ..engine import Bands, Mask, Pixels, Seed, method, parallel_map, require_memory
+from ..learning.cluster_features import View, contrast_view, shape_view
+from ..learning.clusters import Count, result
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import diffusion_map

@@ -6,12 +6,12 @@ from typing import Annotated, Literal, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..cluster._graphs import NearestLandmark
-from ..cluster._result import Clusters, Count, result
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress, require_memory
+from ..learning.clusters import Clusters, Count, result
+from ..learning.components import fit_components
+from ..learning.landmarks import NearestLandmark
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
-from ..numerics.components import fit_components
 from ..numerics.cuts import normalized_cut
 from ..numerics.kmeans import group_means
 from ..numerics.spectra import lengths, unit_length

@@ -10,9 +10,9 @@ import numpy as np
 from ..engine import Bands, Mask, Option, Pixels, method, progress, require_memory
 from ..engine.statistics import as_library, label_means
 from ..engine.tiles import split_rows
+from ..learning.components import Components, fit_components
 from ..model import Array, Cube, HsiError, LabelMap
 from ..model.arrays import require_size
-from ..numerics.components import Components, fit_components
 
 SuperpixelCount: TypeAlias = Annotated[
     int | None,
@@ -148,7 +148,7 @@ def _quantised(components: Components, scale: float, spectra: Array) -> tuple[Ar
 
 
 def _slic(pixels: Pixels, count: int | None, compactness: float, least: int = 1) -> Array:
-    from ..numerics.slic import slic  # numba is slow to import
+    from ._slic import slic  # numba is slow to import
 
     components = fit_components(pixels, _COMPONENTS, limit=20_000)
     scale = 32767 / _SPAN / (math.sqrt(components.eigenvalues[0]) or 1.0)

@@ -10,10 +10,8 @@ from ..engine import Bands, Mask, Option, Pixels, materialize, method, progress,
 from ..model import Array, Cube, HsiError, Unmixing
 from ..model.arrays import as_numbers, require_size
 from ..model.cube import as_dask
-from ..numerics.local_endmembers import local_endmembers
 from ..numerics.simplex import project_simplex
 from ..preprocess import subset
-from ._elmm_rounds import Rounds, Weights
 from ._linear import scaled_maps
 from ._problem import (
     Endmembers,
@@ -25,6 +23,8 @@ from ._problem import (
     prepare,
     warn_of_limit,
 )
+from ._solvers.elmm import Rounds, Weights
+from ._solvers.local_endmembers import local_endmembers
 
 PerMaterial: TypeAlias = float | Sequence[float]
 Start: TypeAlias = Unmixing | Array | None

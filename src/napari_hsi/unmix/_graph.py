@@ -9,7 +9,7 @@ import numpy as np
 from ..engine import Bands, Mask, Option, method
 from ..model import Array, Cube, LabelMap, Unmixing
 from ..numerics.graph_unmixing import estimate_beta, solve_on_graph
-from ._links import Nodes, pixel_nodes, require_room, superpixel_nodes
+from ._nodes import Nodes, pixel_nodes, require_room, superpixel_nodes
 from ._problem import Endmembers, LibraryScale, MaxIter, Normalize, Problem, prepare, warn_of_limit
 
 Superpixels: TypeAlias = Annotated[

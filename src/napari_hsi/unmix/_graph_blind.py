@@ -13,7 +13,7 @@ from ..numerics.simplex import QuadraticSolver
 from ..numerics.spectra import lengths
 from ..preprocess._common import FittedBands
 from ._graph import Beta, Radius, Similarity, Smoothing, Strength, Superpixels, smoothed
-from ._links import Nodes, pixel_nodes, require_room, superpixel_nodes
+from ._nodes import Nodes, pixel_nodes, require_room, superpixel_nodes
 from ._problem import (
     Endmembers,
     LibraryScale,

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..engine import Bands, Mask, Option, method, require_memory
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
-from ..numerics.model_search import LARGEST_MODEL, best_models, count_models
 from ._problem import Endmembers, LibraryScale, Normalize, Scaling, class_means, prepare
+from ._solvers.model_search import LARGEST_MODEL, best_models, count_models
 
 _SLACK = 1e-6  # so that rounding cannot reject a mixture that lies exactly on a limit
 _MANY_UNMODELLED = 0.1

@@ -10,8 +10,6 @@ import numpy as np
 
 from ..engine import Bands, Mask, Option, Seed, method, progress, require_memory
 from ..model import Array, Cube, HsiError, Unmixing, warn
-from ..numerics.bilinear import bilinear_basis, bilinear_spectrum, fit_bilinear
-from ..numerics.multilinear import fit_multilinear, multilinear_spectrum, probability_limits
 from ..numerics.simplex import QuadraticSolver
 from ._problem import (
     HIGHEST_REFLECTANCE,
@@ -24,6 +22,8 @@ from ._problem import (
     as_rmse,
     prepare,
 )
+from ._solvers.bilinear import bilinear_basis, bilinear_spectrum, fit_bilinear
+from ._solvers.multilinear import fit_multilinear, multilinear_spectrum, probability_limits
 
 RandomStarts: TypeAlias = Annotated[
     int,

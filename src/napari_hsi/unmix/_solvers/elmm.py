@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from ..engine import Pixels, parallel_map
-from ..model import Array
-from ..numerics.grid_smoothing import GridSmoother
-from ..numerics.local_endmembers import (
+from ...engine import Pixels, parallel_map
+from ...model import Array
+from .._problem import Scaling
+from .grid_smoothing import GridSmoother
+from .local_endmembers import (
     State,
     floor_corrections,
     local_change,
     local_fit,
     local_products,
 )
-from ..numerics.total_variation_unmixing import TotalVariationSolver
-from ._problem import Scaling
+from .total_variation import TotalVariationSolver
 
 _CHUNK = 20_000
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ..model import Array
+from ...model import Array
 
 _GRADIENT_TOLERANCE = 1e-14
 _PIVOT_TOLERANCE = 1e-13

@@ -8,7 +8,7 @@ coefficient g for each pair in the order of `np.triu_indices(p, 1)`.
 import numpy as np
 from numba import njit
 
-from ..model import Array
+from ...model import Array
 from .bounded_qp import descend, workspace
 
 _GAIN = 1e-6  # stop after a step that promised less than this share of the squared residual

@@ -8,8 +8,8 @@ a few operations for each pixel. The innermost loop runs over pixels and has no 
 import numpy as np
 from numba import njit
 
-from ..engine import progress
-from ..model import Array
+from ...engine import progress
+from ...model import Array
 
 LARGEST_MODEL = 3
 _RUN = 256

@@ -6,7 +6,7 @@ A pixel's unknowns are its abundances, then the probability p that light scatter
 import numpy as np
 from numba import njit
 
-from ..model import Array
+from ...model import Array
 from .bounded_qp import descend, workspace
 
 _GAIN = 1e-6  # stop after a step that promised less than this share of the squared residual

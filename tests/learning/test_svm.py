@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.svm import SVC
 
-from napari_hsi.classify._machine import train_svm
+from napari_hsi.learning.svm import train_svm
 
 
 @pytest.mark.parametrize("count", [2, 3, 7])

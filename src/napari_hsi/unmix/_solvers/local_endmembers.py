@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numba import njit
 
-from ..model import Array
+from ...model import Array
 
 State: TypeAlias = tuple[Array, Array]  # a and psi, each (n, p)
 

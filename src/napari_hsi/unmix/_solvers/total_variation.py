@@ -3,8 +3,8 @@
 import numpy as np
 from numba import njit
 
-from ..engine import parallel_map, progress
-from ..model import Array
+from ...engine import parallel_map, progress
+from ...model import Array
 from .bounded_qp import descend, workspace
 
 _GRADIENT_NORM = 8.0  # the largest eigenvalue of grad' grad on a grid

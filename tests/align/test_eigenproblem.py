@@ -6,9 +6,9 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import napari_hsi as hsi
+from napari_hsi.align._correspondences import ground_ties
+from napari_hsi.align._eigenproblem import TIE_WEIGHT, agree_in_sign, build_pencil, solve_pencil
 from napari_hsi.align._image import Affine, describe_image
-from napari_hsi.align._pencil import TIE_WEIGHT, agree_in_sign, build_pencil, solve_pencil
-from napari_hsi.align._ties import ground_ties
 from napari_hsi.engine import Pixels
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from napari_hsi.numerics.diffusion import _ROUNDS, Links, diffuse, find_links
+from napari_hsi.classify._smoothing import _ROUNDS, Links, diffuse, find_links
 
 
 def test_each_pass_solves_its_least_squares_problem():

@@ -15,11 +15,11 @@ import numpy as np
 from ..engine import progress
 from ..model import Array, Cube
 from ..numerics.resample import resample, same_wavelengths
+from ._eigenproblem import Ties
 from ._image import Affine, Image, shared_classes, thinned
 from ._inputs import FOLDS
 from ._kernel_ridge import train_ridge
 from ._matching import match_clouds
-from ._pencil import Ties
 
 _FWHM_PER_SPACING = 0.68  # the Gaussian with the spread of a box
 _TRIAL_LABELS = 40

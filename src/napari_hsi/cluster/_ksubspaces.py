@@ -6,9 +6,9 @@ import numpy as np
 
 from ..engine import progress
 from ..model import Array
-from .kmeans import SETTLED, Partition, best_of, draw, trial_points
-from .spectra import lengths, unit_length
-from .subspaces import Subspace, fit_subspace, residuals
+from ..numerics.kmeans import SETTLED, Partition, best_of, draw, trial_points
+from ..numerics.spectra import lengths, unit_length
+from ..numerics.subspaces import Subspace, fit_subspace, residuals
 
 _BLOCK = 1024
 _SEED_CANDIDATES = 4

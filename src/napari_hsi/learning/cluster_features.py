@@ -6,8 +6,8 @@ import numpy as np
 
 from ..engine import progress
 from ..model import Array
-from ..numerics.components import components_of
 from ..numerics.spectra import lengths, unit_length
+from .components import components_of
 
 _SHAPE_RANK = 8
 _CONTRAST_COMPONENTS = 15

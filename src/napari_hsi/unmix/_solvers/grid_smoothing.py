@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from ..engine import progress
-from ..model import Array
+from ...engine import progress
+from ...model import Array
 
 _TOLERANCE = 1e-8
 _MOST_ITERATIONS = 200

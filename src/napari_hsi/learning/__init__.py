@@ -1,0 +1,1 @@
+"""What the method families share above `numerics`: features, training sets and models."""

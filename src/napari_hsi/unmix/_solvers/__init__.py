@@ -1,0 +1,1 @@
+"""The numerical solvers that only the unmixing methods use."""
