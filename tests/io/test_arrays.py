@@ -11,8 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 import napari_hsi as hsi
-from napari_hsi.io import _hdf5, _numpy, _restack
-from napari_hsi.io._kinds import open_any
+from napari_hsi.io.formats import numpy as npy_format
+from napari_hsi.io.formats.hdf5 import reader as hdf5_reader
+from napari_hsi.io.probe.kinds import open_any
+from napari_hsi.io.storage import restack
 
 NM = [450.5, 550, 650, 850]
 
@@ -190,9 +192,9 @@ def test_hdf5_windows_agree_with_h5py(tmp_path, layout, dtype):
 @pytest.fixture
 def inflated(monkeypatch):
     """The chunks that were unpacked."""
-    chunks, inflate = [], _hdf5._Dataset._inflate
+    chunks, inflate = [], hdf5_reader._Dataset._inflate
     monkeypatch.setattr(
-        _hdf5._Dataset, "_inflate", lambda *args: chunks.append(args[2]) or inflate(*args)
+        hdf5_reader._Dataset, "_inflate", lambda *args: chunks.append(args[2]) or inflate(*args)
     )
     return chunks
 
@@ -209,9 +211,9 @@ def test_opening_unpacks_nothing_and_hovering_unpacks_once(tmp_path, values, inf
 
 @pytest.mark.parametrize(("chunks", "count"), [((1, 5, 6), 4), ((4, 5, 2), 3), ((2, 3, 4), 8)])
 def test_tall_chunks_are_unpacked_once(tmp_path, values, inflated, monkeypatch, chunks, count):
-    monkeypatch.setattr(_restack, "_LARGEST_STRIP_BYTES", 100)
-    monkeypatch.setattr(_restack, "_PIECE_BYTES", 64)
-    monkeypatch.setattr("napari_hsi.io._chunks._CACHE_BYTES", 0)
+    monkeypatch.setattr(restack, "_LARGEST_STRIP_BYTES", 100)
+    monkeypatch.setattr(restack, "_PIECE_BYTES", 64)
+    monkeypatch.setattr("napari_hsi.io.storage.chunks._CACHE_BYTES", 0)
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_dataset("data", data=values, chunks=chunks, compression="gzip")
     source = hsi.open_cube(tmp_path / "x.h5", band_axis=0).source
@@ -222,9 +224,9 @@ def test_tall_chunks_are_unpacked_once(tmp_path, values, inflated, monkeypatch, 
 
 
 def test_deep_chunks_are_unpacked_once_for_a_viewer(tmp_path, inflated, monkeypatch):
-    monkeypatch.setattr(_restack, "_LARGEST_BAND_BYTES", 2000)
-    monkeypatch.setattr(_restack, "_PIECE_BYTES", 64)
-    monkeypatch.setattr("napari_hsi.io._chunks._CACHE_BYTES", 0)
+    monkeypatch.setattr(restack, "_LARGEST_BAND_BYTES", 2000)
+    monkeypatch.setattr(restack, "_PIECE_BYTES", 64)
+    monkeypatch.setattr("napari_hsi.io.storage.chunks._CACHE_BYTES", 0)
     stored = np.random.default_rng(0).random((12, 10, 6), np.float32)
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_dataset("data", data=stored, chunks=(12, 2, 3), compression="gzip")
@@ -240,7 +242,7 @@ def test_deep_chunks_are_unpacked_once_for_a_viewer(tmp_path, inflated, monkeypa
 
 
 def test_the_unpacked_copy_changes_no_result(tmp_path, monkeypatch):
-    monkeypatch.setattr(_restack, "_LARGEST_BAND_BYTES", 2000)
+    monkeypatch.setattr(restack, "_LARGEST_BAND_BYTES", 2000)
     stored = np.random.default_rng(0).random((30, 20, 40), np.float32)
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_dataset("data", data=stored, chunks=(8, 8, 40), compression="gzip")
@@ -271,7 +273,7 @@ def test_numpy(tmp_path, values, monkeypatch, order, form):
     array = np.asarray(values.transpose(1, 2, 0), ">f8", order)
     path = tmp_path / ("x.npy" if form == "npy" else "x.npz")
     if form == "large compressed":
-        monkeypatch.setattr(_numpy, "_IN_MEMORY_BYTES", 0)
+        monkeypatch.setattr(npy_format, "_IN_MEMORY_BYTES", 0)
     if form == "npy":
         np.save(path, array)
     else:

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import napari_hsi as hsi
-from napari_hsi.io import _gdal
-from napari_hsi.io._kinds import open_any
+from napari_hsi.io.formats.tiff import gdal
+from napari_hsi.io.probe.kinds import open_any
 
 NM = [450, 550, 650, 850]
 GRID = rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)
@@ -31,7 +31,7 @@ def geotiff(path, array, **options):
     [{}, {"endianness": "big"}, {"compress": "lzw", "blockysize": 8}, {"tiled": True}],
 )
 def test_geotiff(tmp_path, monkeypatch, interleave, layout):
-    monkeypatch.setattr(_gdal, "_CACHED_BYTES", 1)
+    monkeypatch.setattr(gdal, "_CACHED_BYTES", 1)
     stored = np.random.default_rng(0).integers(0, 50, (4, 40, 37), np.int16)
     with geotiff(tmp_path / "x.tif", stored, interleave=interleave, nodata=7, **layout) as image:
         image.scales, image.offsets = (1, 2, 3, 4), (0, 0, 0, -1)

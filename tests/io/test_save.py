@@ -14,7 +14,7 @@ from scenes import tiny_tiles
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
-from napari_hsi.io._kinds import open_any
+from napari_hsi.io.probe.kinds import open_any
 from napari_hsi.model import Cancelled, Georef, Record
 from napari_hsi.model.axis import Axis
 
@@ -243,7 +243,7 @@ def test_files_of_format_version_1_open_whole():
 
 def test_a_newer_format_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("napari_hsi.io._notes.FORMAT_VERSION", 2)
+        patch.setattr("napari_hsi.io.core.notes.FORMAT_VERSION", 2)
         hsi.save(sample_cube(), tmp_path / "x.hdr")
     with pytest.raises(hsi.HsiError, match="newer napari-hsi"):
         hsi.open_cube(tmp_path / "x.hdr")

@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 
 from ..model import Cube, HsiError, LabelMap, Library, Record
 from ..model.arrays import as_numbers
-from ._array_cube import find_cube
-from ._array_labels import find_labels
-from ._array_library import find_library
-from ._envi import as_library
-from ._envi_pair import DATA_SUFFIXES
-from ._faults import opening
-from ._formats import PathLike, format_of, local_path, local_paths, read_file, subject
-from ._raster import Raster
-from ._source import Decoding
-from ._storage import View
-from ._variables import Container
+from ._registry import PathLike, format_of, local_path, local_paths, read_file, subject
+from .arrays.container import Container
+from .arrays.cube import find_cube
+from .arrays.labels import find_labels
+from .arrays.library import find_library
+from .core.errors import opening
+from .core.raster import Raster
+from .core.storage import View
+from .formats.envi.pair import DATA_SUFFIXES
+from .formats.envi.reader import as_library
+from .storage.source import Decoding
 
 
 def open_cube(
@@ -114,7 +114,7 @@ def open_labels(path: PathLike, *, variable: str | None = None) -> LabelMap:
 def read_image(paths: list[Path]) -> Raster | Container:
     """Read the description of one file, or of a selection of bands."""
     if len(paths) > 1:
-        from ._folder import stack_bands
+        from .formats.folder import stack_bands
 
         return stack_bands(paths)
     form = format_of(paths[0])
@@ -230,7 +230,7 @@ def build_library(path: Path, found: Raster | Container | None, variable: str | 
     elif variable is not None:
         raise HsiError(f"The file has no named arrays such as '{variable}'. Leave 'variable' out.")
     else:
-        from ._table import read_library
+        from .formats.table.reader import read_library
 
         library = read_library(path)
     library.record = _record("open_library", path, variable)

@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 
 from ..model import Array, ArraySource, Cube, HsiError, LabelMap, Library, Report, Unmixing
-from ._envi_pair import DATA_SUFFIXES
-from ._formats import PathLike
-from ._staging import Staging, staging
+from ._registry import PathLike
+from .formats.envi.pair import DATA_SUFFIXES
+from .storage.staging import Staging, staging
 
 _ENVI = dict.fromkeys((".hdr", *(s for s in DATA_SUFFIXES if s not in (".bil", ".bip"))), "envi")
 _IMAGES = {".tif": "tiff", ".tiff": "tiff", ".h5": "hdf5", ".hdf5": "hdf5"}
@@ -62,7 +62,10 @@ def writer_for(kind: type, path: Path) -> tuple[str, str]:
 
 def _write(item: object, what: str, path: Path, form: str, files: Staging) -> None:
     # Imported late, since the formats' libraries load slowly.
-    getattr(import_module(f"._{form}_write", __package__), f"write_{what}")(item, path, files)
+    getattr(
+        import_module(f".formats.{form.replace('csv', 'table')}.writer", __package__),
+        f"write_{what}",
+    )(item, path, files)
 
 
 def map_as_cube(result: Unmixing, values: Array, name: str) -> Cube:

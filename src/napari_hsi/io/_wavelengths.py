@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from ..model import Array, HsiError
-from ._array_tags import find_positions
-from ._cells import split_table
-from ._envi import positions_of
-from ._envi_header import read_header
-from ._formats import format_of, read_file
-from ._limits import TABLE_BYTES
-from ._raster import Raster
-from ._spectra import AXIS_NAME, WIDTH_NAME, runs_one_way
-from ._text import read_text
-from ._units import Positions, is_numbering, positions_in_names, units_in
+from ._registry import format_of, read_file
+from .arrays.attributes import find_positions
+from .core.limits import TABLE_BYTES
+from .core.raster import Raster
+from .core.spectra import AXIS_NAME, WIDTH_NAME, runs_one_way
+from .core.text import read_text
+from .core.units import Positions, is_numbering, positions_in_names, units_in
+from .formats.envi.header import read_header
+from .formats.envi.reader import positions_of
+from .formats.table.cells import split_table
 
 
 def read_wavelengths(path: Path, bands: int) -> Positions:

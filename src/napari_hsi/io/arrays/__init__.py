@@ -1,0 +1,1 @@
+"""Finds cubes, labels and libraries in files of named arrays."""

@@ -1,0 +1,1 @@
+"""What all formats share: rasters, units, limits, messages and the registry."""

@@ -1,0 +1,172 @@
+"""Reads pixels and tags through GDAL, for TIFF, JPEG 2000 and PNG."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import rasterio
+
+from ....engine import progress
+from ....model import Array, Georef, HsiError
+from ....model.colors import to_hex
+from ...core.errors import parsing
+from ...core.limits import BANDS, CHUNK_BYTES, HEADER_BYTES, require_bytes, require_count
+from ...core.notes import KEY, classes_in, load_notes
+from ...core.raster import Raster
+from ...core.storage import Storage, Window, extent
+from ...core.text import to_number
+from ...core.units import Positions
+from ...storage.source import Decoding
+from ..envi.header import Header, normal_key
+from ..envi.reader import described
+
+_CACHED_BYTES = 48 * 2**20
+_SPECTRAL_KEYS = ("wavelength", "wavelength units", "fwhm", "bbl", "default bands")
+
+
+def allow_unplaced() -> None:
+    """Silence rasterio about images without georeferencing, as most laboratory images are."""
+    # A lasting filter, because `catch_warnings` is not thread-safe.
+    category = rasterio.errors.NotGeoreferencedWarning
+    if warnings.filters[:1] != [("ignore", None, category, None, 0)]:
+        warnings.simplefilter("ignore", category)
+
+
+@contextmanager
+def opened(name: str | Path, driver: str, **options: str) -> Iterator[Any]:
+    """Open an image with one driver only, so that it cannot refer to other files or hosts."""
+    allow_unplaced()
+    form = driver.replace("GTiff", "TIFF")
+    with parsing(form), rasterio.open(name, driver=driver, sharing=False, **options) as image:
+        yield image
+
+
+class GdalStorage(Storage):
+    """All bands of one image."""
+
+    def __init__(self, name: str | Path, driver: str, image: Any) -> None:
+        self._name, self._driver = name, driver
+        if "complex" in image.dtypes[0]:
+            raise HsiError("The values are complex, which is not supported. Save the magnitude.")
+        self.shape, self.dtype = (image.count, *image.shape), np.dtype(image.dtypes[0])
+        self.packed = image.compression is not None
+        by_pixel = image.interleaving != rasterio.enums.Interleaving.band
+        self.chunks = (image.count if by_pixel else 1, *image.block_shapes[0])
+        require_count(image.count, BANDS, "bands")
+        block = self.chunks[0] * self.chunks[1] * self.chunks[2] * self.dtype.itemsize
+        require_bytes(block, CHUNK_BYTES, "One block of the data")
+
+    def read(self, window: Window) -> Array:
+        bands, rows, columns = window
+        values = np.empty(extent(window), self.dtype)
+        depth, height, _ = self.chunks
+        strip = max(depth, len(values)) * height * self.shape[2] * self.dtype.itemsize
+        step = max(1, _CACHED_BYTES // strip) * height
+        options = {"GEOREF_SOURCES": "NONE"} if self._driver == "GTiff" else {}
+        # GDAL keeps every block that it has unpacked until the file is closed.
+        for start in range(rows.start // step * step, rows.stop, step):
+            progress.check()
+            top, bottom = max(start, rows.start), min(start + step, rows.stop)
+            with opened(self._name, self._driver, **options) as image:
+                image.read(
+                    list(range(bands.start + 1, bands.stop + 1)),
+                    window=((top, bottom), (columns.start, columns.stop)),
+                    out=values[:, top - rows.start : bottom - rows.start],
+                )
+        return values
+
+
+def describe(image: Any, storage: Storage, path: Path) -> Raster:
+    """Return `storage` with all that the image's tags say."""
+    tags = image.tags()
+    notes = load_notes(tags.pop(KEY, None))
+    raster = Raster(storage, (path,), georef=_georef(image, notes), metadata=tags, notes=notes)
+    nodata = () if image.nodata is None else (image.nodata,)
+    raster.decoding = Decoding(nodata)
+    if image.count != storage.shape[0]:  # the tags describe the first page alone
+        return raster
+    raster.decoding = Decoding(nodata, gain=_one(image.scales), offset=_one(image.offsets))
+    names = [name or "" for name in image.descriptions]
+    raster.band_names = notes.get("band_names") if notes else names if any(names) else None
+    raster.picture = image.count <= 4 and image.colorinterp[-1].name in ("blue", "alpha")
+    raster.positions = _imagery(image)
+    if image.count == 1:
+        _add_classes(raster, image, path)
+    return replace(described(raster, _as_header(image)), metadata=tags, georef=raster.georef)
+
+
+def _one(values: tuple[float, ...]) -> Array | float:
+    return values[0] if len(set(values)) == 1 else np.array(values)
+
+
+def _georef(image: Any, notes: dict[str, Any]) -> Georef | None:
+    if image.transform.is_degenerate or (image.transform.is_identity and "transform" not in notes):
+        return None
+    crs = image.crs.to_wkt() if image.crs else None
+    if crs and "crs" in notes and image.crs == rasterio.CRS.from_wkt(notes["crs"]):
+        crs = notes["crs"]  # the same system, in the very words that were saved
+    return Georef(tuple(image.transform[:6]), crs)
+
+
+def _as_header(image: Any) -> Header:
+    """Gather what the ENVI domain, the image's tags and the bands' tags say, in ENVI's terms."""
+    header = Header()
+    for key, value in (*image.tags().items(), *image.tags(ns="ENVI").items()):
+        key = normal_key(key).replace("wavelengths", "wavelength")
+        if key in (*_SPECTRAL_KEYS, "reflectance scale factor") and value.strip("{[ ]}"):
+            header[key] = value.strip("{[ ]}")
+    if "DEFAULT_BANDS" in image.tags():  # some programs count these from 0
+        header.pop("default bands", None)
+    for domain in ("ENVI", None):
+        bands = [
+            {normal_key(key): value for key, value in image.tags(band, ns=domain).items()}
+            for band in image.indexes
+        ]
+        for key in ("wavelength", "fwhm", "bbl"):
+            if all(key in tags for tags in bands):
+                header[key] = ",".join(tags[key].strip("{}") for tags in bands)
+        if units := bands[0].get("wavelength units", bands[0].get("wavelength unit")):
+            header["wavelength units"] = units
+    if set(image.scales) != {1}:
+        header.pop("reflectance scale factor", None)
+    return header
+
+
+def _imagery(image: Any) -> Positions | None:
+    bands = [image.tags(band, ns="IMAGERY") for band in image.indexes]
+    centres, widths = (
+        [to_number(tags.get(key, "")) for tags in bands]
+        for key in ("CENTRAL_WAVELENGTH_UM", "FWHM_UM")
+    )
+    if None in centres:
+        return None
+    return Positions(np.array(centres), "um", None if None in widths else np.array(widths))
+
+
+def _add_classes(raster: Raster, image: Any, path: Path) -> None:
+    if raster.notes.get("kind") == "labels":
+        raster.class_names, raster.class_colors = classes_in(raster.notes)
+        return
+    raster.class_names = _category_names(path.with_name(f"{path.name}.aux.xml"))
+    if image.colorinterp[0].name == "palette":
+        raster.palette = {value: to_hex(*color[:3]) for value, color in image.colormap(1).items()}
+    if all(color[1:3] == color[3:5] == color[5:] for color in raster.palette.values()):
+        raster.palette = {}  # shades of grey say nothing about classes
+    if raster.class_names or raster.palette:
+        raster.kind = "labels"
+
+
+def _category_names(sidecar: Path) -> dict[int, str]:
+    """Read the class names that GDAL keeps beside an image; rasterio does not offer them."""
+    if not sidecar.is_file() or sidecar.stat().st_size > HEADER_BYTES:
+        return {}
+    try:
+        categories = ElementTree.parse(sidecar).findall("PAMRasterBand/CategoryNames/Category")
+    except ElementTree.ParseError:
+        return {}
+    return {value: entry.text for value, entry in enumerate(categories) if entry.text}

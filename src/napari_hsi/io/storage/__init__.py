@@ -1,0 +1,1 @@
+"""Reads windows of stored arrays, before any scaling."""
