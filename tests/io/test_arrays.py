@@ -13,7 +13,7 @@ from scipy.io import savemat
 import napari_hsi as hsi
 from napari_hsi.io.formats import numpy as npy_format
 from napari_hsi.io.formats.hdf5 import reader as hdf5_reader
-from napari_hsi.io.probe.kinds import open_any
+from napari_hsi.io.probe import open_any
 from napari_hsi.io.storage import restack
 
 NM = [450.5, 550, 650, 850]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_hsi as hsi
 from napari_hsi.engine import Pixels
-from napari_hsi.io.probe.kinds import open_any
+from napari_hsi.io.probe import open_any
 
 NM = [450, 550, 650, 850]
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 import napari_hsi as hsi
 from napari_hsi.io.formats.tiff import gdal
-from napari_hsi.io.probe.kinds import open_any
+from napari_hsi.io.probe import open_any
 
 NM = [450, 550, 650, 850]
 GRID = rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import napari_hsi as hsi
-from napari_hsi.io.probe.kinds import open_any
+from napari_hsi.io.probe import open_any
 from napari_hsi.model import Georef
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

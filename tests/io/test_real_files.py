@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
 import napari_hsi as hsi
-from napari_hsi.io.probe.kinds import open_any
+from napari_hsi.io.probe import open_any
 
 
 def test_expected_cubes(data):

@@ -14,7 +14,7 @@ from scenes import tiny_tiles
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
-from napari_hsi.io.probe.kinds import open_any
+from napari_hsi.io.probe import open_any
 from napari_hsi.model import Cancelled, Georef, Record
 from napari_hsi.model.axis import Axis
 

@@ -13,17 +13,25 @@ from numpy.typing import ArrayLike
 
 from ..model import Cube, HsiError, LabelMap, Library, Record
 from ..model.arrays import as_numbers
-from ._registry import PathLike, format_of, local_path, local_paths, read_file, subject
+from ._registry import Contents, adapted, identify
+from ._wavelengths import read_wavelengths
 from .arrays.container import Container
 from .arrays.cube import find_cube
 from .arrays.labels import find_labels
 from .arrays.library import find_library
+from .core import limits
+from .core.decoding import Decoding
 from .core.errors import opening
+from .core.labels import as_labels
+from .core.notes import metadata_in
+from .core.paths import PathLike, display_path, local_path, local_paths
 from .core.raster import Raster
+from .core.records import Records
 from .core.storage import View
 from .formats.envi.pair import DATA_SUFFIXES
 from .formats.envi.reader import as_library
-from .storage.source import Decoding
+from .formats.folder import stack_bands
+from .storage.source import FileSource
 
 
 def open_cube(
@@ -62,11 +70,20 @@ def open_cube(
     Returns
     -------
     Cube
+
+    Examples
+    --------
+    >>> np.save("counts.npy", np.full((20, 30, 3), 2500, np.int16))
+    >>> cube = hsi.open_cube("counts.npy", band_axis=2, scale=10000, wavelengths=[450, 550, 650])
+    >>> cube
+    <Cube 'counts': 3 bands, 20 x 30 pixels>
+    >>> float(np.asarray(cube).max())
+    0.25
     """
     paths = local_paths(path)
     options = checked_options(variable, band_axis, shape, nodata, scale, wavelengths)
-    with opening(subject(paths)):
-        return build_cube(paths, read_image(paths), options)[0]
+    with opening(display_path(paths)):
+        return build_cube(paths, read_contents(paths), options)[0]
 
 
 def open_library(path: PathLike, *, variable: str | None = None) -> Library:
@@ -84,11 +101,18 @@ def open_library(path: PathLike, *, variable: str | None = None) -> Library:
     Returns
     -------
     Library
+
+    Examples
+    --------
+    >>> with open("spectra.csv", "w") as file:
+    ...     print("Wavelength (nm),Soil,Grass", "550,0.2,0.1", "850,0.3,0.5", sep="\\n", file=file)
+    >>> library = hsi.open_library("spectra.csv")
+    >>> library.names, library.wavelengths.tolist()
+    (['Soil', 'Grass'], [550.0, 850.0])
     """
     file = local_path(path)
     with opening(file):
-        form = format_of(file)
-        return build_library(file, None if form == "table" else read_file(file, form), variable)
+        return build_library(file, read_contents([file]), variable)
 
 
 def open_labels(path: PathLike, *, variable: str | None = None) -> LabelMap:
@@ -105,25 +129,21 @@ def open_labels(path: PathLike, *, variable: str | None = None) -> LabelMap:
     Returns
     -------
     LabelMap
+
+    Examples
+    --------
+    >>> np.save("truth.npy", [[0, 1, 1], [2, 2, 2]])
+    >>> hsi.open_labels("truth.npy").counts()
+    {1: 2, 2: 3}
     """
     file = local_path(path)
     with opening(file):
-        return build_labels(file, read_image([file]), variable)
+        return build_labels(file, read_contents([file]), variable)
 
 
-def read_image(paths: list[Path]) -> Raster | Container:
+def read_contents(paths: list[Path]) -> Contents:
     """Read the description of one file, or of a selection of bands."""
-    if len(paths) > 1:
-        from .formats.folder import stack_bands
-
-        return stack_bands(paths)
-    form = format_of(paths[0])
-    if form == "table":
-        raise HsiError(
-            "This is text, not an image. Open it as a spectral library; if it is ENVI data, put "
-            f"its header '{paths[0].stem}.hdr' in the same folder."
-        )
-    return read_file(paths[0], form)
+    return adapted(stack_bands(paths) if len(paths) > 1 else identify(paths[0]).read(paths[0]))
 
 
 def checked_options(
@@ -160,15 +180,13 @@ def checked_options(
     return options
 
 
-def build_cube(
-    paths: list[Path], found: Raster | Container, options: dict[str, Any]
-) -> tuple[Cube, Raster]:
-    """Apply the user's options to what was found. Return the cube and how it was read."""
+def build_cube(paths: list[Path], found: Contents, options: dict[str, Any]) -> tuple[Cube, Raster]:
+    """Apply the user's options to a file's contents. Return the cube and how it was read."""
     variable, band_axis, shape = map(options.get, ("variable", "band_axis", "shape"))
     if isinstance(found, Container):
         raster = find_cube(found, variable, band_axis, shape)
     else:
-        raster = _reoriented(_single(found, variable), band_axis)
+        raster = _reoriented(_only_image(found, variable), band_axis)
     if raster.kind == "library":
         raise HsiError("This is a spectral library, not an image. Open it as a library.")
     if shape not in (None, raster.storage.shape[1:]):
@@ -184,16 +202,32 @@ def build_cube(
     raster = replace(raster, decoding=decoding)
     given = options.get("wavelengths")
     if isinstance(given, str):
-        from ._wavelengths import read_wavelengths
-
         with opening(Path(given)):
             axis = read_wavelengths(Path(given), raster.storage.shape[0]).resolved()
     else:
         axis = raster.spectral_axis() if given is None else {"wavelengths": given}
-    cube = raster.cube(_stem(subject(paths)), axis)
+    cube = _as_cube(raster, _stem(display_path(paths)), axis)
     where = str(paths[0]) if len(paths) == 1 else list(map(str, paths))
     cube.record = Record("open_cube", {"path": where, **options})
     return cube, raster
+
+
+def _as_cube(raster: Raster, name: str, spectral_axis: dict[str, Any]) -> Cube:
+    bands = raster.storage.shape[0]
+    limits.require_count(bands, limits.BANDS, "bands")
+    limits.require_bytes(raster.storage.nbytes, limits.CUBE_BYTES, "The cube")
+    shown = raster.default_bands or raster.notes.get("default_bands") or ()
+    usable = len(shown) in (1, 3) and all(0 <= band < bands for band in shown)
+    return Cube(
+        FileSource(raster.storage, raster.decoding, raster.files),
+        flagged_good=raster.good_bands,
+        band_names=raster.band_names if len(raster.band_names or ()) == bands else None,
+        default_bands=tuple(shown) if usable else None,
+        georef=raster.georef,
+        metadata=raster.metadata | metadata_in(raster.notes),
+        name=name,
+        **spectral_axis,
+    )
 
 
 def _stem(path: Path) -> str:
@@ -204,10 +238,16 @@ def _stem(path: Path) -> str:
     return path.stem or "cube"
 
 
-def _single(raster: Raster, variable: str | None) -> Raster:
+def _require_no_variable(variable: str | None) -> None:
     if variable is not None:
         raise HsiError(f"The file has no named arrays such as '{variable}'. Leave 'variable' out.")
-    return raster
+
+
+def _only_image(found: Raster | Records, variable: str | None) -> Raster:
+    if isinstance(found, Records):
+        raise HsiError(found.refusal)
+    _require_no_variable(variable)
+    return found
 
 
 def _reoriented(raster: Raster, band_axis: int | None) -> Raster:
@@ -221,34 +261,32 @@ def _reoriented(raster: Raster, band_axis: int | None) -> Raster:
     return Raster(View(raster.storage, axes), raster.files, decoding=decoding, band_axis=axes[0])
 
 
-def build_library(path: Path, found: Raster | Container | None, variable: str | None) -> Library:
-    """Return the library in what was found, or with None in a text table."""
+def build_library(path: Path, found: Contents, variable: str | None) -> Library:
+    """Return the library in a file's contents."""
     if isinstance(found, Container):
         library = find_library(found, variable)
-    elif found is not None:
-        library = as_library(_single(found, variable))
-    elif variable is not None:
-        raise HsiError(f"The file has no named arrays such as '{variable}'. Leave 'variable' out.")
     else:
-        from .formats.table.reader import read_library
-
-        library = read_library(path)
+        _require_no_variable(variable)
+        library = found.library() if isinstance(found, Records) else as_library(found)
     library.record = _record("open_library", path, variable)
     return library
 
 
-def build_labels(path: Path, found: Raster | Container, variable: str | None) -> LabelMap:
-    """Return the labels in what was found."""
+def build_labels(path: Path, found: Contents, variable: str | None) -> LabelMap:
+    """Return the labels in a file's contents."""
     if isinstance(found, Container):
         raster = find_labels(found, variable)
     else:
-        raster = _single(found, variable)
+        raster = _only_image(found, variable)
     if raster.kind == "library":
         raise HsiError("This is a spectral library, not a label map. Open it as a library.")
-    labels = raster.labels()
+    labels = as_labels(raster)
     labels.record = _record("open_labels", path, variable)
     return labels
 
 
 def _record(method: str, path: Path, variable: str | None) -> Record:
     return Record(method, {"path": str(path)} | ({"variable": variable} if variable else {}))
+
+
+read_image: Any = read_contents  # SHIM

@@ -1,108 +1,180 @@
-"""Tells a file's format and hands it to the right reader."""
+"""The registry of file formats and sensor products.
 
-import os
-from collections.abc import Sequence
+A module or package in `formats` or `products` joins by declaring a `Format` or a `Product` at its
+top level. All are imported together, so each must put off importing slow libraries (see `lazy`).
+"""
+
+import pkgutil
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from importlib import import_module
 from pathlib import Path
+from typing import Any, TypeVar
 
 from ..model import HsiError
 from .arrays.container import Container
 from .core.raster import Raster
-from .formats.envi.pair import DATA_SUFFIXES, TIFF_SUFFIXES, find_header
+from .core.records import Records
+from .core.unsupported import unsupported
+from .storage.staging import Staging
 
-PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+Contents = Raster | Container | Records
 
-HDF5_SUFFIXES = (".h5", ".hdf5", ".he5", ".hdf", ".nc", ".nc4")
-PICTURE_SUFFIXES = (".png", ".jp2", ".bmp")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".sed", ".sig")
-_BY_SUFFIX = {
-    ".hdr": "envi",
-    ".mat": "matlab",
-    ".npy": "npy",
-    ".npz": "npz",
-    **dict.fromkeys(HDF5_SUFFIXES, "hdf5"),
-    **dict.fromkeys(TIFF_SUFFIXES, "tiff"),
-    **dict.fromkeys(PICTURE_SUFFIXES, "picture"),
-    **dict.fromkeys(TABLE_SUFFIXES, "table"),
-}
-KNOWN_SUFFIXES = tuple(_BY_SUFFIX)
-_BY_START = {
-    b"\x89HDF": "hdf5",
-    b"MATLAB": "matlab",
-    b"\x93NUMPY": "npy",
-    b"II*\0": "tiff",
-    b"II+\0": "tiff",
-    b"MM\0*": "tiff",
-    b"MM\0+": "tiff",
-    b"\x89PNG": "picture",
-}
-_UNSUPPORTED = {
-    b"CDF": "This is netCDF-3. Convert it to netCDF-4, for example with 'nccopy -k nc4'.",
-    b"\x0e\x03\x13\x01": "This is HDF4. Convert it to HDF5 or GeoTIFF.",
-    b"\xd0\xcf\x11\xe0": "This is an Office document. Save the table as CSV.",
-    b"PK\x03\x04": "This is a zip archive or a workbook. Unpack it, or save the table as CSV.",
-    b"\xff\xd8\xff": "This is a JPEG picture, whose values are not exact. Use PNG or TIFF.",
-}
-_ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
+_SIGNATURE_BYTES = 512
 
 
-def local_path(path: PathLike) -> Path:
-    """Return the absolute path of a file or folder that exists."""
-    if not isinstance(path, str | os.PathLike):
-        raise HsiError(f"Expected the path of a file, but got {type(path).__name__}.")
-    if "://" in os.fspath(path):
-        raise HsiError(f"{path}: Only local files are read. Download the file first.")
-    found = Path(os.path.abspath(Path(path).expanduser()))  # noqa: PTH100  # keeps links' names
-    if not (os.path.isfile(found) or os.path.isdir(found)):  # noqa: PTH112, PTH113  # never raise
-        raise HsiError(f"{found}: There is no such file. Check the name and the folder.")
-    return found.parent if found.name in _ZARR_MARKS else found
+@dataclass(frozen=True)
+class Writer:
+    """Saves one type of object. The first suffix is the one that dialogs offer."""
+
+    title: str
+    suffixes: tuple[str, ...]
+    write: Callable[[Any, Path, Staging], None]
 
 
-def local_paths(paths: PathLike | Sequence[PathLike]) -> list[Path]:
-    """Return the absolute paths of one file or a selection."""
-    if not isinstance(paths, Sequence) or isinstance(paths, str):
-        return [local_path(paths)]
-    if not paths:
-        raise HsiError("No file was given. Choose at least one.")
-    return [local_path(path) for path in paths]
+@dataclass(frozen=True, eq=False)
+class Format:
+    """How to recognise, read and write one kind of file.
+
+    Attributes
+    ----------
+    title : str
+    read : callable
+        Returns a file's description, leaving the pixels on disk where it can.
+    suffixes, signatures : tuple
+        The name endings, and the leading bytes, that identify a file. Signatures count first.
+    claims, resembles : callable
+        Tests of a path and its first bytes (none for a folder). `claims` is asked before
+        signatures and suffixes, and `resembles` after them.
+    patterns : tuple of str
+        Further names for file dialogs, which do not identify the format by themselves.
+    writers : mapping of type to Writer
+    rank : int
+        Its place in lists of formats.
+    stackable : bool
+        Files of one band can be stacked into a cube.
+    ordinary : bool
+        napari's own reader can show the files that are no cubes.
+    """
+
+    title: str
+    read: Callable[[Path], Contents]
+    suffixes: tuple[str, ...] = ()
+    signatures: tuple[bytes, ...] = ()
+    claims: Callable[[Path, bytes], bool] = lambda path, start: False
+    resembles: Callable[[Path, bytes], bool] = lambda path, start: False
+    patterns: tuple[str, ...] = ()
+    writers: Mapping[type, Writer] = field(default_factory=dict)
+    rank: int = 100
+    stackable: bool = False
+    ordinary: bool = False
 
 
-def subject(paths: list[Path]) -> Path:
-    """Return what to name in messages: the file, or the folder of a selection."""
-    return paths[0] if len(paths) == 1 else paths[0].parent
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A sensor's conventions on top of a format.
+
+    `adapt` sees all contents of the type `accepts`. It leaves those of other sensors alone, and
+    restates its own, in place, in the terms that generic code understands.
+    """
+
+    title: str
+    accepts: type[Contents]
+    adapt: Callable[[Any], None]
 
 
-def format_of(path: Path) -> str:
-    """Return the name of the format, going by the suffix, a header beside it and the content."""
-    if path.is_dir():
-        return "zarr" if any((path / mark).exists() for mark in _ZARR_MARKS) else "folder"
-    with path.open("rb") as file:
-        start = file.read(512)
-    if not start:
-        raise HsiError("The file is empty. Copy or export it again.")
-    named = _BY_SUFFIX.get(path.suffix.lower())
-    if named == "envi" or (named is None and find_header(path) is not None):
-        return "envi"
-    if start.startswith(b"MATLAB 7.3"):
-        return "hdf5"
-    for mark, form in _BY_START.items():
-        if start.startswith(mark):
+def lazy(module: str, name: str) -> Callable[..., Any]:
+    """Return a function that imports its module when it is first called."""
+    return lambda *arguments: getattr(import_module(module), name)(*arguments)
+
+
+def _declared(kind: type[T]) -> list[T]:
+    packages = [import_module(f"{__package__}.{name}") for name in ("products", "formats")]
+    modules = [
+        import_module(found.name)
+        for package in packages
+        for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
+    ]
+    values = (value for module in modules for value in vars(module).values())
+    return list(dict.fromkeys(value for value in values if isinstance(value, kind)))
+
+
+@cache
+def formats() -> list[Format]:
+    """Return all formats, by rank."""
+    return sorted(_declared(Format), key=lambda form: form.rank)
+
+
+@cache
+def products() -> list[Product]:
+    """Return all sensor products."""
+    return _declared(Product)
+
+
+def known_suffixes() -> set[str]:
+    """Return the suffixes that identify a format."""
+    return {suffix for form in formats() for suffix in form.suffixes}
+
+
+def identify(path: Path, *, guess: bool = True) -> Format:
+    """Return the format of a file or folder, or say what unsupported thing it is.
+
+    Without `guess`, it is not enough that the file resembles a format.
+    """
+    start = b""
+    if not path.is_dir():
+        with path.open("rb") as file:
+            start = file.read(_SIGNATURE_BYTES)
+        if not start:
+            raise HsiError("The file is empty. Copy or export it again.")
+    for form in formats():
+        if form.claims(path, start):
             return form
-    for mark, problem in _UNSUPPORTED.items():
-        if start.startswith(mark) and named != "npz":
-            raise HsiError(problem)
-    text = b"\0" not in start or start.startswith((b"\xff\xfe", b"\xfe\xff"))
-    raw = path.suffix.lower() in DATA_SUFFIXES and not start.translate(None, b"\t\r\n").isascii()
-    return named or ("table" if text and not raw else "envi")
+    signed = {mark: f for f in formats() for mark in f.signatures if start.startswith(mark)}
+    if signed:
+        return signed[max(signed, key=len)]
+    if problem := unsupported(path, start):
+        raise HsiError(problem)
+    named = (form for form in formats() if start and path.suffix.lower() in form.suffixes)
+    similar = (form for form in formats() if guess and form.resembles(path, start))
+    if found := next(named, None) or next(similar, None):
+        return found
+    raise HsiError(
+        "The file is in no format that napari-hsi reads. Export it as ENVI or GeoTIFF from the "
+        "program that made it."
+    )
 
 
-def read_file(path: Path, form: str) -> Raster | Container:
-    """Read a file's description. Readers are imported late, since their libraries load slowly."""
-    if form in ("npy", "npz"):
-        from .formats import numpy as _numpy
+def adapted(contents: Contents) -> Contents:
+    """Apply the conventions of the sensor that made a file."""
+    for product in products():
+        if isinstance(contents, product.accepts):
+            product.adapt(contents)
+    return contents
 
-        return _numpy.read_npy(path) if form == "npy" else _numpy.read_npz(path)
-    inner = ".reader" * (form in ("envi", "tiff", "hdf5", "zarr"))
-    reader = import_module(f".formats.{form}{inner}", __package__)
-    found: Raster | Container = reader.read(path)
-    return found
+
+def writers(kind: type) -> list[Writer]:
+    """Return the writers for a type of object, by rank."""
+    pairs = (pair for form in formats() for pair in form.writers.items())
+    return [writer for known, writer in pairs if issubclass(kind, known)]
+
+
+def writer_for(kind: type, path: Path) -> Writer:
+    """Return the writer that the suffix of `path` names, or refuse the suffix."""
+    choices = writers(kind)
+    if not choices:
+        types = sorted({known.__name__ for form in formats() for known in form.writers})
+        raise HsiError(f"Cannot save a {kind.__name__}. Give a {_either(types)}.")
+    for writer in choices:
+        if path.suffix.lower() in writer.suffixes:
+            return writer
+    what = kind.__name__.lower().replace("labelmap", "labels")
+    advice = _either(f"{writer.suffixes[0]} ({writer.title})" for writer in choices)
+    raise HsiError(f"Cannot save the {what} as '{path.name}'. End the name in {advice}.")
+
+
+def _either(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}" if others else last

@@ -1,4 +1,4 @@
 # SHIM
-from .storage.source import Decoding
+from .core.decoding import Decoding
 
 __all__ = ["Decoding"]

@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from ..model import Array, HsiError
-from ._registry import format_of, read_file
+from ._registry import adapted, identify
 from .arrays.attributes import find_positions
 from .core.limits import TABLE_BYTES
 from .core.raster import Raster
+from .core.records import Records
 from .core.spectra import AXIS_NAME, WIDTH_NAME, runs_one_way
 from .core.text import read_text
 from .core.units import Positions, is_numbering, positions_in_names, units_in
@@ -19,13 +20,12 @@ from .formats.table.cells import split_table
 
 def read_wavelengths(path: Path, bands: int) -> Positions:
     """Return `bands` positions from a list, a table, a header, a library or an image."""
-    form = format_of(path)
     if path.suffix.lower() == ".hdr":  # its data may be missing
         header = read_header(path)
         positions = positions_of(header, bands) or positions_in_names(header.names("band names"))
-    elif form == "table":
+    elif isinstance(found := adapted(identify(path).read(path)), Records):
         positions = _from_text(path, bands)
-    elif isinstance(found := read_file(path, form), Raster):
+    elif isinstance(found, Raster):
         positions = found.positions or positions_in_names(found.band_names)
     else:
         variables = list(found.variables.values())

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...model import Array, Georef, HsiError
+from ..core.decoding import Decoding
 from ..core.notes import KEY, Notes, classes_in, load_notes
 from ..core.raster import Raster
 from ..core.spectra import runs_one_way
 from ..core.units import Positions, is_numbering, units_in
-from ..formats.envi.header import Header
-from ..formats.envi.map_info import read_georef
-from ..storage.source import Decoding
 from .container import Container, Variable, as_text, simple_name
 
 _WAVELENGTHS = (
@@ -47,21 +45,21 @@ def stated_size(container: Container) -> tuple[int, int] | None:
 
 def notes_of(container: Container) -> Notes:
     """Return our own notes, if we saved the file."""
-    return load_notes(as_text(container.attributes.get(simple_name(KEY), "")))
+    return load_notes(as_text(container.tags.get(simple_name(KEY), "")))
 
 
 def find_positions(
     container: Container, variable: Variable, bands: int, *, by_name: bool = False
 ) -> Positions | None:
     """Return the wavelengths for `bands` bands, from a vector or an attribute."""
-    attributes = container.attributes | variable.attributes
+    attributes = container.tags | variable.tags
     stated = as_text(attributes.get("wavelengthunits", "")) or "".join(
         container.text("wavelengthunits?", 1) or ()
     )
     widths = _per_band(container, variable, "fwhm|bandwidths?", bands)
     for vector in container.vectors(_WAVELENGTHS, variable):
         if vector.size == bands:
-            units = as_text(vector.attributes.get("units", vector.attributes.get("unit", stated)))
+            units = as_text(vector.tags.get("units", vector.tags.get("unit", stated)))
             return Positions(_vector(vector), units or units_in(vector.name), widths)
     for key, value in attributes.items():
         centres = numbers_in(value) if re.fullmatch(_WAVELENGTHS, key) else None
@@ -72,8 +70,14 @@ def find_positions(
             centres = _vector(vector)
             optical = (250 <= centres.min() <= 2600) or (0.25 <= centres.min() < 1)
             if optical and runs_one_way(centres) and not is_numbering(centres):
-                return Positions(centres, as_text(vector.attributes.get("units", "")), widths)
+                return Positions(centres, as_text(vector.tags.get("units", "")), widths)
     return None
+
+
+def axes_with_wavelengths(container: Container, variable: Variable) -> list[int]:
+    """Return the axes that are as long as a list of wavelengths in the file."""
+    sizes = enumerate(variable.shape)
+    return [axis for axis, n in sizes if find_positions(container, variable, n, by_name=True)]
 
 
 def _is_coordinate(vector: Variable, variable: Variable) -> bool:
@@ -103,7 +107,7 @@ def describe(raster: Raster, container: Container, variable: Variable) -> Raster
     flags = _per_band(container, variable, "goodwavelengths|goodbands|bbl", bands)
     own = notes and variable.name != "cube"  # the wavelengths are then those of the endmembers
     names, colors = classes_in(notes)
-    tags = container.attributes | variable.attributes
+    tags = container.tags | variable.tags
     plain = {key: as_text(value) for key, value in tags.items() if np.size(value) == 1}
     plain.pop(simple_name(KEY), None)
     return replace(
@@ -122,7 +126,7 @@ def describe(raster: Raster, container: Container, variable: Variable) -> Raster
 
 def decoding_of(variable: Variable, bands: int) -> Decoding:
     """Return the no-data values and scale in a variable's attributes."""
-    tags = {key: numbers_in(value) for key, value in variable.attributes.items()}
+    tags = {key: numbers_in(value) for key, value in variable.tags.items()}
     marks = [values for key in _NODATA if (values := tags.get(key)) is not None]
     nodata = [value for values in marks for value in values.tolist()]
 
@@ -140,27 +144,17 @@ def decoding_of(variable: Variable, bands: int) -> Decoding:
     return Decoding(tuple(nodata), gain=factor("scalefactor", 1.0), offset=factor("addoffset", 0.0))
 
 
-def attribute_key(name: str) -> str:
-    """Return the key for an attribute. NEON's Scale_Factor divides; netCDF's multiplies."""
-    return "reflectancescalefactor" if name == "Scale_Factor" else simple_name(name)
-
-
 def _georef(
     container: Container, variable: Variable, notes: Notes, size: tuple[int, ...]
 ) -> Georef | None:
     if "transform" in notes:
         return Georef(tuple(notes["transform"]), notes.get("crs"))
-    if map_info := container.text("mapinfo", 1):
-        georef = read_georef(Header({"map info": map_info[0].strip("{}")}))
-        code = container.text("epsgcode", 1)
-        return georef and Georef(georef.transform, (code and _epsg(code[0])) or georef.crs)
-    tags = container.attributes | variable.attributes
+    if variable.georef is not None:
+        return variable.georef
+    tags = container.tags | variable.tags
     mapping = container.variables.get(as_text(tags.get("gridmapping", "")))
-    tags |= mapping.attributes if mapping else {}
+    tags |= mapping.tags if mapping else {}
     crs = as_text(tags.get("crswkt", tags.get("spatialref", ""))) or None
-    # EMIT's transform belongs to the map-projected grid, not to the swath that the file holds.
-    if "downtrack" in variable.dimensions:
-        return None
     if crs and (grid := _regular_grid(container, variable, size)):
         return Georef(grid, crs)
     numbers = numbers_in(tags.get("geotransform", ""))
@@ -185,12 +179,3 @@ def _regular_grid(
         edges.append((step, float(centres[0]) - step / 2))
     (height, top), (width, left) = edges
     return (width, 0.0, left, 0.0, height, top)
-
-
-def _epsg(code: str) -> str | None:
-    from rasterio.crs import CRS
-
-    try:
-        return str(CRS.from_epsg(int(code)).to_wkt())
-    except ValueError:
-        return None

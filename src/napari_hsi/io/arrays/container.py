@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import Array, HsiError
+from ...model import Array, Georef, HsiError
 from ..core.errors import ChoiceError, listing
 from ..core.limits import BANDS
 from ..core.storage import InMemory, Storage, View
@@ -20,7 +20,11 @@ _MOST_SCENES = 100
 
 @dataclass(eq=False)
 class Variable:
-    """A numeric array. `attributes` have keys as from `simple_name`; `dimensions` name axes."""
+    """A numeric array, with its attributes and the names of its axes.
+
+    A sensor's module may set `georef`, which overrules the attributes, and `axes_warning`, which
+    is given if the user leaves the band axis open.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -28,6 +32,13 @@ class Variable:
     _: KW_ONLY
     attributes: dict[str, Any] = field(default_factory=dict)
     dimensions: tuple[str, ...] = ()
+    georef: Georef | None = None
+    axes_warning: str = ""
+
+    @property
+    def tags(self) -> dict[str, Any]:
+        """The attributes by their `simple_name`."""
+        return {simple_name(name): value for name, value in self.attributes.items()}
 
     @property
     def size(self) -> int:
@@ -68,6 +79,11 @@ class Container:
     texts: dict[str, list[str]] = field(default_factory=dict)
     attributes: dict[str, Any] = field(default_factory=dict)
     matlab: bool = False
+
+    @property
+    def tags(self) -> dict[str, Any]:
+        """The file's attributes by their `simple_name`."""
+        return {simple_name(name): value for name, value in self.attributes.items()}
 
     def add(self, variable: Variable) -> None:
         """List a variable; a 4-D one is listed scene by scene, as name[0], name[1] and so on."""

@@ -9,15 +9,14 @@ from ...model import warn
 from ..core.errors import AxesError, ChoiceError
 from ..core.raster import Raster
 from ..core.storage import InMemory, Storage, View
-from .attributes import describe, find_positions, notes_of, stated_size
+from .attributes import axes_with_wavelengths, describe, notes_of, stated_size
 from .container import Container, Variable, simple_name
 from .labels import ground_truth
 
 _BAND_DIMENSION = r".*(band|wave|spectr|channel|lambda).*|wl|wvl|c|material"
 _COLUMN_DIMENSION = r"x|lon|longitude|col|cols|columns?|samples?|easting"
 _ROW_DIMENSION = r"y|lat|latitude|rows?|lines?|northing"
-_COLUMNS_FIRST = "resultarray/inputdata"  # a microscope layout that is stored (band, x, y)
-# Parts of NEON's and our own files that lie beside the cube.
+# Groups whose arrays accompany the cube.
 _ANCILLARY = re.compile(r"(^|/)(metadata|maps)/", re.I)
 
 
@@ -66,11 +65,9 @@ def find_cube(
 def _as_image(variable: Variable, band_axis: int) -> Storage:
     plane = [axis for axis in range(3) if axis != band_axis]
     names = [simple_name(variable.dimensions[axis]) for axis in plane if variable.dimensions]
-    columns_first = variable.name.lower().endswith(_COLUMNS_FIRST) and band_axis == 0
-    if any(names):
-        columns_first = bool(
-            re.fullmatch(_COLUMN_DIMENSION, names[0]) and re.fullmatch(_ROW_DIMENSION, names[1])
-        )
+    columns_first = bool(names) and bool(
+        re.fullmatch(_COLUMN_DIMENSION, names[0]) and re.fullmatch(_ROW_DIMENSION, names[1])
+    )
     return View(variable.open(), [band_axis, *(plane[::-1] if columns_first else plane)])
 
 
@@ -79,22 +76,14 @@ def _band_axis(container: Container, variable: Variable) -> int:
     named = [axis for axis, name in enumerate(names) if re.fullmatch(_BAND_DIMENSION, name)]
     spatial = f"{_COLUMN_DIMENSION}|{_ROW_DIMENSION}"
     others = [axis for axis, name in enumerate(names) if not re.fullmatch(spatial, name)]
-    matching = [
-        axis
-        for axis, size in enumerate(variable.shape)
-        if find_positions(container, variable, size, by_name=True)
-    ]
+    matching = axes_with_wavelengths(container, variable)
+    if variable.axes_warning:
+        warn(variable.axes_warning)
     for axes in (named, others, matching):
         if len(axes) == 1:
             return axes[0]
     if container.matlab:
         return 2
-    if variable.name.lower().endswith(_COLUMNS_FIRST):
-        warn(
-            f"'{variable.name}' was read as (band, x, y), as is usual under that name. If that is "
-            "wrong, set the band axis ('band_axis')."
-        )
-        return 0
     axis = _guess_band_axis(variable.shape)
     axis = axis if axis in matching or not matching else matching[-1]
     warn(

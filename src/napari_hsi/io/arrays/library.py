@@ -11,7 +11,7 @@ from ..core.notes import metadata_in
 from ..core.spectra import make_library, spectra_in_rows, split_axis
 from ..core.storage import InMemory
 from ..core.text import natural_key
-from .attributes import decoding_of, find_positions, notes_of
+from .attributes import axes_with_wavelengths, decoding_of, find_positions, notes_of
 from .container import Container, Variable, simple_name
 from .labels import LABEL_NAME
 
@@ -33,8 +33,7 @@ def library_candidates(container: Container) -> list[Variable]:
 def is_library(container: Container) -> bool:
     """Tell whether a matrix is named as a library or comes with wavelengths."""
     return any(
-        _is_named(variable)
-        or any(find_positions(container, variable, size, by_name=True) for size in variable.shape)
+        _is_named(variable) or axes_with_wavelengths(container, variable)
         for variable in library_candidates(container)
     )
 

@@ -12,6 +12,8 @@ from ...model.colors import default_color
 
 KEY = "napari_hsi"
 FORMAT_VERSION = 1
+# The key in `metadata` under which abundances list the further maps that are saved beside them.
+MAPS = "unmixing_maps"
 
 Notes = dict[str, Any]
 
@@ -22,6 +24,7 @@ _TYPES: dict[str, tuple[Any, type]] = {
     "classes": (list, list),
     "transform": (list, float),
     "default_bands": (list, int),
+    "maps": (list, str),
     "crs": (str, str),
     "kind": (str, str),
     "axis_label": (str, str),
@@ -30,7 +33,7 @@ _TYPES: dict[str, tuple[Any, type]] = {
 
 def notes_for(item: Cube | Library | LabelMap) -> Notes:
     """Describe something that is about to be saved."""
-    history = item.record.summary() if item.record else item.metadata.get("history")
+    history = item.record and item.record.summary()
     notes: Notes = {"format_version": FORMAT_VERSION, "history": history}
     if isinstance(item, LabelMap):
         present = item.counts()
@@ -47,6 +50,7 @@ def notes_for(item: Cube | Library | LabelMap) -> Notes:
     else:
         notes |= {"kind": "cube", "band_names": item.band_names}
         notes["colors"] = item.metadata.get("band_colors")
+        notes["maps"] = item.metadata.get(MAPS)
         notes["default_bands"] = item.default_bands and [int(band) for band in item.default_bands]
     if not isinstance(item, LabelMap) and item.wavelengths is None and item.other_axis:
         notes["axis_label"] = item.other_axis.label

@@ -8,36 +8,31 @@ import numpy as np
 from ...engine import progress
 from ...model import Array, HsiError, warn
 from ...model.arrays import working_dtype
-from .._registry import PICTURE_SUFFIXES, format_of, read_file
+from .._registry import Format, formats, identify
+from ..core.decoding import Decoding
 from ..core.errors import AxesError, listing, naming
 from ..core.limits import BANDS, require_count
 from ..core.raster import Raster
 from ..core.storage import Stack, Storage, Window
 from ..core.text import natural_key
 from ..core.units import Positions
-from ..storage.source import Decoding
-from .envi.pair import TIFF_SUFFIXES
 
-# Nominal band centres and widths in nm.
-_SENTINEL_2 = {
-    "1": (443, 20), "2": (490, 65), "3": (560, 35), "4": (665, 30), "5": (705, 15),
-    "6": (740, 15), "7": (783, 20), "8": (842, 115), "8a": (865, 20), "9": (945, 20),
-    "10": (1375, 30), "11": (1610, 90), "12": (2190, 180),
-}  # fmt: skip
-_BAND_NUMBER = re.compile(r"(?<![a-z0-9])b0?(\d{1,3}a?)(?![a-z0-9])", re.I)
+BAND_NUMBER = re.compile(r"(?<![a-z0-9])b0?(\d{1,3}a?)(?![a-z0-9])", re.I)
 
 
 def read(folder: Path) -> Raster:
     """Stack the images in a folder."""
     files = [file for file in folder.iterdir() if file.is_file() and not file.name.startswith(".")]
-    kinds = (TIFF_SUFFIXES, (".hdr",), *((suffix,) for suffix in PICTURE_SUFFIXES))
-    images = max(([f for f in files if f.suffix.lower() in kind] for kind in kinds), key=len)
+    suffixes = [suffix for form in formats() if form.stackable for suffix in form.suffixes]
+    by_suffix = {suffix: [f for f in files if f.suffix.lower() == suffix] for suffix in suffixes}
+    by_suffix[".tif"] += by_suffix.pop(".tiff")
+    images = max(by_suffix.values(), key=len)
     if not images:
         raise HsiError(
             "The folder holds no TIFF, JPEG 2000, PNG or ENVI images. Choose the folder with one "
             "file for each band, or a single file."
         )
-    numbered = [image for image in images if _BAND_NUMBER.search(image.stem)]
+    numbered = [image for image in images if BAND_NUMBER.search(image.stem)]
     if len(images) > len(numbered) > len(images) / 2:
         others = listing(image.name for image in images if image not in numbered)
         warn(f"{others} have no band number in their names and were left out.")
@@ -68,8 +63,8 @@ def stack_bands(paths: list[Path], *, skip_cubes: bool = False) -> Raster:
 
 def _read_band(path: Path) -> Raster:
     with naming(path):
-        form = format_of(path)
-        found = read_file(path, form) if form in ("tiff", "picture", "envi") else None
+        form = identify(path)
+        found = form.read(path) if form.stackable else None
         if not isinstance(found, Raster):
             raise HsiError("Only TIFF, JPEG 2000, PNG and ENVI images can be stacked as bands.")
         return found
@@ -94,7 +89,8 @@ def _stacked(by_path: dict[Path, Raster]) -> Raster:
             gain=np.array([decoding.gain / decoding.divisor for decoding in decodings]),
             offset=np.array([decoding.offset for decoding in decodings]),
         ),
-        positions=_positions(rasters, names),
+        positions=_positions(rasters),
+        stacked=True,
         band_names=names,
         georef=finest.georef,
     )
@@ -140,17 +136,14 @@ class _Band(Storage):
         return self._masking.apply(values, window[0], self.dtype) if self._masking else values
 
 
-def _positions(rasters: list[Raster], names: list[str]) -> Positions | None:
+def _positions(rasters: list[Raster]) -> Positions | None:
     tagged = [raster.positions for raster in rasters if raster.positions is not None]
     if len(tagged) == len(rasters) and len({positions.units for positions in tagged}) == 1:
         widths = [positions.widths for positions in tagged if positions.widths is not None]
         centres = np.concatenate([positions.centres for positions in tagged])
         whole = len(widths) == len(tagged)
         return Positions(centres, tagged[0].units, np.concatenate(widths) if whole else None)
-    numbers = [match[1].lower() for name in names if (match := _BAND_NUMBER.search(name))]
-    sentinel = "8a" in numbers or re.match(r"S2[A-D]_|T\d\d[A-Z]{3}_\d{8}T", names[0])
-    if sentinel and len(set(numbers)) == len(names) and set(numbers) <= _SENTINEL_2.keys():
-        warn("The files are named like Sentinel-2 bands and were given those wavelengths.")
-        centres, nominal = np.array([_SENTINEL_2[number] for number in numbers], float).T
-        return Positions(centres, "nm", nominal)
     return None
+
+
+FORMAT = Format("Folder of bands", read, resembles=lambda path, start: not start, ordinary=True)

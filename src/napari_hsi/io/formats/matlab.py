@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine import require_memory
+from .._registry import Format
 from ..arrays.container import Container
 from ..core.errors import parsing
 from ..core.limits import UNPACKED_BYTES, VARIABLES, require_bytes, require_count
@@ -52,3 +53,6 @@ def _add(container: Container, name: str, value: Any) -> None:
     else:
         for number, cell in enumerate(value.ravel("F"), 1):
             _add(container, f"{name}{number}", cell)
+
+
+FORMAT = Format("MATLAB", read, suffixes=(".mat",), signatures=(b"MATLAB",))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...model import HsiError
+from .._registry import Format
 from ..arrays.container import Container, Variable
 from ..core.errors import parsing
 from ..core.limits import HEADER_BYTES, VARIABLES, require_count
@@ -84,3 +85,12 @@ def _data_start(path: Path, entry: zipfile.ZipInfo) -> int:
         file.seek(entry.header_offset)
         lengths: tuple[int, int] = _ZIP_ENTRY.unpack(file.read(_ZIP_ENTRY.size))
         return file.tell() + sum(lengths)
+
+
+NPY = Format("NumPy array", read_npy, suffixes=(".npy",), signatures=(b"\x93NUMPY",), ordinary=True)
+NPZ = Format(
+    "NumPy archive",
+    read_npz,
+    suffixes=(".npz",),
+    claims=lambda path, start: path.suffix.lower() == ".npz" and start.startswith(b"PK"),
+)

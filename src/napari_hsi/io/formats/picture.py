@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
+from .._registry import Format
 from ..core.raster import Raster
-from .tiff.gdal import GdalStorage, describe, opened
 
 _DRIVERS = {b"\x89P": "PNG", b"BM": "BMP"}
 
 
 def read(path: Path) -> Raster:
     """Open a picture."""
+    from .tiff.gdal import GdalStorage, describe, opened
+
     with path.open("rb") as file:
         driver = _DRIVERS.get(file.read(2), "JP2OpenJPEG")
     with opened(path, driver) as image:
@@ -17,3 +19,13 @@ def read(path: Path) -> Raster:
         if driver == "PNG":  # it can only be unpacked from the top
             storage.chunks = storage.shape
         return describe(image, storage, path)
+
+
+FORMAT = Format(
+    "Picture",
+    read,
+    suffixes=(".png", ".jp2", ".bmp"),
+    signatures=(b"\x89PNG",),
+    stackable=True,
+    ordinary=True,
+)

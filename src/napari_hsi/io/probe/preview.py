@@ -10,13 +10,15 @@ import numpy as np
 from ...engine import progress
 from ...model import Array, Cube, HsiError, warn
 from .._open import build_cube
-from .._registry import subject
+from .._registry import Contents
 from ..arrays.attributes import stated_size
 from ..arrays.container import Container
 from ..arrays.cube import cube_candidates, largest_arrays
+from ..core.decoding import Decoding
 from ..core.errors import opening
+from ..core.paths import display_path
 from ..core.raster import Raster
-from ..storage.source import Decoding, FileSource
+from ..storage.source import FileSource
 
 _SAMPLED_BYTES = 192 * 2**20
 _THUMBNAIL_PIXELS = 160
@@ -42,14 +44,14 @@ class Preview:
     problem: str = ""
 
 
-def preview(paths: list[Path], found: Raster | Container, options: dict[str, Any]) -> Preview:
+def preview(paths: list[Path], found: Contents, options: dict[str, Any]) -> Preview:
     """Return the outcome of `options`, with a first guess for each choice that is missing."""
     result = Preview(dict(options))
     try:
-        with opening(subject(paths)):
+        with opening(display_path(paths)):
             if isinstance(found, Container):
                 _guess(found, result)
-            elif found.band_axis is not None:
+            elif isinstance(found, Raster) and found.band_axis is not None:
                 result.stored_shape = found.storage.shape
             result.cube, raster = build_cube(paths, found, result.options)
     except HsiError as error:

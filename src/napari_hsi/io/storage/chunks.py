@@ -4,7 +4,6 @@ import itertools
 import math
 import threading
 from abc import abstractmethod
-from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -13,6 +12,7 @@ from typing import Any
 from uuid import uuid4
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from ...engine import progress
 from ...engine.scheduler import worker_count
@@ -23,33 +23,10 @@ from ..core.storage import Storage, Window, extent
 _CACHE_BYTES = 128 * 2**20
 
 
-class _Cache:
-    """The chunks used last, so that hovering over nearby pixels unpacks nothing twice."""
-
-    def __init__(self) -> None:
-        self._chunks: OrderedDict[object, Array] = OrderedDict()
-        self._bytes = 0
-        self._lock = threading.Lock()
-
-    def get(self, key: object) -> Array | None:
-        with self._lock:
-            if key in self._chunks:
-                self._chunks.move_to_end(key)
-            return self._chunks.get(key)
-
-    def put(self, key: object, chunk: Array) -> None:
-        with self._lock:
-            if self._chunks.setdefault(key, chunk) is chunk:
-                self._bytes += _cost(chunk)
-            while self._bytes > _CACHE_BYTES:
-                self._bytes -= _cost(self._chunks.popitem(last=False)[1])
-
-
-def _cost(chunk: Array) -> int:
-    return max(chunk.nbytes, 4096)  # tiny chunks are mostly bookkeeping
-
-
-_cache = _Cache()
+# The chunks used last, so that hovering over nearby pixels unpacks nothing twice. Tiny chunks
+# count as a page, for their bookkeeping.
+_cache: LRUCache[object, Array] = LRUCache(_CACHE_BYTES, lambda chunk: max(chunk.nbytes, 4096))
+_lock = threading.Lock()
 
 
 class ChunkedStorage(Storage):
@@ -80,14 +57,8 @@ class ChunkedStorage(Storage):
         if not mostly_unused or unpacked * self.dtype.itemsize > _CACHE_BYTES // 2:
             return self.read_large(window)
         with self.opened() as fetch:
-
-            def cached(chunk: Window) -> Array:
-                key = (self._token, *(part.start for part in chunk))
-                if (values := _cache.get(key)) is None:
-                    _cache.put(key, values := fetch(chunk))
-                return values
-
-            return self.assemble(window, cached)
+            remember = cached(_cache, lambda chunk: (self._token, *(c.start for c in chunk)), _lock)
+            return self.assemble(window, remember(fetch))
 
     def _starts(self, window: Window) -> list[range]:
         pairs = zip(window, self.chunks, strict=True)

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...engine import parallel_map, progress
+from ...engine.store import require_disk
 from ...engine.tiles import split_rows
 from ...model import Array, HsiError, warn
+from ..core.limits import UNPACKED_BYTES, require_bytes
 from ..core.storage import Storage, Window, extent
 from .raw import RawStorage, write_planes
-from .scratch import require_scratch_space, scratch_storage
+from .scratch import ScratchStorage
 
 # Twice the engine's largest tile: past this, a chunk would be unpacked more than twice.
 _LARGEST_STRIP_BYTES = 384 * 2**20
@@ -44,7 +46,7 @@ class Restacked(Storage):
         self.portable = base.portable and not tall
         self.base, self._tall, self.deep = base, tall, deep
         self._panels: list[RawStorage] | None = None  # side by side; empty if there is no room
-        self._model = np.empty((2, 2, 2))
+        self._memory_order = np.empty((2, 2, 2))
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -57,7 +59,10 @@ class Restacked(Storage):
         if not self._panels:
             return self.base.read(window)
         # In the file's memory order, on which the rounding of a result depends.
-        values, left = np.empty_like(self._model, self.dtype, shape=(bands, rows, columns)), 0
+        values, left = (
+            np.empty_like(self._memory_order, self.dtype, shape=(bands, rows, columns)),
+            0,
+        )
         for panel in self._panels:
             start, stop = max(left, window[2].start), min(left + panel.shape[2], window[2].stop)
             if start < stop:
@@ -79,7 +84,8 @@ class Restacked(Storage):
 
     def _copy(self) -> list[RawStorage]:
         try:
-            require_scratch_space(self.nbytes)
+            require_bytes(self.nbytes, UNPACKED_BYTES, "Unpacked, the data")
+            require_disk(self.nbytes, "Unpacking")
         except HsiError as error:
             warn(f"This file's layout is slow to work on without a temporary copy. {error}")
             return []
@@ -88,9 +94,10 @@ class Restacked(Storage):
         width = max(1, _PIECE_BYTES // (depth * height * step * self.dtype.itemsize)) * step
         if width >= columns:  # then take several strips of chunks at once
             height *= width // columns
-        panels, pieces = [], []
+        panels: list[RawStorage] = []
+        pieces = []
         for across in _pieces(columns, width):
-            panels.append(scratch_storage((bands, rows, across.stop - across.start), self.dtype))
+            panels.append(ScratchStorage((bands, rows, across.stop - across.start), self.dtype))
             for through, down in itertools.product(_pieces(bands, depth), _pieces(rows, height)):
                 pieces.append((panels[-1], (through, down, across)))
         parallel_map(lambda piece: self._copy_piece(*piece), pieces, "Unpacking")
@@ -99,7 +106,7 @@ class Restacked(Storage):
     def _copy_piece(self, panel: RawStorage, window: Window) -> None:
         values = self.base.read(window)
         if not self._tall and not any(part.start for part in window):
-            self._model = np.empty_like(values, shape=(2, 2, 2))
+            self._memory_order = np.empty_like(values, shape=(2, 2, 2))
         with panel.path.open("r+b") as file:
             write_planes(file, 0, self.shape[1], (window[0].start, window[1].start), values)
 

@@ -1,48 +1,34 @@
 """Temporary copies of data that cannot be read in place."""
 
 import math
-import shutil
-import tempfile
-import weakref
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from ...engine import progress
+from ...engine.store import ScratchFile
 from ...model import HsiError
-from ..core.limits import UNPACKED_BYTES, require_bytes, size_text
+from ..core.limits import UNPACKED_BYTES, require_bytes
 from .raw import RawStorage
 
 _PIECE_BYTES = 8 * 2**20
 
 
-def require_scratch_space(size: int) -> None:
-    """Refuse to unpack more than the limit, or than the temporary folder has room for."""
-    folder = tempfile.gettempdir()
-    require_bytes(size, UNPACKED_BYTES, "Unpacked, the data")
-    if size > shutil.disk_usage(folder).free:
-        raise HsiError(
-            f"Unpacking needs {size_text(size)} in {folder}, which has less free. "
-            "Free some space, or set TMPDIR to a larger disk."
-        )
+class ScratchStorage(RawStorage):
+    """An array on disk that is yet to be written, and is deleted with its last reference."""
 
+    portable = False
 
-def scratch_storage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> RawStorage:
-    """Return an empty array on disk, which is deleted with the last reference to it."""
-    size = math.prod(shape) * dtype.itemsize
-    require_scratch_space(size)
-    with tempfile.NamedTemporaryFile(prefix="napari-hsi-", delete=False) as file:
-        file.truncate(size)
-    storage = RawStorage(Path(file.name), shape, dtype)
-    storage.portable = False
-    weakref.finalize(storage, storage.path.unlink, missing_ok=True)
-    return storage
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        size = math.prod(shape) * dtype.itemsize
+        require_bytes(size, UNPACKED_BYTES, "Unpacked, the data")
+        self._file = ScratchFile(size, "Unpacking")
+        super().__init__(self._file.path, shape, dtype)
 
 
 def unpack(stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any]) -> RawStorage:
     """Copy an array from a stream that decompresses it, and no more than the array."""
-    storage = scratch_storage(shape, dtype)
+    storage = ScratchStorage(shape, dtype)
     with storage.path.open("r+b") as file:
         while (done := file.tell()) < storage.nbytes:
             progress.report("Unpacking", done / storage.nbytes)

@@ -1,20 +1,18 @@
-"""Turns stored numbers into a cube's values, and knows which files are being read."""
+"""A cube's source in files, and which files are being read."""
 
 import gc
-import math
 import threading
 import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...model import Array, HsiError, Source
 from ...model.arrays import working_dtype
 from ...model.source import ALL
+from ..core.decoding import Decoding
 from ..core.errors import naming
 from ..core.storage import Storage
 from .restack import Restacked, readable
@@ -22,75 +20,6 @@ from .restack import Restacked, readable
 _open_sources: "weakref.WeakSet[FileSource]" = weakref.WeakSet()
 _lock = threading.Lock()
 _SHORT = (np.dtype(np.int16), np.dtype(np.uint16))
-
-
-@dataclass(frozen=True, eq=False)
-class Decoding:
-    """value = stored * gain / divisor + offset, and NaN where stored is among `nodata`.
-
-    `gain` and `offset` are one number, or one for each band.
-    """
-
-    nodata: tuple[float, ...] = ()
-    divisor: float = 1.0
-    gain: Array | float = 1.0
-    offset: Array | float = 0.0
-
-    def __post_init__(self) -> None:
-        factors = np.abs(np.append(self.gain, self.divisor))
-        usable = (factors < 1e30).all() and factors[:-1].any() and factors[-1] > 1e-30
-        if not usable or not (np.abs(self.offset) < 1e30).all():
-            raise HsiError(
-                "The scale is zero or not a number. Correct it, or give the right one as 'scale'."
-            )
-
-    def missing(self, stored: Array) -> Array | None:
-        """Flag no-data, compared in the stored type; None if there is none."""
-        found = None
-        for number in self.nodata:
-            for value in _as_stored(number, stored.dtype):
-                equal = stored == value
-                if equal.any():
-                    found = equal if found is None else found | equal
-        return found
-
-    def apply(self, stored: Array, bands: slice, dtype: np.dtype[Any]) -> Array:
-        """Decode (band, y, x) values in their own memory order, in place where possible."""
-        missing = self.missing(stored)
-        steps = [
-            (operation, np.asarray(by, dtype)[bands, None, None] if np.ndim(by) else dtype.type(by))
-            for operation, by, neutral in (
-                (np.multiply, self.gain, 1),
-                (np.divide, self.divisor, 1),
-                (np.add, self.offset, 0),
-            )
-            if np.any(by != neutral)
-        ]
-        changes = bool(steps) or missing is not None
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = stored.astype(dtype, copy=changes and not stored.flags.writeable)
-            for operation, operand in steps:
-                operation(values, operand, out=values)
-        if missing is not None:
-            np.copyto(values, np.nan, where=missing)
-        return values
-
-
-def _as_stored(number: float, dtype: np.dtype[Any]) -> list[Any]:
-    if math.isnan(number) or dtype.kind == "b":
-        return []
-    if dtype.kind != "f":
-        limits = np.iinfo(dtype)
-        if number == float(limits.max) and isinstance(number, float):  # 2**64 - 1 rounds up
-            return [limits.max]
-        return [int(number)] if limits.min <= number <= limits.max and number % 1 == 0 else []
-    with np.errstate(over="ignore"):
-        values = [dtype.type(number)]
-    # The type's extreme is often written with too few digits to match it.
-    extreme = math.copysign(float(np.finfo(dtype).max), number)
-    if values[0] != extreme and math.isclose(number, extreme, rel_tol=1e-5):
-        values.append(dtype.type(extreme))
-    return values
 
 
 class FileSource(Source):

@@ -11,7 +11,9 @@ import numpy as np
 
 from ....model import Array, Georef, HsiError, Library, warn
 from ....model.colors import default_color, to_hex
+from ..._registry import formats
 from ...core import limits
+from ...core.decoding import Decoding
 from ...core.errors import parsing
 from ...core.notes import KEY, Notes, classes_in, load_notes, metadata_in
 from ...core.raster import Kind, Raster, one_per_band
@@ -20,7 +22,6 @@ from ...core.storage import Storage, View
 from ...core.units import Positions, units_in
 from ...storage.raw import RawStorage
 from ...storage.scratch import unpack
-from ...storage.source import Decoding
 from .header import DATA_TYPES, Header, normal_key, read_header, safe_name
 from .map_info import read_georef
 from .pair import find_data, find_header
@@ -37,16 +38,16 @@ def read(path: Path) -> Raster:
     header_path = path if path.suffix.lower() == ".hdr" else find_header(path)
     if header_path is None:
         raise HsiError(
-            f"The file is in no known format and has no ENVI header. If it is ENVI data, put "
+            f"The file holds bare numbers and has no ENVI header to describe them. Put "
             f"'{path.stem}.hdr' in the same folder."
         )
     header = read_header(header_path)
     data = None if path == header_path else path
     if describes_tiff(header):
-        from ..tiff.reader import read_pixels
-
         data = data or find_data(header_path, None, tiff=True, library=False)
-        return over_tiff(read_pixels(data), header, header_path)
+        form = next(form for form in formats() if ".tif" in form.suffixes)
+        raster = cast(Raster, form.read(data))  # which applies the header if it is the nearest
+        return raster if header_path in raster.files else over_tiff(raster, header, header_path)
     storage, data = _storage(header, header_path, data)
     kind = _kind(header)
     if kind == "library":

@@ -9,8 +9,8 @@ import numpy as np
 from ....model import Array, Cube, HsiError, LabelMap, Library
 from ....model.colors import default_color, to_rgb
 from ...core.errors import listing
+from ...core.labels import compact
 from ...core.notes import dump_notes, notes_for
-from ...core.raster import compact
 from ...storage.raw import write_bands
 from ...storage.staging import Staging
 from .header import DATA_TYPES, braces, folded, safe_name, write_header

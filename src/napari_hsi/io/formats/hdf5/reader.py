@@ -13,7 +13,6 @@ import h5py
 import numpy as np
 
 from ....model import Array, HsiError
-from ...arrays.attributes import attribute_key
 from ...arrays.container import Container, Variable, as_text
 from ...core.errors import parsing
 from ...core.limits import BANDS, HEADER_BYTES, VARIABLES, require_count
@@ -48,7 +47,7 @@ def _attributes(node: Any) -> dict[str, Any]:
     for name in node.attrs:
         if name not in _BOOKKEEPING and not name.startswith(("_Netcdf", "_NC")):
             with suppress(OSError, TypeError):  # a type that h5py cannot read
-                found[attribute_key(name)] = node.attrs[name]
+                found[name] = node.attrs[name]
     return found
 
 
@@ -56,7 +55,7 @@ def _add(container: Container, name: str, dataset: Any) -> None:
     if dataset.shape is None or as_text(dataset.attrs.get("NAME", "")).startswith(_BARE_DIMENSION):
         return
     attributes = _attributes(dataset)
-    matlab_class = as_text(attributes.pop("matlabclass", ""))
+    matlab_class = as_text(attributes.pop("MATLAB_class", ""))
     container.matlab |= bool(matlab_class)
     small = dataset.size <= BANDS and dataset.nbytes <= HEADER_BYTES
     if matlab_class in ("char", "cell"):
@@ -65,10 +64,10 @@ def _add(container: Container, name: str, dataset: Any) -> None:
     elif h5py.check_string_dtype(dataset.dtype):
         if small:
             container.texts[name] = [as_text(text) for text in np.ravel(dataset[()])]
-    elif dataset.dtype.kind in "biufc" and "matlabempty" not in attributes:
+    elif dataset.dtype.kind in "biufc" and "MATLAB_empty" not in attributes:
         if dataset.ndim > 2:  # wavelengths are often noted on the group
             group = _attributes(dataset.parent)
-            attributes = {key: group[key] for key in group if "wave" in key} | attributes
+            attributes = {key: group[key] for key in group if "wave" in key.lower()} | attributes
         step = -1 if container.matlab else 1  # MATLAB stores its axes in reverse
         container.add(
             Variable(

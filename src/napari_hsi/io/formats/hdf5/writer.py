@@ -10,10 +10,10 @@ import numpy as np
 
 from ....engine import iter_tiles
 from ....model import Cube, Georef, LabelMap, Library, Unmixing
-from ..._save import map_as_cube
+from ..._unmixing import map_as_cube
 from ...arrays.layout import DIMENSIONS, band_vectors, coordinates, grid_mapping
+from ...core.labels import compact
 from ...core.notes import KEY, Notes, dump_notes, notes_for
-from ...core.raster import compact
 from ...storage.raw import band_sequential
 from ...storage.staging import Staging
 

@@ -1,6 +1,7 @@
 """Reads spectral libraries from text: CSV, ENVI plot files, ECOSTRESS and field spectrometers."""
 
 import re
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ....model import Library, warn
 from ...core.limits import HEADER_BYTES, TABLE_BYTES
 from ...core.notes import Notes, load_notes, metadata_in, notes_path
+from ...core.records import Records
 from ...core.spectra import make_library
 from ...core.text import read_text
 from ...core.units import Positions, units_in
@@ -16,6 +18,15 @@ from .layout import Layout, find_layout
 
 _PERCENT = re.compile(r"[(\[] ?(%|percent|percentage) ?[)\]]|^(%|percent)$|[^\d ] ?%$", re.I)
 _SETTING = re.compile(r"^[ \t#]*(\w[\w .()/-]{0,40}?) *[:=,;\t][ \t]*(.*)$", re.M)
+
+
+def read(path: Path) -> Records:
+    """Return the table, which is parsed once it is known what is wanted of it."""
+    refusal = (
+        "This is text, not an image. Open it as a spectral library; if it is ENVI data, put its "
+        f"header '{path.stem}.hdr' in the same folder."
+    )
+    return Records(refusal, partial(read_library, path))
 
 
 def read_library(path: Path) -> Library:

@@ -14,6 +14,7 @@ import rasterio
 from ....engine import progress
 from ....model import Array, Georef, HsiError
 from ....model.colors import to_hex
+from ...core.decoding import Decoding
 from ...core.errors import parsing
 from ...core.limits import BANDS, CHUNK_BYTES, HEADER_BYTES, require_bytes, require_count
 from ...core.notes import KEY, classes_in, load_notes
@@ -21,7 +22,6 @@ from ...core.raster import Raster
 from ...core.storage import Storage, Window, extent
 from ...core.text import to_number
 from ...core.units import Positions
-from ...storage.source import Decoding
 from ..envi.header import Header, normal_key
 from ..envi.reader import described
 

@@ -24,7 +24,7 @@ logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in reco
 
 def read(path: Path) -> Raster:
     """Open a TIFF, with the ENVI header beside it if that describes it."""
-    raster = read_pixels(path)
+    raster = _read_pixels(path)
     header_path = None if raster.notes else find_header(path)
     if header_path is None:
         return raster
@@ -37,7 +37,7 @@ def read(path: Path) -> Raster:
     return over_tiff(raster, header, header_path) if describes_tiff(header) else raster
 
 
-def read_pixels(path: Path) -> Raster:
+def _read_pixels(path: Path) -> Raster:
     """Open a TIFF by itself."""
     with parsing("TIFF"), tifffile.TiffFile(path) as file, opened(path, "GTiff") as image:
         pages = _full_pages(file)

@@ -12,8 +12,8 @@ import tifffile
 
 from ....model import Cube, Georef, HsiError, LabelMap
 from ....model.colors import to_rgb
+from ...core.labels import compact
 from ...core.notes import KEY, dump_notes, notes_for
-from ...core.raster import compact
 from ...storage.raw import write_bands
 from ...storage.staging import Staging
 from .gdal import allow_unplaced

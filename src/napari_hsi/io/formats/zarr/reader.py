@@ -12,7 +12,6 @@ import numpy as np
 import zarr
 
 from ....model import Array
-from ...arrays.attributes import attribute_key
 from ...arrays.container import Container, Variable
 from ...core.errors import parsing
 from ...core.limits import VARIABLES, require_count
@@ -45,12 +44,12 @@ def read(path: Path) -> Container:
 
 
 def _attributes(node: Any) -> dict[str, Any]:
-    found = {attribute_key(name): value for name, value in node.attrs.items()}
-    fill = found.get("fillvalue")
+    found = dict(node.attrs)
+    fill = found.get("_FillValue")
     if isinstance(fill, str) and fill.endswith("="):  # xarray's encoding of a float
-        found["fillvalue"] = np.frombuffer(base64.b64decode(fill), "<f8")
-    elif "arraydimensions" in found and node.fill_value is not None:  # xarray's, in Zarr 2
-        found.setdefault("fillvalue", node.fill_value or np.nan)
+        found["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")
+    elif "_ARRAY_DIMENSIONS" in found and node.fill_value is not None:  # xarray's, in Zarr 2
+        found.setdefault("_FillValue", node.fill_value or np.nan)
     return found
 
 

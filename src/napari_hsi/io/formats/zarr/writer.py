@@ -9,7 +9,7 @@ import zarr
 from ....engine import iter_tiles
 from ....engine.tiles import plan_tiles
 from ....model import Cube, HsiError
-from ..._registry import format_of
+from ..._registry import identify
 from ...arrays.layout import DIMENSIONS, band_vectors, coordinates, grid_mapping
 from ...core.notes import KEY, dump_notes, notes_for
 from ...storage.staging import Staging
@@ -20,7 +20,7 @@ _CHUNK_BANDS, _CHUNK_PIXELS = 16, 2**15
 
 def write_cube(cube: Cube, path: Path, files: Staging) -> None:
     """Write the array 'cube', with its wavelengths."""
-    if path.is_dir() and format_of(path) != "zarr" and any(path.iterdir()):
+    if path.is_dir() and identify(path).title != "Zarr" and any(path.iterdir()):
         raise HsiError(f"{path} is a folder with other files in it. Choose another name.")
     group = zarr.open_group(zarr.storage.LocalStore(files.draft(path)), mode="w")
     group.attrs[KEY] = dump_notes(notes_for(cube))
