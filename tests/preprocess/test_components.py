@@ -68,15 +68,15 @@ def test_noise_free_data_with_a_constant_band_is_rebuilt_from_its_rank(kind):
     found = pickle.loads(pickle.dumps(fit_components(Pixels(cube), 4, kind)))
     np.testing.assert_allclose(found.restore(found.transform(rows(cube))), rows(cube), atol=1e-4)
     assert found.rank == 3 + (kind == "uncentred")
-    scores = found.standardized().transform(rows(cube))
-    np.testing.assert_allclose((scores**2).mean(axis=0), 1, rtol=0.01)
+    scores = found.leading(found.rank).transform(rows(cube))
+    np.testing.assert_allclose((scores**2).mean(axis=0), found.eigenvalues[: found.rank], rtol=0.01)
 
 
 @pytest.mark.parametrize("kind", ["principal", "mnf"])
 def test_a_constant_image_gives_zeros(kind):
     found = fit_components(Pixels(hsi.Cube.from_array(np.full((5, 6, 4), 3.0))), 2, kind)
     assert found.rank == 0
-    assert not found.standardized().transform(np.full((1, 4), 3.0)).any()
+    assert not found.transform(np.full((1, 4), 3.0)).any()
 
 
 @pytest.mark.parametrize("kind", ["principal", "mnf"])

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 from ..engine import derive_spectra
+from ..engine.history import stamp
 from ..engine.threads import serial_blas
 from ..model import Array, Cube, HsiError, LabelMap, Record, Report
-from ..preprocess._common import new_bands
 from ._eigenproblem import Ties
 from ._image import Affine, Image
 from ._mapping import AlignedClassifier
 from ._translation import translation
+
+R = TypeVar("R")
 
 
 class Alignment:
@@ -54,8 +56,9 @@ class Alignment:
         pixels, mapping = self._images[index].pixels, self._to_latent(index)
         names = [f"Latent {axis + 1}" for axis in range(len(mapping.offset))]
         source = derive_spectra(pixels, mapping, len(names))
-        record = self._record("project", index=index)
-        return new_bands(pixels.cube, source, "latent", names, record=record)
+        name, georef = f"{pixels.cube.name}: latent", pixels.cube.georef
+        latent = Cube(source, band_names=names, georef=georef, name=name)
+        return self._stamped(latent, "project", index=index)
 
     def translate(self, index: int, to: int) -> Cube:
         """Return image `index` as the sensor of image `to` would have seen it.
@@ -69,24 +72,23 @@ class Alignment:
             back = translation(self._images, self._projections, self._ties, index, to)
             mapping = self._to_latent(index).then(back)
         mapping = Affine(target.on_all_bands(mapping.matrix), target.on_all_bands(mapping.offset))
-        return target.cube.replace(
+        translated = target.cube.replace(
             source=derive_spectra(pixels, mapping, target.cube.shape[0]),
             flagged_good=target.cube.good_bands,
             georef=pixels.cube.georef,
             metadata={},
             name=f"{pixels.cube.name}: as {target.cube.name}",
-            record=self._record("translate", index=index, to=to),
-            model=None,
         )
+        translated.model = None
+        return self._stamped(translated, "translate", index=index, to=to)
 
     def classify(self) -> list[LabelMap]:
         """Return a class map for each image, with a confidence in `maps["confidence"]`."""
-        maps = []
         with serial_blas():
-            for index, classifier in enumerate(self._classifiers):
-                maps.append(classifier.map(self._images[index].pixels))
-                maps[-1].record = self._record("classify", index=index)
-        return maps
+            return [
+                self._stamped(classifier.on(self._images[index].pixels), "classify", index=index)
+                for index, classifier in enumerate(self._classifiers)
+            ]
 
     def labelled_points(self, index: int) -> tuple[Array, Array]:
         """Return the latent points (n, axes) and class values of an image's training pixels."""
@@ -98,8 +100,9 @@ class Alignment:
     def _to_latent(self, index: int) -> Affine:
         return self._images[index].encode.then(self._projections[index])
 
-    def _record(self, step: str, **arguments: Any) -> Record:
-        return Record(f"align.{step}", {"alignment": self.record, **arguments})
+    def _stamped(self, result: R, step: str, **arguments: Any) -> R:
+        stamp(result, f"align.{step}", {"alignment": self.record, **arguments})
+        return result
 
     def _checked(self, index: object) -> int:
         if not isinstance(index, Integral) or not -len(self) <= int(index) < len(self):

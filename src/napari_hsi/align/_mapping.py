@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import softmax
 
-from ..engine import Pixels, derive_image, derive_spectra, materialize
+from ..engine import FittedBands, FittedModel, Pixels, derive_image, derive_spectra, materialize
 from ..model import Array, Cube, LabelMap
-from ..preprocess._common import FittedBands
 from ._fit import Voters
 from ._image import Affine
 from ._smoothing import HALO, find_context
@@ -18,7 +17,7 @@ _CONFIDENCE_SLOPE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class AlignedClassifier:
+class AlignedClassifier(FittedModel[LabelMap]):
     """Maps the classes in one of the aligned images, or in another from the same sensor."""
 
     bands: FittedBands
@@ -30,10 +29,7 @@ class AlignedClassifier:
     colors: dict[int, str]
     spatial: bool
 
-    def apply(self, cube: Cube) -> LabelMap:
-        return self.map(self.bands.pixels_of(cube))
-
-    def map(self, pixels: Pixels) -> LabelMap:
+    def on(self, pixels: Pixels) -> LabelMap:
         source = derive_spectra(pixels, self._scores, len(self.classes))
         scores = materialize(Cube(source, name=pixels.cube.name), "Classifying")
         context = None

@@ -5,10 +5,9 @@ from typing import Annotated
 
 import numpy as np
 
-from ..engine import Option, Seed, method, progress
+from ..engine import FittedBands, Option, Seed, method, progress
 from ..model import Array, Cube, HsiError, LabelMap, Report, warn
 from ..model.report import Cell
-from ..preprocess._common import FittedBands
 from ._alignment import Alignment
 from ._correspondences import find_bridges
 from ._eigenproblem import Weighting

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..engine import Option, Pixels, Seed, method
+from ..engine import FittedModel, Option, Pixels, Seed, method
 from ..engine.statistics import class_spectra
 from ..learning.clusters import Clusters
 from ..model import Array, Cube, Fitted, HsiError, LabelMap, collect_warnings
@@ -16,8 +16,8 @@ from ..model.colors import default_color
 from ._auto import auto
 
 
-@dataclass(frozen=True)
-class _Edited:
+@dataclass(frozen=True, eq=False)
+class _Edited(FittedModel[LabelMap]):
     """Applies a model to another cube, then repeats an edit on the outcome."""
 
     model: Fitted
@@ -25,9 +25,14 @@ class _Edited:
     names: dict[int, str]
     colors: dict[int, str]
 
-    def apply(self, cube: Cube) -> LabelMap:
-        labels = self.model.apply(cube).replace(names=self.names, colors=self.colors)
-        return _measured(cube, self.edit(cube, labels)).replace(model=self)
+    def pixels_of(self, cube: Cube) -> Pixels:
+        return Pixels(cube)  # the inner model checks the bands
+
+    def on(self, pixels: Pixels) -> LabelMap:
+        labels = self.model.apply(pixels.cube).replace(names=self.names, colors=self.colors)
+        edited = _measured(pixels.cube, self.edit(pixels.cube, labels))
+        edited.model = self
+        return edited
 
 
 @method("Merge clusters", short="merged")
@@ -102,7 +107,9 @@ def _require_listed(labels: LabelMap, values: list[int]) -> None:
 def _with_model(
     edited: LabelMap, original: LabelMap, edit: Callable[[Cube, LabelMap], LabelMap]
 ) -> LabelMap:
-    if original.model is not None:
+    edited.model = None
+    # Labels that were painted on have lost their record: their model no longer reproduces them.
+    if original.model is not None and original.record is not None:
         edited.model = _Edited(original.model, edit, original.names, original.colors)
     edited.metadata.pop("objective", None)
     edited.metadata.pop("centres", None)
@@ -113,7 +120,8 @@ def _bands(cube: Cube, labels: LabelMap) -> Array | None:
     """Return the bands that the clusters were found on, where their mean spectra tell."""
     if labels.spectra is None or labels.spectra.spectra.shape[1] != cube.shape[0]:
         return None
-    return np.asarray(np.isfinite(labels.spectra.spectra).any(axis=0))
+    used = np.isfinite(labels.spectra.spectra).any(axis=0) & cube.good_bands
+    return np.asarray(used) if used.any() else None
 
 
 def _measured(cube: Cube, labels: LabelMap) -> LabelMap:
@@ -138,8 +146,14 @@ def _merged(values: list[int], labels: LabelMap) -> LabelMap:
             names=list(names.values()),
             colors=list(colors.values()),
         )
-    maps = {name: found for name, found in labels.maps.items() if found.ndim == 2}
-    return labels.replace(data=data, names=names, colors=colors, spectra=spectra, maps=maps)
+    return labels.replace(
+        data=data, names=names, colors=colors, spectra=spectra, maps=_plain_maps(labels)
+    )
+
+
+def _plain_maps(labels: LabelMap) -> dict[str, Array]:
+    """Drop the maps with a layer for each cluster, which an edit makes stale."""
+    return {name: values for name, values in labels.maps.items() if values.ndim == 2}
 
 
 def _merged_again(values: list[int], cube: Cube, labels: LabelMap) -> LabelMap:
@@ -153,15 +167,15 @@ def _divided(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> Label
     if (inside := labels.data == value).any():
         pixels = Pixels(cube, inside, parts.bands.pixels_of(cube).bands)
         found = parts.values[parts.labeller(pixels)][inside]
-        if "superpixels" in labels.maps:
-            found = _majority(found, labels.maps["superpixels"][inside])
+        regions = labels.maps.get("superpixels")
+        if regions is not None and regions.shape == labels.shape:
+            found = _majority(found, np.unique(regions[inside], return_inverse=True)[1])
         data[inside] = np.array([value, value, *new], data.dtype)[found]
     taken = set(labels.colors.values())
     free = (color for number in range(1, 2**16) if (color := default_color(number)) not in taken)
     colors = labels.colors | dict(zip(new, free, strict=False))
     names = labels.names | {number: f"Cluster {number}" for number in new}
-    maps = {name: found for name, found in labels.maps.items() if found.ndim == 2}
-    return labels.replace(data=data, names=names, colors=colors, maps=maps)
+    return labels.replace(data=data, names=names, colors=colors, maps=_plain_maps(labels))
 
 
 def _majority(parts: Array, regions: Array) -> Array:

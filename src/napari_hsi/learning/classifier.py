@@ -6,10 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..engine import Pixels
+from ..engine import FittedBands, FittedModel, Pixels
 from ..engine.threads import serial_blas
 from ..model import Array, Cube, LabelMap
-from ..preprocess._common import FittedBands
 from .training import Training, gather
 
 # From (n, bands) spectra to each one's class index, or -1 for none, and a confidence in 0..1.
@@ -52,7 +51,7 @@ def greatest(shares: Array) -> tuple[Array, Array]:
     return shares.argmax(axis=1), best - second
 
 
-class Classifier:
+class Classifier(FittedModel[LabelMap]):
     """A trained classifier.
 
     Attributes
@@ -63,24 +62,19 @@ class Classifier:
 
     def __init__(self, training: Training, learn: Callable[[Training], Rule]) -> None:
         self.labels = training.labels
-        self._bands, self._mask = FittedBands.of(training.pixels), training.pixels.mask
+        self.bands, self._mask = FittedBands.of(training.pixels), training.pixels.mask
         self._values = np.array([0, *training.classes], np.min_scalar_type(training.classes[-1]))
         self._learn, self._rule = learn, learn(training)
 
-    def apply(self, cube: Cube) -> LabelMap:
-        """Classify another cube with the same bands and units."""
-        with serial_blas():
-            return self._classify(self._bands.pixels_of(cube))
-
     def retrained(self, cube: Cube, hidden: Array) -> Array:
         """Train again without the paint flagged in `hidden`, and return the classes given to it."""
-        pixels = Pixels(cube, self._mask, self._bands.pixels_of(cube).bands)
+        pixels = Pixels(cube, self._mask, self.bands.pixels_of(cube).bands)
         rest = self.labels.replace(data=np.where(hidden, 0, self.labels.data))
         with serial_blas():
             other = Classifier(gather(pixels, rest), self._learn)
             return np.asarray(other._values[other._rule.map(pixels, hidden)[0][hidden]])
 
-    def _classify(self, pixels: Pixels) -> LabelMap:
+    def on(self, pixels: Pixels) -> LabelMap:
         numbers, confidence = self._rule.map(pixels, None)
         return LabelMap(
             self._values[numbers],
@@ -96,4 +90,4 @@ def classified(pixels: Pixels, labels: LabelMap, learn: Callable[[Training], Rul
     """Train with `learn` and map all the valid pixels."""
     # A copy, because the classifier keeps the labels and the caller may go on painting.
     labels = labels.replace(data=labels.data.copy(), maps={}, model=None)
-    return Classifier(gather(pixels, labels), learn)._classify(pixels)
+    return Classifier(gather(pixels, labels), learn).on(pixels)

@@ -46,7 +46,7 @@ def shape_view(sample: Array) -> View:
     bands their say, and the result is scaled to unit length.
     """
     components = components_of(sample, _SHAPE_RANK)
-    denoised = components.restore(components.transform(sample))
+    denoised = components.denoise(sample)
     low, high = np.percentile(denoised, [_OUTLYING_PERCENT, 100 - _OUTLYING_PERCENT], axis=0)
     span = np.where(high - low > 1e-6 * (high - low).max(), high - low, np.inf)
     # Scaled spectra span one dimension more than the components, so a short vector holds them.

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Protocol, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from ..engine import Option, Pixels
+from ..engine import FittedBands, FittedModel, Option, Pixels
 from ..engine.statistics import class_spectra
-from ..model import Array, Cube, LabelMap, warn
-from ..preprocess._common import FittedBands
+from ..model import Array, LabelMap, warn
 
 Count: TypeAlias = Annotated[
     int,
@@ -18,10 +17,8 @@ Count: TypeAlias = Annotated[
 ]
 
 
-class Labeller(Protocol):
-    """Labels the valid pixels of a cube from 1."""
-
-    def __call__(self, pixels: Pixels) -> Array: ...
+# Returns a (y, x) map of the valid pixels' labels, from 1.
+Labeller: TypeAlias = Callable[[Pixels], Array]
 
 
 @dataclass(frozen=True)
@@ -41,8 +38,8 @@ def _label_block(rule: Callable[[Array], Array], spectra: Array) -> Array:
     return labels
 
 
-@dataclass(frozen=True)
-class Clusters:
+@dataclass(frozen=True, eq=False)
+class Clusters(FittedModel[LabelMap]):
     """Clusters found in one cube, to be looked for in another with the same bands."""
 
     labeller: Labeller
@@ -50,9 +47,7 @@ class Clusters:
     # The final value of each of the labeller's.
     values: Array
 
-    def apply(self, cube: Cube) -> LabelMap:
-        """Label `cube` with the same cluster numbers."""
-        pixels = self.bands.pixels_of(cube)
+    def on(self, pixels: Pixels) -> LabelMap:
         return self.describe(pixels, self.labeller(pixels))
 
     def describe(self, pixels: Pixels, found: Array, **extras: Any) -> LabelMap:

@@ -56,16 +56,13 @@ class Components:
         dtype = np.result_type(scores, np.float32)
         return np.asarray(scores @ self.patterns.astype(dtype) + self.mean.astype(dtype))
 
+    def denoise(self, spectra: Array) -> Array:
+        """Return the reconstruction of `spectra` from the components."""
+        return self.restore(self.transform(spectra))
+
     def leading(self, count: int) -> "Components":
         """Keep only the first `count` components."""
         return replace(self, axes=self.axes[:count], patterns=self.patterns[:count])
-
-    def standardized(self) -> "Components":
-        """Scale the components to unit variance, dropping those past `rank` but never all."""
-        kept = self.leading(max(1, self.rank))
-        variances = self.eigenvalues[: len(kept.axes), None]
-        spread = np.sqrt(np.where(variances > 0, variances, 1))
-        return replace(kept, axes=kept.axes / spread, patterns=kept.patterns * spread)
 
 
 def fit_components(

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..engine import Mask, Option, Pixels, method, progress
 from ..engine.derived import DerivedSource
+from ..engine.windows import Box, Window
 from ..model import Array, Cube, Source
 from ._common import same_bands
 
@@ -45,13 +46,9 @@ class _Blurred(DerivedSource):
         self._halo = int(4 * sigma + 0.5)  # where SciPy cuts the kernel
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
-        spans = (rows, columns)
-        down, across = (slice(max(0, s.start - self._halo), s.stop + self._halo) for s in spans)
-        inner = (
-            slice(rows.start - down.start, rows.stop - down.start),
-            slice(columns.start - across.start, columns.stop - across.start),
-        )
-        out = np.empty([s.stop - s.start for s in (bands, *spans)], self.dtype)
+        window = Window.around((rows, columns), self._halo, self.shape[1:])
+        (down, across), inner = window.padded, window.inner
+        out = np.empty([s.stop - s.start for s in (bands, rows, columns)], self.dtype)
         # A few bands at a time, as the halo can be many times the size of a tile.
         plane_bytes = (down.stop - down.start) * (across.stop - across.start) * self.dtype.itemsize
         step = max(1, _READ_BYTES // plane_bytes)
@@ -73,6 +70,6 @@ class _Blurred(DerivedSource):
                 out[band] = self._blur(np.where(missing, 0, plane), inner) / weight
         return out
 
-    def _blur(self, plane: Array, inner: tuple[slice, slice]) -> Array:
+    def _blur(self, plane: Array, inner: Box) -> Array:
         strip = ndimage.gaussian_filter1d(plane, self._sigma, axis=0)[inner[0]]
         return np.asarray(ndimage.gaussian_filter1d(strip, self._sigma, axis=1)[:, inner[1]])

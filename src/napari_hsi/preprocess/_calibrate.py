@@ -5,11 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from ..engine import Mask, Option, Pixels, iter_tiles, method
+from ..engine import FittedBands, FittedModel, Mask, Option, Pixels, iter_tiles, method
 from ..engine.derived import DerivedSource
+from ..engine.fitted import require_same_bands
 from ..model import Array, Cube, HsiError, LabelMap, Source, warn
 from ..model.arrays import require_size
-from ._common import require_same_bands, same_bands
+from ._common import same_bands
 from ._scaling import Rescaled
 
 # With more dead detector elements than this share, a band is given up rather than mended.
@@ -57,7 +58,7 @@ def calibrate(
     else:
         raise HsiError("Choose a white reference, or paint a white panel in the scene.")
     spread, mended = _screened(signal / reflectance, cube.good_bands)
-    return _Calibration(black, spread, mended, cube.wavelengths).on(cube, pixels.mask)
+    return _Calibration(FittedBands.of(pixels), black, spread, mended).on(pixels)
 
 
 def _profile(reference: Cube, cube: Cube) -> Array:
@@ -123,24 +124,25 @@ def _nearest(columns: Array, column: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class _Calibration:
+class _Calibration(FittedModel[Cube]):
+    bands: FittedBands
     black: Array
     spread: Array
     mended: Array
-    wavelengths: Array | None
 
-    def apply(self, cube: Cube) -> Cube:
-        """Calibrate another recording with the same references."""
-        require_same_bands(cube, len(self.spread), self.wavelengths, "the references")
+    def pixels_of(self, cube: Cube) -> Pixels:
+        """Bands are calibrated separately, so `cube` may have other bad bands."""
+        require_same_bands(cube, self.bands.total, self.bands.wavelengths, "the references")
         width = max(self.black.shape[1], self.spread.shape[1])
         if width not in (1, cube.shape[2]):
             raise HsiError(
                 f"'{cube.name}' is {cube.shape[2]} pixels wide but the references are {width}; "
                 "calibrate it with its own references."
             )
-        return self.on(cube, None)
+        return Pixels(cube)
 
-    def on(self, cube: Cube, mask: Array | None) -> Cube:
+    def on(self, pixels: Pixels) -> Cube:
+        cube, mask = pixels.cube, pixels.mask
         source: Source
         if len(self.mended):
             source = _Mended(

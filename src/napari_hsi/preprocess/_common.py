@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..engine import Pixels, derive_spectra
-from ..model import Array, Cube, HsiError, Source
+from ..model import Array, Cube, Source
 
 SpectraFunction = Callable[[Array], Array]
 
@@ -51,42 +51,3 @@ def map_spectra(pixels: Pixels, function: SpectraFunction, title: str, **changes
     used = np.isin(np.arange(total), pixels.bands)
     source = derive_spectra(pixels, function, total)
     return same_bands(pixels.cube, source, title, flagged_good=used, **changes)
-
-
-@dataclass(frozen=True, eq=False)
-class FittedBands:
-    """The bands that something was fitted on, to find them again in another cube."""
-
-    indices: Array
-    total: int
-    wavelengths: Array | None
-
-    @classmethod
-    def of(cls, pixels: Pixels) -> "FittedBands":
-        return cls(pixels.bands, pixels.cube.shape[0], pixels.cube.wavelengths)
-
-    def pixels_of(self, cube: Cube) -> Pixels:
-        """Return the pixels of `cube` on these bands, or say why it does not have them."""
-        require_same_bands(cube, self.total, self.wavelengths, "the cube that was fitted")
-        if missing := (self.indices[~cube.good_bands[self.indices]] + 1).tolist():
-            raise HsiError(
-                f"The fit uses band {missing[0]}, which is bad or empty in '{cube.name}'; "
-                "fit again without the bands that either cube lacks."
-            )
-        return Pixels(cube, bands=self.indices)
-
-
-def require_same_bands(cube: Cube, total: int, wavelengths: Array | None, other: str) -> None:
-    """Refuse a cube whose bands are not those of `other`, to within half a band."""
-    if cube.shape[0] != total:
-        raise HsiError(
-            f"'{cube.name}' has {cube.shape[0]} bands but {other} has {total}; "
-            "use cubes from the same sensor and settings."
-        )
-    if wavelengths is not None and cube.wavelengths is not None and total > 1:
-        shift = np.abs(cube.wavelengths - wavelengths).max()
-        if shift > np.median(np.diff(np.sort(wavelengths))) / 2:
-            raise HsiError(
-                f"The wavelengths of '{cube.name}' differ from those of {other} by up to "
-                f"{shift:.3g} nm; use cubes from the same sensor and settings."
-            )

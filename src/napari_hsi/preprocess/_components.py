@@ -3,10 +3,20 @@
 from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
-from ..engine import Bands, Mask, Option, Pixels, Seed, derive_spectra, method
+from ..engine import (
+    Bands,
+    FittedBands,
+    FittedModel,
+    Mask,
+    Option,
+    Pixels,
+    Seed,
+    derive_spectra,
+    method,
+)
 from ..learning.components import Components, fit_components
-from ..model import Array, Cube, warn
-from ._common import FittedBands, map_spectra, new_bands
+from ..model import Cube, warn
+from ._common import map_spectra, new_bands
 
 Count: TypeAlias = Annotated[
     int, Option("Components", min=1, main=True, help="How many components to keep.")
@@ -121,15 +131,11 @@ def _possible(count: int, pixels: Pixels) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class _Projection:
+class _Projection(FittedModel[Cube]):
     bands: FittedBands
     components: Components
     title: str
     prefix: str
-
-    def apply(self, cube: Cube) -> Cube:
-        """Return the same components of another cube."""
-        return self.on(self.bands.pixels_of(cube))
 
     def on(self, pixels: Pixels) -> Cube:
         count = len(self.components.axes)
@@ -145,16 +151,9 @@ class _Projection:
 
 
 @dataclass(frozen=True, eq=False)
-class _Reconstruction:
+class _Reconstruction(FittedModel[Cube]):
     bands: FittedBands
     components: Components
 
-    def apply(self, cube: Cube) -> Cube:
-        """Rebuild another cube from the same patterns."""
-        return self.on(self.bands.pixels_of(cube))
-
     def on(self, pixels: Pixels) -> Cube:
-        return map_spectra(pixels, self._rebuild, "SVD denoised", model=self)
-
-    def _rebuild(self, spectra: Array) -> Array:
-        return self.components.restore(self.components.transform(spectra))
+        return map_spectra(pixels, self.components.denoise, "SVD denoised", model=self)

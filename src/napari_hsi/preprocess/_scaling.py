@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ..engine import Mask, Option, Pixels, method
+from ..engine import FittedBands, FittedModel, Mask, Option, Pixels, method
 from ..engine.derived import DerivedSource
 from ..engine.statistics import extremes
 from ..model import Array, Cube, Source
 from ..numerics.spectra import unit_length
-from ._common import FittedBands, map_spectra, same_bands
+from ._common import map_spectra, same_bands
 
 
 @method("Normalize", short="normalized")
@@ -59,14 +59,10 @@ def _moments(origin: Array, spectra: Array) -> tuple[Array, Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stretch:
+class _Stretch(FittedModel[Cube]):
     bands: FittedBands
     offset: Array
     spread: Array
-
-    def apply(self, cube: Cube) -> Cube:
-        """Stretch another cube by the same amounts."""
-        return self.on(self.bands.pixels_of(cube))
 
     def on(self, pixels: Pixels) -> Cube:
         offset, spread = (pixels.on_all_bands(row)[:, None] for row in (self.offset, self.spread))

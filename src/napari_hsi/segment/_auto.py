@@ -15,7 +15,7 @@ from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import diffusion_map
 from ..numerics.kmeans import group_means, typical_kmeans
-from ._regions import Regions, SuperpixelCount, Superpixels, find_regions
+from ._regions import Regions, SlicOptions, SuperpixelCount, Superpixels, find_regions
 
 _SAMPLE = 20_000
 # The contrast view's say beside the shape view's.
@@ -74,7 +74,7 @@ def auto(
         shape, contrast = parallel_map(embed, views, "Cutting the graph")
         embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
         labels = typical_kmeans(embedding, count, _RESTARTS, seed)
-    segments = _Segments(views, _features(views, regions.means), labels)
+    segments = _Segments(views, _features(views, regions.means), labels, regions.options)
     found = segments.paint(pixels, regions, labels)
     return result(pixels, segments, count, found, maps={"superpixels": regions.data})
 
@@ -110,9 +110,10 @@ class _Segments:
     views: tuple[View, View]
     features: Array
     labels: Array
+    slic: SlicOptions
 
     def __call__(self, pixels: Pixels) -> Array:
-        regions = find_regions(pixels, None, None, 1)
+        regions = self.slic.regions(pixels)
         nearest, _ = graphs.nearest(_features(self.views, regions.means), self.features, 1)
         return self.paint(pixels, regions, self.labels[nearest[:, 0]])
 

@@ -15,7 +15,7 @@ from ..numerics import graphs
 from ..numerics.cuts import normalized_cut
 from ..numerics.kmeans import group_means
 from ..numerics.spectra import lengths, unit_length
-from ._regions import Regions, SuperpixelCount, Superpixels, find_regions
+from ._regions import Regions, SlicOptions, SuperpixelCount, Superpixels, find_regions
 
 Sigma: TypeAlias = Annotated[
     float | None,
@@ -165,10 +165,10 @@ def _prepared(pixels: Pixels, regions: Regions, prepare: str) -> Array:
     if prepare == "none":
         return regions.means
     components = fit_components(pixels, _CLASSIC_RANK, "uncentred", limit=20_000)
-    denoised = components.restore(components.transform(pixels.sample(20_000).spectra))
+    denoised = components.denoise(pixels.sample(20_000).spectra)
     low, span = denoised.min(axis=0), np.ptp(denoised, axis=0)
     span = np.where(span > 1e-5 * np.abs(denoised).max(axis=0), span, np.inf)
-    return np.asarray((components.restore(components.transform(regions.means)) - low) / span)
+    return np.asarray((components.denoise(regions.means) - low) / span)
 
 
 def _links(regions: Regions, kappa: float | None) -> tuple[Array, Array]:
@@ -225,14 +225,15 @@ class _BySuperpixel:
     """Labels another cube's superpixels as the most similar of the first cube's."""
 
     rule: NearestLandmark
+    slic: SlicOptions
 
     def __call__(self, pixels: Pixels) -> Array:
-        regions = find_regions(pixels, None, None, 1)
+        regions = self.slic.regions(pixels)
         return regions.paint(self.rule(regions.means))
 
 
 def _segments(pixels: Pixels, regions: Regions, labels: Array, count: int) -> LabelMap:
     """Make the result from a label for each superpixel."""
-    labeller = _BySuperpixel(NearestLandmark.fit(regions.means, labels))
+    labeller = _BySuperpixel(NearestLandmark.fit(regions.means, labels), regions.options)
     maps = {"superpixels": regions.data}
     return result(pixels, labeller, count, regions.paint(labels), maps=maps)

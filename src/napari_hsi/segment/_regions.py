@@ -38,13 +38,26 @@ _STRIP_PIXELS = 2**20
 
 
 @dataclass(frozen=True)
+class SlicOptions:
+    """How superpixels were made, so that a model makes them the same way in another cube."""
+
+    count: int | None
+    compactness: float = _COMPACTNESS
+    clusters: int = 1
+
+    def regions(self, pixels: Pixels) -> "Regions":
+        return _measured(pixels, _slic(pixels, self.count, self.compactness, self.clusters), self)
+
+
+@dataclass(frozen=True)
 class Regions:
-    """A map of values from 1, and a row in each other array for each value."""
+    """A map of superpixels numbered from 1, with the size, mean spectrum and centre of each."""
 
     data: Array
     sizes: Array
     means: Array
     centres: Array
+    options: SlicOptions
 
     @property
     def step(self) -> float:
@@ -96,7 +109,7 @@ def superpixels(
         centres as (row, column).
     """
     pixels = Pixels(cube, mask, bands)
-    regions = _measured(pixels, _slic(pixels, count, compactness))
+    regions = SlicOptions(count, compactness).regions(pixels)
     names = [f"Superpixel {value}" for value in range(1, len(regions.sizes) + 1)]
     spectra = as_library(pixels, regions.means, names)
     metadata = {"centres": regions.centres}
@@ -105,17 +118,21 @@ def superpixels(
 
 def find_regions(pixels: Pixels, given: LabelMap | None, count: int | None, least: int) -> Regions:
     """Measure the `given` regions, or make about `count`, to be grouped into `least` clusters."""
+    options = SlicOptions(count, clusters=least)
     if given is None:
-        data = _slic(pixels, count, _COMPACTNESS, least)
+        regions = options.regions(pixels)
     else:
         require_size(given.shape, pixels.shape, "superpixels")
+        if (made := given.record) is not None and made.method == "segment.superpixels":
+            options = SlicOptions(made.arguments["count"], made.arguments["compactness"])
         data = _renumbered(given.data * pixels.valid(nonzero=True))
-    if (found := int(data.max())) < least and (given is not None or count is not None):
+        regions = _measured(pixels, data, options)
+    if (found := len(regions.sizes)) < least and (given is not None or count is not None):
         raise HsiError(
             f"{least} clusters cannot be made from {found} superpixel(s) with valid pixels; "
             "use more superpixels or fewer clusters."
         )
-    return _measured(pixels, data)
+    return regions
 
 
 def _renumbered(data: Array) -> Array:
@@ -130,7 +147,7 @@ def _strips(data: Array) -> list[slice]:
     return split_rows(slice(0, len(data)), max(1, _STRIP_PIXELS // data.shape[1]))
 
 
-def _measured(pixels: Pixels, data: Array) -> Regions:
+def _measured(pixels: Pixels, data: Array, options: SlicOptions) -> Regions:
     count = int(data.max())
     require_memory(32 * count * len(pixels.bands), "Averaging the superpixels", "Use fewer.")
     sizes, means = label_means(pixels, data, np.arange(1, count + 1))
@@ -139,7 +156,7 @@ def _measured(pixels: Pixels, data: Array) -> Regions:
         progress.check()
         for total, position in zip(sums, np.mgrid[rows, : data.shape[1]], strict=True):
             total += np.bincount(data[rows].ravel(), position.ravel(), count + 1)
-    return Regions(data, sizes, means, (sums[:, 1:] / sizes).T)
+    return Regions(data, sizes, means, (sums[:, 1:] / sizes).T, options)
 
 
 def _quantised(components: Components, scale: float, spectra: Array) -> tuple[Array, Array]:
@@ -147,7 +164,7 @@ def _quantised(components: Components, scale: float, spectra: Array) -> tuple[Ar
     return np.rint(scores).astype(np.int16), np.asarray(spectra.any(axis=1))
 
 
-def _slic(pixels: Pixels, count: int | None, compactness: float, least: int = 1) -> Array:
+def _slic(pixels: Pixels, count: int | None, compactness: float, least: int) -> Array:
     from ._slic import slic  # numba is slow to import
 
     components = fit_components(pixels, _COMPONENTS, limit=20_000)

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 
 from .. import endmembers as finders
-from ..engine import Bands, Mask, Option, Seed, method
+from ..engine import Bands, FittedBands, FittedModel, Mask, Option, Pixels, Seed, method
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
+from ..numerics.resample import same_wavelengths
 from ..numerics.spectra import lengths, unit_length
 from ._linear import constrained_maps, scaled_maps
 from ._problem import Count, LibraryScale, Normalize, Problem, class_means, prepare
@@ -75,7 +76,9 @@ def auto(
         choice: Choice = "plain"
     else:
         choice = _choose(problem.scaling(sample), problem.endmembers)
-    return _Model(problem.library, choice, normalize).on(problem)
+    scale = None if library_scale is None else 1.0  # `problem.library` is already scaled
+    model = _Model(FittedBands.of(problem.pixels), problem.library, choice, normalize, scale)
+    return model.solve(problem)
 
 
 def _choose(spectra: Array, endmembers: Array) -> Choice:
@@ -94,17 +97,33 @@ def _choose(spectra: Array, endmembers: Array) -> Choice:
     return "shapes" if imperfect and sizes.min() < _DARK * np.median(sizes) else "shaded"
 
 
-@dataclass(frozen=True)
-class _Model:
+@dataclass(frozen=True, eq=False)
+class _Model(FittedModel[Unmixing]):
+    bands: FittedBands
     library: Library
     choice: Choice
     normalize: str
+    library_scale: float | None
 
-    def apply(self, cube: Cube) -> Unmixing:
-        """Unmix another cube with the same endmembers and the same model."""
-        return self.on(prepare(cube, self.library, None, None, self.normalize, None))
+    def pixels_of(self, cube: Cube) -> Pixels:
+        """Accept other bad bands and other sensors, since a library can be resampled."""
+        return Pixels(cube, bands=self.bands.indices if self._same_sensor(cube) else None)
 
-    def on(self, problem: Problem) -> Unmixing:
+    def on(self, pixels: Pixels) -> Unmixing:
+        library = self.library
+        if not self._same_sensor(pixels.cube):  # resample only from the bands that were in use
+            used = np.isin(np.arange(self.bands.total), self.bands.indices)
+            library = library.replace(spectra=np.where(used, library.spectra, np.nan))
+        options = pixels.mask, pixels.bands, self.normalize, self.library_scale
+        return self.solve(prepare(pixels.cube, library, *options))
+
+    def _same_sensor(self, cube: Cube) -> bool:
+        ours, theirs = self.bands.wavelengths, cube.wavelengths
+        if ours is None or theirs is None:
+            return cube.shape[0] == self.bands.total
+        return same_wavelengths(ours, theirs)
+
+    def solve(self, problem: Problem) -> Unmixing:
         name, note = _NOTES[self.choice]
         report = Report("Automatic unmixing", summary={"Model": name}, note=note)
         more: dict[str, Any] = {"metadata": {"report": report}, "model": self}

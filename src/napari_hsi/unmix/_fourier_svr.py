@@ -8,13 +8,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from ..endmembers import auto, nfindr
-from ..engine import Bands, Mask, Option, Pixels, Sample, Seed, method
+from ..engine import Bands, FittedBands, FittedModel, Mask, Option, Pixels, Sample, Seed, method
 from ..engine.statistics import as_library
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing
 from ..model.arrays import as_numbers, require_size
 from ..numerics.kernels import scale_gamma
 from ..numerics.simplex import fcls
-from ..preprocess._common import FittedBands
 from ._problem import Count, LibraryScale, Normalize, Problem, Scaling, linear_rmse, prepare
 from ._regression import Machines, Settings, as_targets, constrained, fourier_features, search_grid
 
@@ -192,15 +191,11 @@ class _Predictor:
         return abundances.astype(spectra.dtype), rmse
 
 
-@dataclass(frozen=True)
-class _Model:
+@dataclass(frozen=True, eq=False)
+class _Model(FittedModel[Unmixing]):
     bands: FittedBands
     library: Library
     predict: _Predictor
-
-    def apply(self, cube: Cube) -> Unmixing:
-        """Unmix another cube with the same bands."""
-        return self.on(self.bands.pixels_of(cube))
 
     def on(self, pixels: Pixels) -> Unmixing:
         predict = self.predict

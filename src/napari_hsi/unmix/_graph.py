@@ -1,7 +1,6 @@
 """Linear unmixing in which neighbours pull each other's abundances together."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -53,13 +52,17 @@ Similarity: TypeAlias = Annotated[
 
 @dataclass(frozen=True)
 class Smoothing:
-    """The options that shape the graph term."""
+    """The options of the graph regulariser.
+
+    Edge weights compare spectra in the span of `edge_endmembers`, by default the problem's own.
+    """
 
     superpixels: LabelMap | None
     strength: float
     beta: float | None
     radius: float | None
     similarity: bool
+    edge_endmembers: Array | None = None
 
     def term(
         self, problem: Problem, nodes: Nodes, products: Array, energy: Array
@@ -111,19 +114,25 @@ def graph(
 
 
 def smoothed(
-    problem: Problem, smoothing: Smoothing, max_iter: int = 1000, tolerance: float = 1e-4
+    problem: Problem,
+    smoothing: Smoothing,
+    max_iter: int = 1000,
+    tolerance: float = 1e-4,
+    **more: Any,
 ) -> Unmixing:
     """Solve `graph` for a prepared problem."""
     pixels, materials = problem.pixels, len(problem.endmembers)
-    project = partial(problem.scaling.project, vectors=problem.endmembers)
     if smoothing.superpixels is None:
         require_room(pixels, smoothing.radius, materials)
-        nodes = pixel_nodes(pixels.valid(), smoothing.radius)
-        products, energy = map(np.concatenate, zip(*pixels.scan(project, "Unmixing"), strict=True))
+        nodes, means = pixel_nodes(pixels.valid(), smoothing.radius), None
     else:
         nodes, means = superpixel_nodes(pixels, smoothing.superpixels, smoothing.radius, materials)
-        products, energy = project(means)
-    laplacian, beta = smoothing.term(problem, nodes, products, energy)
+    products, energy = problem.project(means)
+    if smoothing.edge_endmembers is None:
+        laplacian, beta = smoothing.term(problem, nodes, products, energy)
+    else:
+        edges = replace(problem, endmembers=smoothing.edge_endmembers)
+        laplacian, beta = smoothing.term(edges, nodes, *edges.project(means))
     fit = solve_on_graph(
         problem.gram, products, laplacian, beta, max_iter=max_iter, tolerance=tolerance
     )
@@ -135,4 +144,5 @@ def smoothed(
         objective={"misfit": np.maximum(fit.misfit + energy.sum() / 2, 0), "graph": fit.roughness},
         converged=fit.converged,
         metadata={"beta": beta},
+        **more,
     )

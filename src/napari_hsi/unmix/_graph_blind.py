@@ -5,13 +5,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..engine import Bands, Mask, Option, Seed, method, progress
+from ..engine import Bands, FittedBands, FittedModel, Mask, Option, Pixels, Seed, method, progress
 from ..model import Array, Cube, Library, Unmixing
 from ..numerics.graph_unmixing import solve_on_graph
 from ..numerics.projection import project
 from ..numerics.simplex import QuadraticSolver
 from ..numerics.spectra import lengths
-from ..preprocess._common import FittedBands
 from ._graph import Beta, Radius, Similarity, Smoothing, Strength, Superpixels, smoothed
 from ._nodes import Nodes, pixel_nodes, require_room, superpixel_nodes
 from ._problem import (
@@ -85,6 +84,8 @@ def graph_blind(
     refined = replace(problem, library=_in_cube_units(problem, found), endmembers=found)
     smoothing = replace(smoothing, beta=beta, strength=1.0)
     if complete:
+        if superpixels is None:
+            smoothing = replace(smoothing, edge_endmembers=problem.endmembers)
         abundances = nodes.spread(search.best.abundances, cube.source.dtype)
         result = refined.result(abundances, refined.rmse_map(abundances), metadata={"beta": beta})
     else:
@@ -181,18 +182,17 @@ def _in_cube_units(problem: Problem, endmembers: Array) -> Library:
     return problem.library.replace(spectra=pixels.on_all_bands(spectra), record=None)
 
 
-@dataclass(frozen=True)
-class _Model:
+@dataclass(frozen=True, eq=False)
+class _Model(FittedModel[Unmixing]):
     bands: FittedBands
     library: Library
     endmembers: Array
     scaling: Scaling
     smoothing: Smoothing
 
-    def apply(self, cube: Cube) -> Unmixing:
-        """Unmix another cube with the refined endmembers, pixel by pixel."""
-        pixels = self.bands.pixels_of(cube)
+    def on(self, pixels: Pixels) -> Unmixing:
         smoothing = self.smoothing
-        if smoothing.superpixels is not None:  # they, and what was set for them, fit one scene only
+        if smoothing.superpixels is not None:  # they, and their settings, fit one scene only
             smoothing = replace(smoothing, superpixels=None, beta=None, radius=None)
-        return smoothed(Problem(pixels, self.library, self.endmembers, self.scaling), smoothing)
+        problem = Problem(pixels, self.library, self.endmembers, self.scaling)
+        return smoothed(problem, smoothing, model=self)

@@ -134,6 +134,15 @@ class Problem:
             return 1.0
         return float(10 ** np.ceil(np.log10(peak / HIGHEST_REFLECTANCE)))
 
+    def project(self, spectra: Array | None = None) -> tuple[Array, Array]:
+        """Return x E' and x'x for the normalised `spectra`, by default for all valid pixels."""
+        project = partial(self.scaling.project, vectors=self.endmembers)
+        if spectra is not None:
+            return project(spectra)
+        blocks = self.pixels.scan(project, "Unmixing")
+        products, energy = map(np.concatenate, zip(*blocks, strict=True))
+        return products, energy
+
     def rmse_map(self, abundances: Array) -> Array:
         """Return the linear model's RMSE for (k, y, x) abundances."""
         misfit = partial(linear_rmse, self.endmembers, self.scaling)
