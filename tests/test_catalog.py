@@ -24,7 +24,7 @@ from napari_hsi.engine import materialize, tiles
 pytestmark = pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
 
 
-@pytest.mark.parametrize("family", catalog.FAMILIES)
+@pytest.mark.parametrize("family", [family.name for family in catalog.families(tools=True)])
 def test_a_family_exports_its_methods_and_describes_every_parameter(family):
     methods = catalog.methods(family, tools=True)
     exported = {name for name in import_module(f"napari_hsi.{family}").__all__ if name.islower()}

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -62,6 +63,22 @@ def test_an_error_is_one_line(truth, capsys, command, cause):
     assert stop.value.code in (1, 2)
     assert line.startswith("error: ")
     assert cause in line
+
+
+def test_scoring_files(truth, capsys):
+    hsi.save(hsi.Cube.from_array(truth + 0.25, 0), "truth.tif")
+    assert (
+        main(["unmix", "fcls", "scene.hdr", "--endmembers", "library.csv", "-o", "found.tif"]) == 0
+    )
+    command = "metrics score_unmixing found.tif --abundances truth.tif --endmembers library.csv"
+    assert main(command.split()) == 0
+    assert "Abundance RMSE: 0.25\n" in capsys.readouterr().out
+    hsi.save(hsi.LabelMap([[1, 1, 2, 2]]), "map.tif")
+    hsi.save(hsi.LabelMap([[2, 1, 1, 1]]), "reference.tif")
+    for name, accuracy in (("classification", 0.25), ("clustering", 0.75)):
+        assert main(f"metrics score_{name} map.tif --reference reference.tif -o s.csv".split()) == 0
+        assert f"Overall accuracy: {accuracy}\n" in capsys.readouterr().out
+        assert f"Overall accuracy,{accuracy}" in Path("s.csv").read_text("utf-8")
 
 
 def test_without_a_screen_the_viewer_is_refused(monkeypatch, capsys):

@@ -1,4 +1,15 @@
-from . import align, classify, cluster, endmembers, metrics, preprocess, segment, unmix
+from . import (
+    align,
+    classify,
+    cluster,
+    endmembers,
+    extend,
+    metrics,
+    preprocess,
+    samples,
+    segment,
+    unmix,
+)
 from ._version import __version__
 from .io import open_cube, open_labels, open_library, save
 from .model import Cube, HsiError, HsiWarning, LabelMap, Library, Report, Unmixing
@@ -17,12 +28,14 @@ __all__ = [
     "classify",
     "cluster",
     "endmembers",
+    "extend",
     "metrics",
     "open_cube",
     "open_labels",
     "open_library",
     "open_recipe",
     "preprocess",
+    "samples",
     "save",
     "save_recipe",
     "segment",

@@ -1,5 +1,3 @@
-"""The installed version."""
+"""The package's version."""
 
-from importlib.metadata import version
-
-__version__ = version("napari-hsi")
+__version__ = "0.2.0"

@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 
 import napari_hsi as hsi
 from napari_hsi.model import Georef
-from napari_hsi.sample_pair import _with_truth
+from napari_hsi.samples._pair import _with_truth
 
 QUICK = {"unlabelled": 400}
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from .. import io
-from ..io._kinds import open_any
+from ..io.probe import open_any
 from ..model import Cube, LabelMap, Library
 
 _OPEN_FLAGS: dict[str, dict[str, Any]] = {

@@ -4,21 +4,20 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from .. import catalog
 from .._version import __version__
-from ..model import HsiError
+from ..model import HsiError, collect_warnings
 from ..model.errors import explain
 from ..recipe import open_recipe
-from ..recipe._batch import FORMATS, run_batch
+from ..recipe.batch import FORMATS, run_batch
 from ._console import Parser, add_scheduler_flag, cluster, console, tell
 from ._inputs import add_open_flags, info
-from ._methods import add_method
+from ._methods import add_method, plain
 
-_COMMANDS = ("info", "run", *catalog.FAMILIES)
 _INTERRUPTED = 130
 
 
@@ -26,11 +25,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        if not words or not (words[0] in _COMMANDS or words[0].startswith("-")):
-            return _view(words)
+        with collect_warnings(partial(tell, "warning")):  # of a plugin that fails to load
+            commands = ["info", "run", *(family.name for family in catalog.families(tools=True))]
+        if not words or not (words[0] in commands or words[0].startswith("-")):
+            return _view(words, commands)
         options = _parser(words[0]).parse_args(words)
         with cluster(getattr(options, "scheduler", None)), console():
-            return int(options.action(options))
+            return int(options._action(options))
     except (HsiError, OSError, MemoryError) as error:
         tell("error", explain(error))
         return 1
@@ -51,7 +52,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     describe = commands.add_parser("info", help="Describe a cube, library or label file.")
     describe.add_argument("file")
     add_open_flags(describe)
-    describe.set_defaults(action=info)
+    describe.set_defaults(_action=info)
 
     run = commands.add_parser("run", help="Apply a recipe to cubes.")
     run.add_argument("recipe", type=Path)
@@ -59,15 +60,14 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     run.add_argument("-o", "--output", type=Path, required=True, help="the folder to write in")
     run.add_argument("--format", choices=list(FORMATS), default="tif", help="(default: tif)")
     add_scheduler_flag(run)
-    run.set_defaults(action=_run_recipe)
+    run.set_defaults(_action=_run_recipe)
 
-    for family in catalog.FAMILIES:
-        summary = import_module(f"napari_hsi.{family}").__doc__
-        methods = commands.add_parser(family, help=summary, description=summary).add_subparsers(
-            metavar="METHOD", required=True
-        )
-        if family == chosen:  # importing a family's methods takes a moment
-            for method in catalog.methods(family, tools=True):
+    for family in catalog.families(tools=True):
+        summary = plain(family.summary)
+        command = commands.add_parser(family.name, help=summary, description=family.summary)
+        methods = command.add_subparsers(metavar="METHOD", required=True)
+        if family.name == chosen:  # importing a family's methods takes a moment
+            for method in catalog.methods(chosen, tools=True):
                 add_method(methods, method)
     return parser
 
@@ -86,10 +86,10 @@ def _run_recipe(options: argparse.Namespace) -> int:
     return 1 if failed else 0
 
 
-def _view(files: list[str]) -> int:
+def _view(files: list[str], commands: list[str]) -> int:
     for file in files:
         if not Path(file).exists():
-            raise HsiError(f"'{file}' is neither a file nor a command ({', '.join(_COMMANDS)}).")
+            raise HsiError(f"'{file}' is neither a file nor a command ({', '.join(commands)}).")
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         raise HsiError("There is no screen to open napari on; --help lists what runs without one.")

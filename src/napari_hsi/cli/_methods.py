@@ -3,57 +3,61 @@
 import argparse
 from functools import partial
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
-from .. import io
+from .. import catalog, io
 from ..engine.method import Method
 from ..engine.signature import DATA_KINDS, Parameter
-from ..io._save import writer_for
-from ..model import Cube, HsiError, LabelMap, Library, Report, Unmixing
+from ..io import probe
+from ..model import Cube, HsiError, Report, Unmixing
 from ..recipe import save_recipe
 from ._console import add_scheduler_flag
 from ._inputs import add_open_flags, open_options
 
-_SAVED = (Cube, LabelMap, Library, Unmixing)
 
-
-def _result_type(method: Method) -> Any:
-    return get_type_hints(method.function.__wrapped__)["return"]  # type: ignore[attr-defined]
-
-
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """Turn a docstring's text into argparse's help."""
     return text.replace("`", "").replace("%", "%%")
 
 
 def add_method(commands: Any, method: Method) -> None:
     """Add the subcommand of one method."""
-    summary = _plain(method.summary)
-    parser = commands.add_parser(method.name.partition(".")[2], help=summary, description=summary)
+    name, description = method.name.partition(".")[2], method.summary.replace("`", "")
+    parser = commands.add_parser(name, help=plain(method.summary), description=description)
     first, *others = method.parameters.values()
-    parser.add_argument(first.name, nargs="+" if first.many else None, help=_plain(first.help))
+    parser.add_argument(first.name, nargs="+" if first.many else None, help=plain(first.help))
     for parameter in others:
         _add_flag(parser, parameter)
-    aligns, saved = method.name.startswith("align."), _result_type(method) in _SAVED
+    aligns = method.name.startswith("align.")
     parser.add_argument(
         "-o",
         "--output",
         type=Path,
-        required=aligns or saved,
+        required=not {Report, int} & set(method.returns),  # these are printed
         help="the folder to write in"
         if aligns
         else "the file to write; its suffix sets the format",
     )
-    if saved:
+    if _is_saved(method):
         parser.add_argument("--save-recipe", type=Path, metavar="JSON", help="also write a recipe")
     add_scheduler_flag(parser)
     add_open_flags(parser, method.parameters)
-    parser.set_defaults(action=partial(_run, method))
+    parser.set_defaults(_action=partial(_run, method))
+
+
+def _is_saved(method: Method) -> bool:
+    return set(method.returns) <= set(catalog.RESULT_TYPES)
+
+
+def _cube_of(method: Method) -> str | None:
+    """Return the parameter that the flags for opening a cube apply to."""
+    return next((p.name for p in method.parameters.values() if p.kind == "cube"), None)
 
 
 def _add_flag(parser: argparse.ArgumentParser, parameter: Parameter) -> None:
-    text = _plain(parameter.help)
+    text = plain(parameter.help)
     if not parameter.required and parameter.default is not None:
-        text += f" (default: {_plain(str(parameter.default))})"
+        text += f" (default: {plain(str(parameter.default))})"
     settings: dict[str, Any] = {"help": text, "required": parameter.required}
     if parameter.kind == "bool":
         settings["action"] = argparse.BooleanOptionalAction
@@ -69,6 +73,12 @@ def _add_flag(parser: argparse.ArgumentParser, parameter: Parameter) -> None:
 def _value(parameter: Parameter, given: Any, opening: dict[str, Any]) -> Any:
     if isinstance(given, list):
         return [None if item == "none" else _value(parameter, item, opening) for item in given]
+    if Unmixing in parameter.classes and not opening:
+        # Where an array of maps will do as well, any image is read as that array.
+        if parameter.kind == "unmixing" and not parameter.open:
+            return probe.open_unmixing(given)
+        if parameter.kind != "unmixing" and probe.kind_of(given) == "unmixing":
+            return probe.open_unmixing(given)
     if parameter.kind == "cube":
         return io.open_cube(given, **opening)
     if parameter.kind == "library":
@@ -81,29 +91,29 @@ def _value(parameter: Parameter, given: Any, opening: dict[str, Any]) -> Any:
 
 
 def _run(method: Method, options: argparse.Namespace) -> int:
-    output, kind = options.output, _result_type(method)
-    if kind in _SAVED:  # refuse a bad name before the work, not after it
-        writer_for(kind, output)
+    output = options.output
+    if output and _is_saved(method):  # refuse a bad name before the work, not after it
+        if len(method.returns) == 1:
+            probe.require_savable(method.returns[0], output)
         if not output.absolute().parent.is_dir():
             raise HsiError(f"The folder {output.parent} does not exist. Create it first.")
+    elif output and int in method.returns:
+        raise HsiError(f"{method.name} gives a number, which is not saved; leave out -o.")
     arguments = {
-        name: _value(parameter, given, {} if position else open_options(options))
-        for position, (name, parameter) in enumerate(method.parameters.items())
+        name: _value(parameter, given, open_options(options) if name == _cube_of(method) else {})
+        for name, parameter in method.parameters.items()
         if (given := getattr(options, name)) is not None
     }
     result = method.function(**arguments)
-    if kind in _SAVED:
-        io.save(result, output)
-        if options.save_recipe:
-            save_recipe(result, options.save_recipe)
-    elif method.name.startswith("align."):
+    if method.name.startswith("align."):
         _save_alignment(result, next(iter(arguments.values())), output)
-    else:
+        return 0
+    if isinstance(result, Report | int) or not output:
         print(result)
-        if output and isinstance(result, Report):
-            io.save(result, output)
-        elif output:
-            raise HsiError(f"{method.name} gives a number, which is not saved; leave out -o.")
+    if output:
+        io.save(result, output)
+    if getattr(options, "save_recipe", None):
+        save_recipe(result, options.save_recipe)
     return 0
 
 

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from .history import recorded as recorded  # SHIM: gui/classify.py
+from .._version import __version__
+from ..model import Cube, HsiError, LabelMap, Record, Unmixing
+from .fitted import FittedModel
+from .history import recorded as recorded  # SHIM: the GUI imports it from here
 from .history import stamp
-from .signature import Parameter, read_parameters
+from .signature import Parameter, read_signature
 from .threads import serial_blas
 
 P = ParamSpec("P")
@@ -32,6 +35,12 @@ class Method:
         Its part in a layer's name.
     summary : str
         The first paragraph of its docstring: what it does and when to use it.
+    returns : tuple of type
+        What its annotation says that it returns.
+    version : str
+        The version that its results record.
+    changed : str
+        The last version in which its values changed, or "" if they never did.
     """
 
     name: str
@@ -40,6 +49,9 @@ class Method:
     summary: str
     function: Callable[..., Any]
     parameters: dict[str, Parameter]
+    returns: tuple[type, ...]
+    version: str
+    changed: str
 
 
 def describe(function: Callable[..., Any]) -> Method:
@@ -48,12 +60,24 @@ def describe(function: Callable[..., Any]) -> Method:
     return description
 
 
-def method(title: str, *, short: str | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Check a function's arguments against its annotations, and record them on its result."""
+def method(
+    title: str,
+    *,
+    short: str | None = None,
+    name: str | None = None,
+    changed: str = "",
+    version: str = __version__,
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Check a function's arguments against its annotations, and record them on its result.
+
+    The arguments are those of `Method`; by default the name follows from the function's package.
+    `extend.method` also adds the method to the catalog.
+    """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        name = f"{function.__module__.split('.')[1]}.{function.__name__}"
-        signature, parameters = inspect.signature(function), read_parameters(function)
+        package = function.__module__.removeprefix("napari_hsi.").partition(".")[0]
+        step = name or f"{package}.{function.__name__}"
+        signature, (parameters, returns) = inspect.signature(function), read_signature(function)
 
         @wraps(function)
         def run(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -61,20 +85,52 @@ def method(title: str, *, short: str | None = None) -> Callable[[Callable[P, R]]
             bound.apply_defaults()
             for key, value in bound.arguments.items():
                 bound.arguments[key] = parameters[key].checked(value)
+            arguments = {key: recorded(value) for key, value in bound.arguments.items()}
             with serial_blas():
                 result: Any = function(*bound.args, **bound.kwargs)
-            if hasattr(result, "record"):
+            if not isinstance(result, returns):
+                raise HsiError(
+                    f"'{step}' returned a value of type {type(result).__name__}, but its "
+                    f"signature says {' or '.join(kind.__name__ for kind in returns)}."
+                )
+            if "record" in getattr(result, "__dict__", ()):
                 result = copy.copy(result)  # the function may have returned its own input
-                stamp(result, name, {k: recorded(v) for k, v in bound.arguments.items()})
+                _place_on(bound.arguments.get("cube"), result, step)
+                _vet_model(result, arguments.get("cube"), step)
+                stamp(result, step, arguments, version)
             return result  # type: ignore[no-any-return]
 
         docstring = inspect.cleandoc(function.__doc__ or "")
         summary = " ".join(docstring.split("\n\n")[0].split())
         run.__doc__ = _with_shared_options(docstring, parameters)
-        vars(run)["_method"] = Method(name, title, short or title, summary, run, parameters)
+        vars(run)["_method"] = Method(
+            step, title, short or title, summary, run, parameters, returns, version, changed
+        )
         return run
 
     return decorate
+
+
+def _place_on(cube: Any, result: Any, step: str) -> None:
+    """See that a map covers its cube, and shares its georeferencing."""
+    if isinstance(cube, Cube) and isinstance(result, LabelMap | Unmixing):
+        shape = result.shape if isinstance(result, LabelMap) else result.abundances.shape[1:]
+        if shape != cube.shape[1:]:
+            raise HsiError(
+                f"'{step}' returned maps of shape {shape} for an image of shape {cube.shape[1:]}."
+            )
+        result.georef = result.georef or cube.georef
+
+
+def _vet_model(result: Any, cube: Record | None, step: str) -> None:
+    """Drop another step's model, unless it gives this very result from this cube."""
+    model = getattr(result, "model", None)
+    if model is None:
+        return
+    if not isinstance(model, FittedModel):
+        raise HsiError(f"The model that '{step}' returned must derive from FittedModel.")
+    if model.record and not (result.record is model.record and model.options.get("cube") is cube):
+        result.model = None
 
 
 def _with_shared_options(docstring: str, parameters: dict[str, Parameter]) -> str:

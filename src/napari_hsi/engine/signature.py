@@ -101,6 +101,8 @@ class Parameter:
     choices: tuple[Any, ...]
     # The type also allows something else, such as an array, which the method checks itself.
     open: bool
+    # Each class that the type names, of which the first gives `kind`.
+    classes: tuple[type, ...]
 
     def checked(self, value: Any) -> Any:
         """Return `value` in the form that the method expects, or say what is wrong with it."""
@@ -142,7 +144,7 @@ class Parameter:
             self._refuse("one of " + ", ".join(map(repr, self.choices)), value)
         if self.kind == "bool" and isinstance(value, bool | np.bool_):
             return bool(value)
-        if _KINDS.get(type(value)) == self.kind or self.kind in ("mask", "array"):
+        if isinstance(value, self.classes) or self.kind in ("mask", "array"):
             return value
         if self.open and value is not None and not isinstance(value, str):
             return value
@@ -182,26 +184,40 @@ _EXPECTED = {
 
 
 def _members(hint: Any) -> list[Any]:
-    union = get_origin(hint) in (typing.Union, types.UnionType)
-    return list(get_args(hint)) if union else [hint]
+    """List the types that a hint allows, without their annotations."""
+    if get_origin(hint) is Annotated:
+        return _members(get_args(hint)[0])
+    if get_origin(hint) in (typing.Union, types.UnionType):
+        return [member for part in get_args(hint) for member in _members(part)]
+    return [Array if np.ndarray in (hint, get_origin(hint)) else hint]
+
+
+def _option(hint: Any) -> Option | None:
+    """Return the last `Option` in a hint, which overrides that of an alias."""
+    if isinstance(hint, Option):
+        return hint
+    return next(filter(None, map(_option, reversed(get_args(hint)))), None)
 
 
 def _describe(parameter: inspect.Parameter, hint: Any, documented: str) -> Parameter:
     name = parameter.name
-    option = Option(name.replace("_", " ").capitalize())
-    if get_origin(hint) is Annotated:
-        hint, *_, option = get_args(hint)
+    option = _option(hint) or Option(name.replace("_", " ").capitalize())
     members = _members(hint)
     listed = [
         item
         for member in members
-        if get_origin(member) is Sequence
+        if get_origin(member) in (Sequence, list)
         for item in _members(get_args(member)[0])
     ]
     choices = tuple(c for m in members + listed if get_origin(m) is Literal for c in get_args(m))
     found = next((cls for cls in _KINDS if cls in members + listed), None)
     kind: Kind = "choice" if choices else _KINDS[found] if found else "array"
-    if name == "mask":
+    if kind == "array" and Array not in members + listed:
+        raise HsiError(
+            f"its parameter '{name}' has a type that forms and recipes cannot hold. Use int, "
+            "float, bool, str, Literal, Cube, LabelMap, Library, Unmixing, an array or a Sequence"
+        )
+    if name == "mask" and kind in ("labels", "array"):
         kind = "mask"
     many = found in listed or any(get_origin(item) is Literal for item in listed)
     required = parameter.default is parameter.empty
@@ -212,24 +228,35 @@ def _describe(parameter: inspect.Parameter, hint: Any, documented: str) -> Param
         help=" ".join((documented or option.help).split()),
         default=option.start if required else parameter.default,
         required=required,
-        optional=type(None) in members,
+        optional=type(None) in members or parameter.default is None,
         single=not many or found in members,
         many=many,
         choices=choices,
         open=Array in members or (bool(listed) and not many),
+        classes=tuple(cls for cls in _KINDS if cls in members + listed),
     )
 
 
-def read_parameters(function: Callable[..., Any]) -> dict[str, Parameter]:
-    """Describe each parameter of `function`."""
-    hints = typing.get_type_hints(function, include_extras=True)
+def read_signature(function: Callable[..., Any]) -> tuple[dict[str, Parameter], tuple[type, ...]]:
+    """Describe each parameter of `function`, and list the types that it may return."""
     docstring = docstring_parser.parse(function.__doc__ or "", docstring_parser.Style.NUMPYDOC)
     documented = {
         name.strip(): entry.description or ""
         for entry in docstring.params
         for name in entry.arg_name.split(",")
     }
-    return {
-        name: _describe(parameter, hints[name], documented.get(name, ""))
-        for name, parameter in inspect.signature(function).parameters.items()
-    }
+    given = inspect.signature(function).parameters
+    try:
+        hints = typing.get_type_hints(function, include_extras=True)
+        for name, parameter in given.items():
+            if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+                raise HsiError(f"its parameter '{name}' cannot be passed by name")
+        if missing := [name for name in (*given, "return") if name not in hints]:
+            raise HsiError(f"it has no type annotation for '{missing[0]}'")
+        parameters = {
+            name: _describe(parameter, hints[name], documented.get(name, ""))
+            for name, parameter in given.items()
+        }
+    except (HsiError, NameError) as error:
+        raise HsiError(f"'{function.__name__}' cannot be a method: {error}.") from error
+    return parameters, tuple(get_origin(member) or member for member in _members(hints["return"]))

@@ -93,7 +93,7 @@ def materialize(cube: Cube, stage: str = "Computing") -> Cube:
         array = np.empty(cube.shape, cube.source.dtype)
         for rows, values in iter_tiles(cube, stage):
             array[:, rows] = values
-        return cube.replace(source=ArraySource(array))
+        return cube.replace(source=ArraySource(array), record=cube.record, model=cube.model)
     store = TemporarySource(cube.shape, cube.source.dtype)
     try:
         for rows, values in iter_tiles(cube, stage):
@@ -101,4 +101,4 @@ def materialize(cube: Cube, stage: str = "Computing") -> Cube:
     except BaseException:
         store.delete()
         raise
-    return cube.replace(source=store)
+    return cube.replace(source=store, record=cube.record, model=cube.model)

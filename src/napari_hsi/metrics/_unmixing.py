@@ -1,10 +1,9 @@
 """Scores endmembers and abundances against a reference."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from ..engine import progress
+from ..engine import Mask, method, progress
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing
 from ..model.arrays import require_size
 from ..model.report import Cell
@@ -14,12 +13,13 @@ from ..numerics.spectra import angles
 _PIXELS_AT_ONCE = 2**18
 
 
+@method("Unmixing scores")
 def score_unmixing(
     result: Unmixing | Library,
-    abundances: Unmixing | Cube | ArrayLike | None = None,
-    endmembers: Library | ArrayLike | None = None,
+    abundances: Unmixing | Cube | Array | None = None,
+    endmembers: Library | Array | None = None,
     *,
-    mask: ArrayLike | None = None,
+    mask: Mask = None,
 ) -> Report:
     """Compare found materials with reference abundances, reference spectra or both.
 
@@ -89,7 +89,7 @@ def _numbered(count: int) -> list[str]:
     return [f"Reference {number}" for number in range(1, count + 1)]
 
 
-def _as_maps(abundances: Unmixing | Cube | ArrayLike) -> Array:
+def _as_maps(abundances: Unmixing | Cube | Array) -> Array:
     maps = np.asarray(abundances)
     if maps.ndim != 3 or maps.dtype.kind not in "biuf":
         raise HsiError(
@@ -106,10 +106,12 @@ def _angles_between(reference: Library, found: Library) -> Array:
     return angles(reference.spectra[:, shared], found.spectra[:, shared])
 
 
-def _squared_errors(found: Array, truth: Array, mask: ArrayLike | None) -> tuple[Array, Array]:
+def _squared_errors(found: Array, truth: Array, mask: Mask) -> tuple[Array, Array]:
     """Return the mean squared error of each (true, found) pair, and of each true map alone."""
     require_size(truth.shape[1:], found.shape[1:], "reference abundances")
-    scored = np.ones(found.shape[1:], bool) if mask is None else np.nan_to_num(mask) != 0
+    scored = np.ones(found.shape[1:], bool)
+    if mask is not None:
+        scored = np.nan_to_num(np.asarray(mask)) != 0
     require_size(scored.shape, found.shape[1:], "mask")
     products, count = np.zeros((len(truth) + len(found),) * 2), 0
     step = max(1, _PIXELS_AT_ONCE // found.shape[2])

@@ -21,6 +21,32 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = 64 * 2**20
 _PROBED_ROWS = 16
 _FULL_SCAN_BYTES = 256 * 2**20
+# What a "replace" step of a history can set.
+BAND_ATTRIBUTES = ("wavelengths", "fwhm", "flagged_good", "band_names")
+
+
+class _CubeRecord:
+    """A cube's `record`: new values or georeferencing end it, and new band attributes extend it."""
+
+    def __get__(self, cube: "Cube | None", cls: type | None = None) -> Record | None:
+        if cube is None or vars(cube)["record"] is None:
+            return None
+        record: Record = vars(cube)["record"]
+        source, georef, bands = vars(cube)["_recorded"]
+        if source is not cube.source or georef != cube.georef:
+            return None
+        if changes := {k: v for k, v in _band_attributes(cube).items() if v != bands[k]}:
+            cube.record = record = Record("replace", {"cube": record, **changes})
+        return record
+
+    def __set__(self, cube: "Cube", record: "Record | _CubeRecord | None") -> None:
+        vars(cube)["record"] = record
+        vars(cube)["_recorded"] = record and (cube.source, cube.georef, _band_attributes(cube))
+
+
+def _band_attributes(cube: "Cube") -> dict[str, Any]:
+    cube._adopt_good_bands()
+    return {name: np.asarray(getattr(cube, name)).tolist() for name in BAND_ATTRIBUTES}
 
 
 @dataclass(eq=False, repr=False)
@@ -57,7 +83,7 @@ class Cube:
     georef: Georef | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
     name: str = "cube"
-    record: Record | None = None
+    record: _CubeRecord = _CubeRecord()
     model: Fitted | None = None
 
     def __post_init__(self) -> None:
@@ -67,6 +93,7 @@ class Cube:
         self.wavelengths = per_band(self.wavelengths, bands, "wavelengths")
         self.fwhm = per_band(self.fwhm, bands, "band widths")
         self.flagged_good = per_band(self.flagged_good, bands, "good-band flags", bool)
+        self.record = vars(self)["record"]  # again, now that the attributes have their final form
 
     @classmethod
     def from_array(
@@ -133,6 +160,17 @@ class Cube:
     @cached_property
     def good_bands(self) -> Array:
         """True for each band that is not flagged bad and holds some data."""
+        found = vars(self)["_found_good"] = self._find_good_bands()
+        return found.copy()
+
+    def _adopt_good_bands(self) -> None:
+        """Turn a change that the user made to `good_bands` into flags, which copies keep."""
+        state = vars(self)
+        found = state.get("_found_good", ())
+        if "good_bands" in state and not np.array_equal(self.good_bands, found):
+            self.flagged_good = state["_found_good"] = np.array(self.good_bands)
+
+    def _find_good_bands(self) -> Array:
         bands, height, _ = self.shape
         flagged = np.ones(bands, bool) if self.flagged_good is None else self.flagged_good
         seen = np.zeros(bands, bool)
@@ -150,8 +188,17 @@ class Cube:
         return flagged & seen
 
     def replace(self, **changes: Any) -> "Cube":
-        """Return a copy with some attributes changed."""
-        return replace(self, **changes)
+        """Return a copy with some attributes changed.
+
+        With a new `source`, it has a `record` and a `model` only if they are given too.
+        """
+        self._adopt_good_bands()
+        if "source" in changes:
+            changes = {"record": None, "model": None} | changes
+        other = replace(self, **changes)
+        if "record" not in changes:
+            vars(other)["_recorded"] = vars(self)["_recorded"]
+        return other
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         values = np.empty(self.shape, dtype or self.source.dtype)

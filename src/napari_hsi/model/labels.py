@@ -12,7 +12,7 @@ from .colors import checked_color, default_color
 from .errors import HsiError
 from .georef import Georef
 from .library import Library
-from .record import Fitted, Record
+from .record import CheckedRecord, Fitted, Record
 
 _COUNTED_ROWS = 512
 _LARGEST_BIN = 2**20
@@ -39,7 +39,10 @@ class LabelMap:
         The trained model; `model.apply(cube)` maps another cube with the same bands.
     metadata : mapping, optional
     record : Record, optional
+        The steps that gave the labels. It reads as None once a pixel has been changed.
     """
+
+    record = CheckedRecord()
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ from .arrays import Array, as_numbers, per_band
 from .axis import Axis, plot_axis
 from .colors import checked_color, default_color
 from .errors import HsiError
-from .record import Record
+from .record import CheckedRecord, Record, checksum_of
 
 
 class Library:
@@ -29,7 +29,10 @@ class Library:
         The band positions where they are not wavelengths.
     metadata : mapping, optional
     record : Record, optional
+        The steps that gave the spectra. It reads as None once they or their bands have changed.
     """
+
+    record = CheckedRecord()
 
     def __init__(
         self,
@@ -69,6 +72,11 @@ class Library:
     def axis(self) -> Axis:
         """The label and values to plot the spectra against."""
         return plot_axis(self.wavelengths, self.other_axis, self.spectra.shape[1])
+
+    def checksum(self) -> int:
+        """Return a checksum of the spectra and their bands."""
+        spectra = np.where(np.isnan(self.spectra), np.nan, self.spectra)  # NaN has many encodings
+        return checksum_of(spectra, self.wavelengths, self.fwhm)
 
     def replace(self, **changes: Any) -> "Library":
         """Return a copy with some attributes changed."""

@@ -12,7 +12,7 @@ from .cube import Cube
 from .georef import Georef
 from .labels import LabelMap
 from .library import Library
-from .record import Fitted, Record
+from .record import CheckedRecord, Fitted, Record, checksum_of
 from .source import ArraySource
 
 
@@ -36,6 +36,7 @@ class Unmixing:
     georef : Georef or None
     metadata : dict
     record : Record or None
+        The steps that gave the result; None once its abundances or spectra have been changed.
     """
 
     abundances: Array
@@ -47,7 +48,7 @@ class Unmixing:
     converged: bool = True
     georef: Georef | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
-    record: Record | None = None
+    record: CheckedRecord = CheckedRecord()  # noqa: RUF009
     model: Fitted | None = None
     # (result, measured spectrum, row, column) -> fitted spectrum, where that is not E a.
     mixer: Callable[["Unmixing", Array, int, int], Array] | None = None
@@ -58,14 +59,18 @@ class Unmixing:
             return self.mixer(self, measured, row, column)
         return np.asarray(self.abundances[:, row, column] @ self.endmembers.spectra)
 
+    def checksum(self) -> int:
+        """Return a checksum of the abundances and the endmembers."""
+        return checksum_of(self.abundances) ^ self.endmembers.checksum()
+
     def as_cube(self) -> Cube:
         """Return the abundances as a cube with a band for each material, to classify or cluster."""
         return Cube(
-            ArraySource(self.abundances),
+            ArraySource(self.abundances.copy()),
             band_names=list(self.endmembers.names),
             georef=self.georef,
             name="Abundances",
-            record=self.record and Record("as_cube", {"unmixing": self.record}),
+            record=self._then("as_cube"),
         )
 
     def dominant(self) -> LabelMap:
@@ -76,8 +81,11 @@ class Unmixing:
             labels[fraction > largest] = value
             np.fmax(largest, fraction, out=largest)
         names, colors = self.endmembers.names, self.endmembers.colors
-        record = self.record and Record("dominant", {"unmixing": self.record})
-        return LabelMap(labels, names, colors, georef=self.georef, record=record)
+        return LabelMap(labels, names, colors, georef=self.georef, record=self._then("dominant"))
+
+    def _then(self, step: str) -> Record | None:
+        record = self.record
+        return record and Record(step, {"unmixing": record})
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.abundances, dtype=dtype, copy=copy)

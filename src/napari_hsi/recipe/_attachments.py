@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..io._staging import staging
+from ..io.probe import open_unmixing, staging
 from ..model import HsiError, LabelMap, Library, Unmixing
+from ..model.record import checksum_of
 
 _LONGEST_INLINE = 4096
 
@@ -31,12 +32,17 @@ def attach(value: Any, name: str, folder: Path) -> tuple[str, Path]:
         kind, suffix, parts = "labels", ".tif", (value.data, value.names, value.colors)
     elif isinstance(value, Library):
         kind, suffix, parts = "library", ".csv", (value.spectra, value.names, value.colors)
+    elif isinstance(value, Unmixing):
+        maps = {key: checksum_of(values) for key, values in value.maps.items()}
+        described = (value.endmembers.checksum(), value.endmembers.names, maps)
+        kind, suffix, parts = "unmixing", ".h5", (value.abundances, described)
     else:
         value = np.asarray(value)
         kind, suffix, parts = "array", ".npy", (value, [], [])
-    described = (parts[0].shape, *parts[1:], np.asarray(getattr(value, "wavelengths", 0)).tolist())
+    rest = [np.asarray(getattr(value, part, 0)).tolist() for part in ("wavelengths", "fwhm")]
+    facts = (parts[0].shape, parts[0].dtype, *parts[1:], *rest, getattr(value, "georef", 0))
     digest = hashlib.sha256(np.ascontiguousarray(parts[0]).data)
-    digest.update(repr(described).encode())
+    digest.update(repr(facts).encode())
     path = folder / f"{name}-{digest.hexdigest()[:10]}{suffix}"
     folder.mkdir(parents=True, exist_ok=True)
     if kind == "array":
@@ -54,6 +60,8 @@ def read_attachment(kind: str, path: Path) -> Any:
         return io.open_labels(path)
     if kind == "library":
         return io.open_library(path)
+    if kind == "unmixing":
+        return open_unmixing(path)
     try:
         return np.array(np.lib.format.open_memmap(path, "r"))
     except (ValueError, EOFError) as error:

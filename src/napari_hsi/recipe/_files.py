@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import catalog
 from .._version import __version__
-from ..io._formats import PathLike
-from ..io._staging import staging
-from ..model import HsiError, Record
+from ..io.probe import PathLike, staging
+from ..model import HsiError, Record, warn
 from ._attachments import attach, is_attachment, read_attachment
-from ._replay import Recipe
-from ._steps import chain_of, function_of, in_order, is_step
+from ._steps import FITTED, chain_of, function_of, in_order, is_step
+from .replay import Recipe
 
 FORMAT, FORMAT_VERSION = "napari-hsi recipe", 1
 _LARGEST_BYTES = 16 * 2**20
@@ -29,7 +30,7 @@ def save_recipe(result: Any, path: PathLike) -> None:
 
     Parameters
     ----------
-    result : Cube, Library, LabelMap or Unmixing
+    result : Cube, Library, LabelMap, Unmixing or Report
         What a method returned.
     path : path
     """
@@ -60,6 +61,7 @@ def save_recipe(result: Any, path: PathLike) -> None:
                 "method": step.method,
                 "arguments": {name: encode(name, value) for name, value in step.arguments.items()},
                 **({"fit_once": True} if step.learned else {}),
+                **({"version": step.version} if step.version != __version__ else {}),
                 **_relative_path(step, target.parent),
             }
             for step in steps
@@ -78,7 +80,7 @@ def _relative_path(step: Record, folder: Path) -> dict[str, str]:
 
 
 def open_recipe(path: PathLike) -> Recipe:
-    """Read a recipe. It can name only this package's methods, and holds no code.
+    """Read a recipe. It can name only methods in the catalog, and holds no code.
 
     Returns
     -------
@@ -91,6 +93,7 @@ def open_recipe(path: PathLike) -> Recipe:
         steps: list[Record] = []
         for entry in _read_entries(file):
             steps.append(_read_step(entry, steps, file.parent))
+        _warn_of_changes(steps, file.name)
         return Recipe(steps[-1])
     except HsiError as error:
         raise HsiError(f"Cannot use the recipe {file.name}: {error}") from error
@@ -115,7 +118,19 @@ def _read_entries(file: Path) -> list[Any]:
         )
     if not 1 <= len(document["steps"]) <= _MOST_STEPS:
         raise HsiError(f"it must have 1 to {_MOST_STEPS} steps.")
-    return list(document["steps"])
+    return [{"version": document.get("saved_by", "0"), **entry} for entry in document["steps"]]
+
+
+def _warn_of_changes(steps: list[Record], recipe: str) -> None:
+    def numbers(version: str) -> list[int]:
+        return [int(part) for part in re.findall(r"\d+", version)]
+
+    for name, version in dict.fromkeys((step.method, step.version) for step in steps):
+        if catalog.has(name) and numbers(version) < numbers(changed := catalog.get(name).changed):
+            warn(
+                f"{recipe} was saved by version {version}, and '{name}' changed in version "
+                f"{changed}, so the results may differ from the original ones."
+            )
 
 
 def _read_step(entry: dict[str, Any], earlier: list[Record], folder: Path) -> Record:
@@ -131,16 +146,20 @@ def _read_step(entry: dict[str, Any], earlier: list[Record], folder: Path) -> Re
             return dict(decode(content))
         if kind == "number":
             return float(content)
-        if kind in ("labels", "library", "array"):
+        if kind in ("labels", "library", "unmixing", "array"):
             return read_attachment(kind, folder / content)
         raise HsiError(f"{value} refers to neither an earlier step nor a file.")
 
     if not is_step(entry["method"]):
-        raise HsiError(f"'{entry['method']}' is not a method of this version of napari-hsi.")
+        raise HsiError(
+            f"'{entry['method']}' is not a method of this version of napari-hsi, or of a plugin "
+            "that is installed."
+        )
     arguments = {name: decode(value) for name, value in entry["arguments"].items()}
     if "relative_path" in entry and not Path(arguments["path"]).exists():
         moved = folder / entry["relative_path"]
         arguments["path"] = str(moved.resolve()) if moved.exists() else arguments["path"]
-    step = Record(entry["method"], arguments, learned=bool(entry.get("fit_once")))
+    learned = bool(entry.get("fit_once")) or entry["method"] in FITTED
+    step = Record(entry["method"], arguments, str(entry["version"]), learned)
     function_of(step)
     return step

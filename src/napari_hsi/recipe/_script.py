@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from .. import catalog
-from ..model import Record
+from ..model import Library, Record
 from ._attachments import attach, is_attachment
-from ._steps import chain_of, in_order
+from ._steps import SOURCES, chain_of, in_order
 
-_READERS = {"labels": "hsi.open_labels", "library": "hsi.open_library", "array": "np.load"}
+_READERS = {
+    "labels": "hsi.open_labels",
+    "library": "hsi.open_library",
+    "unmixing": "open_unmixing",
+    "array": "np.load",
+}
 _SAMPLES = {
-    "indian_pines": "samples.indian_pines()[0]",
-    "mixed_scene": "samples.mixed_scene()[0]",
-    "mixed_scene_abundances": "samples.mixed_scene_abundances()",
-    "two_sensors": "sample_pair.two_sensors()[{index}][0]",
+    "indian_pines": "hsi.samples.indian_pines()[0]",
+    "mixed_scene": "hsi.samples.mixed_scene()[0]",
+    "mixed_scene_abundances": "hsi.samples.mixed_scene_abundances()",
+    "two_sensors": "hsi.samples.two_sensors()[{index}][0]",
 }
 _CALLS = {
     "apply": "{fitted}.model.apply({cube})",
@@ -66,15 +71,13 @@ def as_python(result: Any, folder: Path) -> str:
             variables[step] = assign(stem, _call(step, texts))
     body = "\n".join(lines)
     imports = ["import numpy as np"] * ("np.load(" in body) + ["import napari_hsi as hsi"]
-    imports += [
-        f"from napari_hsi import {m}" for m in ("sample_pair", "samples") if f"= {m}." in body
-    ]
+    imports += ["from napari_hsi.io.probe import open_unmixing"] * ("= open_unmixing(" in body)
     return "\n".join(imports) + f"\n\n{body}\n"
 
 
 def _stem(step: Record) -> str:
     name = step.method.rpartition(".")[2]
-    return "cube" if name in ("open_cube", "sample", "array") else name
+    return "cube" if name in (*SOURCES, "replace") else name
 
 
 def _stated(step: Record) -> dict[str, Any]:
@@ -100,8 +103,12 @@ def _call(step: Record, texts: dict[str, str]) -> str:
     if step.method in _CALLS:
         return _CALLS[step.method].format(**texts)
     first, *rest = texts.items()
-    arguments = [first[1], *(f"{name}={text}" for name, text in rest)]
-    return f"hsi.{step.method}({', '.join(arguments)})"
+    options = [f"{name}={text}" for name, text in rest]
+    if step.method == "replace":
+        return f"{first[1]}.replace({', '.join(options)})"
+    outside = catalog.has(step.method) and not catalog.is_builtin(step.method)
+    function = f"extend.get_method({step.method!r})" if outside else step.method
+    return f"hsi.{function}({', '.join([first[1], *options])})"
 
 
 def _renaming(step: Record, variable: str, texts: dict[str, str]) -> list[str]:
@@ -111,6 +118,7 @@ def _renaming(step: Record, variable: str, texts: dict[str, str]) -> list[str]:
             f"{variable}.{part} = {dict(zip(values, step.arguments[part], strict=True))!r}"
             for part in ("names", "colors")
         ]
-    is_library = step.arguments["result"].method.startswith("endmembers.")
+    made_by = step.arguments["result"].method
+    is_library = catalog.has(made_by) and Library in catalog.get(made_by).returns
     library = variable if is_library else f"{variable}.endmembers"
     return [f"{library}.{part} = {texts[part]}" for part in ("names", "colors")]

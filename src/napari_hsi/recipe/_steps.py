@@ -1,16 +1,20 @@
 """The steps that a recipe can name, and the chain of them behind a result."""
 
 import inspect
+import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from .. import catalog, io, samples
 from ..model import Cube, HsiError, LabelMap, Library, Record, Unmixing
 from ..model.colors import default_color
+from ..model.cube import BAND_ATTRIBUTES
 
 _DEFAULT_NAME = re.compile(r"(Class|Cluster|Segment|Superpixel) \d+")
+# Methods that use a label map's superpixels and spectra as well as its pixels.
+_READ_MAPS = ("cluster.split",)
 # Steps that start a chain. "array" stands for a cube that was never in a file.
 SOURCES = ("open_cube", "sample", "array")
 
@@ -18,9 +22,7 @@ SOURCES = ("open_cube", "sample", "array")
 def sample(name: str, index: int = 0) -> Cube:
     """Return a sample cube."""
     if name == "two_sensors" and index in (0, 1):
-        from ..sample_pair import two_sensors
-
-        return two_sensors()[index][0]
+        return samples.two_sensors()[index][0]
     if name == "indian_pines":
         return samples.indian_pines()[0]
     if name == "mixed_scene":
@@ -32,6 +34,12 @@ def sample(name: str, index: int = 0) -> Cube:
 
 def _array(name: str, shape: Any) -> Cube:
     raise HsiError(f"The cube '{name}' was never in a file, so the recipe cannot open it.")
+
+
+def _replace(cube: Cube, **changes: Any) -> Cube:
+    if unknown := changes.keys() - set(BAND_ATTRIBUTES):
+        raise HsiError(f"The step 'replace' cannot set {', '.join(sorted(unknown))}.")
+    return cube.replace(**changes)
 
 
 def _rename(result: Any, names: list[str], colors: list[str], values: Any = None) -> Any:
@@ -51,6 +59,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "open_cube": io.open_cube,
     "sample": sample,
     "array": _array,
+    "replace": _replace,
     "rename": _rename,
     "apply": lambda cube, fitted: fitted.model.apply(cube),
     "as_cube": lambda unmixing: unmixing.as_cube(),
@@ -59,6 +68,17 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "align.translate": lambda alignment, index, to: alignment.translate(index, to=to),
     "align.classify": lambda alignment, index: alignment.classify()[index],
 }
+
+
+# Steps whose result always has a model. Version 0.1 did not mark them as fitted once.
+FITTED = ("apply", "align.classify")
+
+
+def source_key(step: Record) -> Hashable:
+    """Return what is equal for two steps that open the same file or sample in the same way."""
+    if step.method not in ("open_cube", "sample"):
+        return step
+    return step.method, json.dumps(step.summary()["arguments"], sort_keys=True)
 
 
 def is_step(name: str) -> bool:
@@ -102,7 +122,7 @@ def in_order(last: Record) -> list[Record]:
 def main_input(step: Record) -> Record | None:
     """Return the step that gives the image which this step works on."""
     inputs = list(inputs_of(step))
-    if step.method.startswith("align.") and "index" in step.arguments and inputs:
+    if step.method in _BUILT_IN and "index" in step.arguments and inputs:  # one of several images
         cubes, index = list(inputs_of(inputs[0])), step.arguments["index"]
         return cubes[index] if index in range(len(cubes)) else None
     return inputs[0] if inputs else None
@@ -117,26 +137,24 @@ def chain_of(result: Any) -> Record:
     last = _as_step(result, {})
     if last is None:
         raise HsiError(
-            "This result was painted, edited by hand or read from a file, so no recipe can make "
-            "it again. Save the result itself."
+            "This result was painted, edited by hand or read from a file, or its method is not in "
+            "the catalog, so no recipe can make it again. Save the result itself."
         )
     return last
 
 
-def _as_step(result: Any, done: dict[Record, Record]) -> Record | None:
+def _as_step(result: Any, done: dict[Hashable, Record]) -> Record | None:
     record = getattr(result, "record", None)
-    if record is None or not is_step(record.method):
-        return None
-    if isinstance(result, LabelMap) and record.checksum not in (None, result.checksum()):
+    if record is None or not all(is_step(step.method) for step in in_order(record)):
         return None
     step, naming = _resolved(record, done), _naming(result)
     given = [_naming(value) for value in record.arguments.values()]
-    if naming is None or naming in given or record.method == "align.classify":
+    if naming is None or naming in given:
         return step
     return Record("rename", {"result": step, **naming})
 
 
-def _resolved(record: Record, done: dict[Record, Record]) -> Record:
+def _resolved(record: Record, done: dict[Hashable, Record]) -> Record:
     def resolve(value: Any) -> Any:
         if isinstance(value, Record):
             return _resolved(value, done)
@@ -144,10 +162,21 @@ def _resolved(record: Record, done: dict[Record, Record]) -> Record:
             return _as_step(value, done) or value
         return [resolve(item) for item in value] if isinstance(value, list) else value
 
-    if record not in done:
+    key = source_key(record)
+    if key not in done:
         arguments = {name: resolve(value) for name, value in record.arguments.items()}
-        done[record] = replace(record, arguments=arguments)
-    return done[record]
+        if any(isinstance(v, LabelMap) and _is_partial(record, v) for v in arguments.values()):
+            raise HsiError(
+                f"'{record.method}' was run on a map that was edited by hand, so no recipe can "
+                "make the result again. Save the result itself."
+            )
+        done[key] = replace(record, arguments=arguments)
+    return done[key]
+
+
+def _is_partial(step: Record, labels: LabelMap) -> bool:
+    """Say whether a step read more of these labels than their file would hold."""
+    return step.method in _READ_MAPS and bool(labels.maps or labels.spectra)
 
 
 def _naming(result: Any) -> dict[str, Any] | None:

@@ -1,16 +1,31 @@
 """Runs a chain of steps again, on its own cube or on others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import catalog, io
-from ..engine.method import recorded
-from ..io._formats import PathLike
-from ..model import Cube, HsiError, LabelMap, Record, warn
-from ._steps import SOURCES, function_of, in_order, main_input
+from ..io.probe import PathLike
+from ..model import Cube, HsiError, LabelMap, Record, Unmixing, warn
+from ._steps import SOURCES, function_of, in_order, inputs_of, is_step, main_input, source_key
+
+
+def replay(step: Record, known: dict[Record, Any]) -> Any:
+    """Return a step's result, running whatever `known` lacks and adding the results to it."""
+    if step not in known:
+        arguments = _filled(step, lambda earlier: replay(earlier, known))
+        known[step] = function_of(step)(**arguments)
+    return known[step]
+
+
+def can_replay(step: Record, known: Container[Record] = ()) -> bool:
+    """Say whether `replay` needs only registered methods and no cube that was never in a file."""
+    if step in known:
+        return True
+    runs = is_step(step.method) and step.method != "array"
+    return runs and all(can_replay(earlier, known) for earlier in inputs_of(step))
 
 
 class Recipe:
@@ -40,11 +55,9 @@ class Recipe:
         if not isinstance(cube, Cube):
             options = self._source.arguments if self._source.method == "open_cube" else {}
             cube = self._open(cube, {k: v for k, v in options.items() if k != "path"})
-        if cube.record is not None and cube.record.method == self._source.method:
-            same = cube.record.summary()["arguments"] == self._source.summary()["arguments"]
-            if same and cube.record.method != "array":
-                self._originals.setdefault(self._source, cube)
-                return self._original(self._last)
+        if cube.record is not None and source_key(cube.record) == source_key(self._source):
+            self._originals.setdefault(self._source, cube)
+            return self._original(self._last)
         if self._needs_stand_in():
             warn(
                 f"The recipe's original cube is not available, so it was fitted on '{cube.name}'. "
@@ -79,17 +92,14 @@ class Recipe:
         paths = [paths] if isinstance(paths, str) else paths
         if paths and all(Path(path).exists() for path in paths):
             return False
-        steps = in_order(self._last)
-        return any(step.learned or step.method == "align.ssma" for step in steps)
+        return any(step.learned for step in in_order(self._last))
 
     def _original(self, step: Record) -> Any:
-        if step not in self._originals:
-            self._originals[step] = function_of(step)(**_filled(step, self._original))
-        return self._originals[step]
+        return replay(step, self._originals)
 
     def _applied(self, step: Record, results: dict[Record, Any]) -> Any:
         if step not in results:
-            if self._source in in_order(step):
+            if self._follows_source(step):
                 results[step] = self._apply(step, results)
             else:
                 results[step] = self._original(step)  # such as a white reference
@@ -98,18 +108,26 @@ class Recipe:
     def _apply(self, step: Record, results: dict[Record, Any]) -> Any:
         earlier = main_input(step)
         assert earlier is not None
-        fitted = step.learned and "cube" in step.arguments
-        if fitted or step.method.startswith("align.") or step.method == "apply":
-            original = self._original(step.arguments.get("fitted", step))
-            cube = self._applied(earlier, results)
-            if getattr(original, "model", None) is None:
+        image = self._applied(earlier, results)
+        if step.learned and isinstance(image, Cube):
+            fitted = step.arguments.get("fitted", step)  # a model may be applied more than once
+            if step.arguments.get("mask") is not None:
+                _warn_left_out(step, "mask")
+            return self._model_of(fitted).apply(image)
+        for value in step.arguments.values():
+            if isinstance(value, list) and not all(map(self._follows_source, value)):
                 raise HsiError(f"The step '{step.method}' holds only for the cubes it was run on.")
-            result = original.model.apply(cube)
-            arguments = {"cube": recorded(cube), "fitted": original.record}
-            result.record = Record("apply", arguments)
-            return result
         arguments = _filled(step, lambda other: self._applied(other, results))
-        return function_of(step)(**_without_paint(step, arguments))
+        return function_of(step)(**_without_maps(step, arguments, image))
+
+    def _model_of(self, step: Record) -> Any:
+        model = getattr(self._original(step), "model", None)
+        if model is None:
+            raise HsiError(f"The step '{step.method}' holds only for the cube it was run on.")
+        return model
+
+    def _follows_source(self, value: Any) -> bool:
+        return not isinstance(value, Record) or self._source in in_order(value)
 
 
 def _filled(step: Record, result_of: Callable[[Record], Any]) -> dict[str, Any]:
@@ -121,15 +139,28 @@ def _filled(step: Record, result_of: Callable[[Record], Any]) -> dict[str, Any]:
     return {name: fill(value) for name, value in step.arguments.items()}
 
 
-def _without_paint(step: Record, arguments: dict[str, Any]) -> dict[str, Any]:
+def _without_maps(step: Record, arguments: dict[str, Any], image: Any) -> dict[str, Any]:
     """Leave out the maps that were made for the original cube's pixels."""
     for name, value in step.arguments.items():
-        if isinstance(value, LabelMap) or (isinstance(value, np.ndarray) and value.ndim > 1):
-            parameter = catalog.get(step.method).parameters[name]
-            if parameter.kind not in ("mask", "labels"):
-                continue
-            if not parameter.optional:
-                raise HsiError(f"'{step.method}' needs labels, which belong to the original cube.")
-            warn(f"The {name} of '{step.method}' belongs to the original cube, and was left out.")
-            arguments[name] = None
+        items = value if isinstance(value, list) else [value]
+        if not any(_is_map(item, step, name, image) for item in items):
+            continue
+        if not catalog.get(step.method).parameters[name].optional:
+            raise HsiError(f"'{step.method}' needs {name}, which belong to the original cube.")
+        _warn_left_out(step, name)
+        arguments[name] = None
     return arguments
+
+
+def _is_map(value: Any, step: Record, name: str, image: Any) -> bool:
+    """Tell an argument that lies on the pixels from others, such as a matrix of weights."""
+    if not isinstance(value, np.ndarray) or value.ndim < 2:
+        return isinstance(value, LabelMap | Unmixing)
+    kind = catalog.get(step.method).parameters[name].kind
+    if kind == "array":
+        return bool(value.shape[-2:] == getattr(image, "shape", ())[-2:])
+    return kind != "library"
+
+
+def _warn_left_out(step: Record, name: str) -> None:
+    warn(f"The {name} of '{step.method}' belongs to the original cube, and was left out.")

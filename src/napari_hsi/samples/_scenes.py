@@ -1,11 +1,11 @@
-"""Scenes to try the plugin on."""
+"""Indian Pines, and a synthetic mixture."""
 
 from importlib.util import find_spec
 
 import numpy as np
 from scipy import ndimage
 
-from .model import Array, Cube, HsiError, LabelMap, Library, Record, Unmixing
+from ..model import Array, Cube, HsiError, LabelMap, Library, Record, Unmixing
 
 _PINES_CLASSES = (
     "Alfalfa", "Corn, no till", "Corn, minimum till", "Corn", "Grass and pasture",
