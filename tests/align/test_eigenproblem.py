@@ -8,8 +8,9 @@ from scipy.spatial.distance import cdist
 import napari_hsi as hsi
 from napari_hsi.align._correspondences import ground_ties
 from napari_hsi.align._eigenproblem import TIE_WEIGHT, agree_in_sign, build_pencil, solve_pencil
-from napari_hsi.align._image import Affine, describe_image
+from napari_hsi.align._image import describe_image
 from napari_hsi.engine import Pixels
+from napari_hsi.learning.feature_map import AffineMap
 
 
 def image(size, bands, classes, seed):
@@ -72,8 +73,8 @@ def test_projections_are_the_weighted_eigenvectors_of_the_smallest_values(images
 
 def test_an_axis_with_opposite_signs_is_mirrored(images):
     twice = [images[0], images[0]]
-    straight = Affine.linear(np.eye(5)[:, :2])
-    mirrored = straight.then(Affine.linear(np.diag([-1.0, 1.0])))
+    straight = AffineMap(np.eye(5)[:, :2])
+    mirrored = straight.then(AffineMap(np.diag([-1.0, 1.0])))
     first, second = agree_in_sign(twice, [i.labels for i in twice], [straight, mirrored])
     assert first is straight
     np.testing.assert_array_equal(second.matrix, straight.matrix)

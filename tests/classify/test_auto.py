@@ -66,7 +66,7 @@ def test_an_experts_errors_are_those_of_refitting():
     assert expert.stroke_error == pytest.approx(error(strokes))
     assert expert.pixel_error == pytest.approx(error(np.arange(24)[:, None]))
     expected = peer.fit(features, wanted).predict(features + 0.5)
-    np.testing.assert_allclose(expert.scores(features + 0.5), expected, atol=1e-5)
+    np.testing.assert_allclose(expert.model.centred_scores(features + 0.5), expected, atol=1e-5)
 
 
 def test_windows_and_temporary_files_give_the_same_map_and_are_computed_once(monkeypatch, tmp_path):

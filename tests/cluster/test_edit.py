@@ -48,3 +48,22 @@ def test_impossible_edits_say_why():
         hsi.cluster.split(cube, truth, 1)
     with pytest.raises(hsi.HsiError, match="size of the labels"):
         hsi.cluster.split(cube, truth.data[:5], 1)
+
+
+@pytest.mark.parametrize("kind", ["bare", "reopened", "outside"])
+def test_labels_without_a_model_can_be_edited(kind, tmp_path):
+    cube, truth = striped_scene(4)
+    labels = truth
+    if kind == "reopened":
+        hsi.save(hsi.segment.auto(cube, 4).replace(data=truth.data), tmp_path / "labels.tif")
+        labels = hsi.open_labels(tmp_path / "labels.tif")
+    elif kind == "outside":
+        maps = {"superpixels": np.indices(truth.shape)[1] - 0.5}
+        spectra = hsi.Library(np.full((2, 30), np.nan))
+        labels = hsi.LabelMap(truth.data.astype(np.int8), maps=maps, spectra=spectra)
+    merged = hsi.cluster.merge(labels, [2, 4])
+    np.testing.assert_array_equal(merged.data, np.where(truth.data == 4, 2, truth.data))
+    parted = hsi.cluster.split(cube, merged, 2)
+    assert hsi.metrics.score_clustering(parted, truth)["ARI"] == 1
+    assert parted.model is None
+    assert len(parted.spectra) == 4

@@ -3,18 +3,27 @@ from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
 
-from napari_hsi.numerics import graphs
+from napari_hsi.numerics import graphs, neighbours
 
 
 def test_neighbours_match_a_dense_search_across_blocks(monkeypatch):
-    monkeypatch.setattr(graphs, "_BLOCK_DISTANCES", 500)
-    points = 1000 + np.random.default_rng(0).normal(size=(60, 5))
+    monkeypatch.setattr(neighbours, "_BLOCK_PAIRS", 500)
+    points = 1000 + np.random.default_rng(0).normal(size=(150, 5))
     distances = cdist(points, points)
-    indices, found = graphs.neighbours(points, 4)
+    indices, found = neighbours.neighbours(points, 4)
     np.testing.assert_array_equal(indices, distances.argsort(axis=1)[:, 1:5])
     np.testing.assert_allclose(found, np.sort(distances, axis=1)[:, 1:5])
-    indices, _ = graphs.nearest(points[:7], points, 1)
-    np.testing.assert_array_equal(indices[:, 0], np.arange(7))
+    queries = (points + 0.5).astype(np.float32)
+    expected = cdist(queries, points).argmin(axis=1)
+    np.testing.assert_array_equal(neighbours.nearest_centre(points, queries), expected)
+
+
+def test_unsigned_neighbours_ignore_the_sign():
+    points = np.random.default_rng(0).normal(size=(30, 3))
+    distances = np.minimum(cdist(points, points), cdist(points, -points))
+    indices, found = neighbours.neighbours(points, 3, unsigned=True)
+    np.testing.assert_array_equal(indices, distances.argsort(axis=1)[:, 1:4])
+    np.testing.assert_allclose(found, np.sort(distances, axis=1)[:, 1:4])
 
 
 def test_graph_and_laplacian_match_scikit_learn_and_scipy():

@@ -8,7 +8,6 @@ from napari_hsi.numerics.kernels import (
     AngleRbf,
     Exponential,
     Rbf,
-    rbf_kernel,
     scale_gamma,
     semidefinite,
 )
@@ -19,7 +18,7 @@ SAMPLES, CENTRES = RNG.normal(size=(700, 6)), RNG.normal(size=(900, 6))
 
 def test_rbf_matches_distances_far_from_the_origin():
     expected = np.exp(-0.2 * cdist(SAMPLES, CENTRES, "sqeuclidean"))
-    np.testing.assert_allclose(rbf_kernel(SAMPLES, CENTRES, 0.2), expected, atol=1e-12)
+    np.testing.assert_allclose(Rbf(CENTRES, 0.2, np.float64)(SAMPLES), expected, atol=1e-12)
     np.testing.assert_allclose(Rbf(CENTRES + 5000, 0.2)(SAMPLES + 5000), expected, atol=1e-5)
 
 

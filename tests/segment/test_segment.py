@@ -86,3 +86,12 @@ def test_salinas_a(data):
 def test_indian_pines():
     cube, truth = samples.indian_pines()
     assert accuracy(hsi.segment.auto(cube, 16), truth) >= 0.55
+
+
+@pytest.mark.parametrize("function", [hsi.segment.auto, hsi.segment.ncuts])
+def test_the_model_makes_superpixels_as_the_fit_did(function):
+    cube = hsi.Cube.from_array(np.random.default_rng(0).random((30, 30, 8)))
+    given = hsi.segment.superpixels(cube, 25, compactness=3)
+    for options in ({"superpixel_count": 25}, {"superpixels": given}):
+        found = function(cube, 3, **options)
+        np.testing.assert_array_equal(found.model.apply(cube), found)

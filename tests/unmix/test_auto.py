@@ -54,3 +54,15 @@ def test_water_does_not_soak_up_the_misfit_on_jasper(data):
     assert np.sqrt(((result.abundances[:, 0] - reference["A"]) ** 2).mean()) < 0.04
     misfit = result.fitted(pixels[:, 7], 0, 7) - pixels[:, 7]
     assert np.sqrt((misfit**2).mean()) == pytest.approx(result.rmse[0, 7])
+
+
+def test_the_model_keeps_the_bands_on_the_same_and_on_another_sensor():
+    cube, library, truth = mixed_scene(bands=120)
+    values = np.asarray(cube)
+    values[90:] += 0.5
+    spoiled = hsi.Cube.from_array(values, 0, cube.wavelengths)
+    model = hsi.unmix.auto(spoiled, library, bands="1-90").model
+    np.testing.assert_allclose(model.apply(spoiled).abundances, truth, atol=1e-3)
+    with pytest.warns(hsi.HsiWarning):
+        coarser = model.apply(hsi.Cube.from_array(values[::2], 0, cube.wavelengths[::2]))
+    np.testing.assert_allclose(coarser.abundances, truth, atol=1e-3)

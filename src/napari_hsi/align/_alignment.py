@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..engine import derive_spectra
 from ..engine.history import stamp
 from ..engine.threads import serial_blas
+from ..learning.feature_map import AffineMap
 from ..model import Array, Cube, HsiError, LabelMap, Record, Report
 from ._eigenproblem import Ties
-from ._image import Affine, Image
+from ._image import Image
 from ._mapping import AlignedClassifier
 from ._translation import translation
 
@@ -33,13 +36,13 @@ class Alignment:
     def __init__(
         self,
         images: Sequence[Image],
-        projections: Sequence[Affine],
+        projections: Sequence[AffineMap],
         ties: Sequence[Ties],
         classifiers: Sequence[AlignedClassifier],
         scores: Report,
     ) -> None:
         self._images, self._projections, self._ties = images, projections, ties
-        self._classifiers = classifiers
+        self._classifiers, self._axes = classifiers, projections[0].matrix.shape[1]
         self.scores = scores
         self.names, self.colors = classifiers[0].names, classifiers[0].colors
         self.record: Record | None = None
@@ -48,13 +51,13 @@ class Alignment:
         return len(self._images)
 
     def __repr__(self) -> str:
-        return f"<Alignment: {len(self)} images, {len(self._projections[0].offset)} latent axes>"
+        return f"<Alignment: {len(self)} images, {self._axes} latent axes>"
 
     def project(self, index: int) -> Cube:
         """Return an image in the latent space, with the axes that best part the classes first."""
         index = self._checked(index)
         pixels, mapping = self._images[index].pixels, self._to_latent(index)
-        names = [f"Latent {axis + 1}" for axis in range(len(mapping.offset))]
+        names = [f"Latent {axis + 1}" for axis in range(self._axes)]
         source = derive_spectra(pixels, mapping, len(names))
         name, georef = f"{pixels.cube.name}: latent", pixels.cube.georef
         latent = Cube(source, band_names=names, georef=georef, name=name)
@@ -71,7 +74,7 @@ class Alignment:
         with serial_blas():
             back = translation(self._images, self._projections, self._ties, index, to)
             mapping = self._to_latent(index).then(back)
-        mapping = Affine(target.on_all_bands(mapping.matrix), target.on_all_bands(mapping.offset))
+        mapping = AffineMap(*map(target.on_all_bands, (mapping.matrix, np.asarray(mapping.offset))))
         translated = target.cube.replace(
             source=derive_spectra(pixels, mapping, target.cube.shape[0]),
             flagged_good=target.cube.good_bands,
@@ -97,7 +100,7 @@ class Alignment:
         labelled = image.labels > 0
         return self._projections[index](image.features[labelled]), image.labels[labelled]
 
-    def _to_latent(self, index: int) -> Affine:
+    def _to_latent(self, index: int) -> AffineMap:
         return self._images[index].encode.then(self._projections[index])
 
     def _stamped(self, result: R, step: str, **arguments: Any) -> R:

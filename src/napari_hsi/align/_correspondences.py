@@ -13,10 +13,11 @@ from itertools import combinations
 import numpy as np
 
 from ..engine import progress
+from ..learning.feature_map import AffineMap
 from ..model import Array, Cube
 from ..numerics.resample import resample, same_wavelengths
 from ._eigenproblem import Ties
-from ._image import Affine, Image, shared_classes, thinned
+from ._image import Image, shared_classes, thinned
 from ._inputs import FOLDS
 from ._kernel_ridge import train_ridge
 from ._matching import match_clouds
@@ -38,7 +39,7 @@ class Bridge:
     kind: str
     fine: int
     coarse: int
-    maps: dict[int | None, Affine]
+    maps: dict[int | None, AffineMap]
     firm: bool = True
 
     def ties(self, images: Sequence[Image], fold: int | None) -> Ties:
@@ -140,7 +141,7 @@ def _taught(
     return train_ridge(placed(teacher, kept), labels[kept], classes, 0.1)(placed(pupil, held))
 
 
-def _by_bands(fine: Image, coarse: Image) -> list[tuple[str, Affine]]:
+def _by_bands(fine: Image, coarse: Image) -> list[tuple[str, AffineMap]]:
     """Resample the finer bands to the coarser, as they are and standardised."""
     found = []
     spectra = coarse.sample.spectra[coarse.random].astype(np.float64)
@@ -151,15 +152,15 @@ def _by_bands(fine: Image, coarse: Image) -> list[tuple[str, Affine]]:
         covered = np.isfinite(response).all(axis=0)
         if not covered.any():
             continue
-        resampled = fine.decode.then(Affine.linear(response[:, covered]))
+        resampled = fine.decode.then(AffineMap(response[:, covered]))
         ours, theirs = resampled(fine.features[fine.random]), spectra[:, covered]
         mean, spread = theirs.mean(axis=0), theirs.std(axis=0)
         gain = spread / np.where(ours.std(axis=0) > 0, ours.std(axis=0), np.inf)
-        rescale = Affine(np.diag(gain), mean - gain * ours.mean(axis=0))
+        rescale = AffineMap(np.diag(gain), mean - gain * ours.mean(axis=0))
         # By regression, which fills in the bands that the other sensor lacks.
         units = np.where(spread > 0, spread, np.inf)
         weights = np.linalg.lstsq((theirs - mean) / units, features - centre, 1e-6)[0]
-        encode = Affine(weights / units[:, None], centre - (mean / units) @ weights)
+        encode = AffineMap(weights / units[:, None], centre - (mean / units) @ weights)
         found += [(kind, resampled.then(rescale).then(encode)), (kind, resampled.then(encode))]
     return found
 

@@ -11,8 +11,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ..learning.feature_map import AffineMap
 from ..model import Array
-from ._image import Affine, Image, class_means, shared_classes
+from ..numerics.eigen import largest_positive
+from ._image import Image, class_means, shared_classes
 
 Weighting = Literal["inverse", "textbook"]
 
@@ -82,7 +84,7 @@ def _tie_scatter(ties: Sequence[Ties], blocks: list[slice]) -> Array:
 
 def solve_pencil(
     pencil: Pencil, mu: float, ridge: float, dimensions: int, weighting: Weighting
-) -> list[Affine]:
+) -> list[AffineMap]:
     """Return each image's projection, from the `dimensions` smallest eigenvalues."""
     left = mu * pencil.geometry + pencil.same
     # By image, because one with few labels has a far smaller diagonal than one with many.
@@ -95,13 +97,13 @@ def solve_pencil(
     # As they come, with v'(left)v = 1, they are those with v'(right)v = 1 times 1 / sqrt(lambda).
     if weighting == "textbook":
         vectors = vectors / np.where(inverse > 1e-9 * inverse[0], inverse, np.inf)
-    vectors = vectors * np.where(vectors[np.abs(vectors).argmax(axis=0)].diagonal() < 0, -1, 1)
-    return [Affine(vectors[block][:-1], vectors[block][-1]) for block in pencil.blocks]
+    vectors = vectors * largest_positive(vectors.T).T
+    return [AffineMap(vectors[block][:-1], vectors[block][-1]) for block in pencil.blocks]
 
 
 def agree_in_sign(
-    images: Sequence[Image], labels: Sequence[Array], projections: Sequence[Affine]
-) -> list[Affine]:
+    images: Sequence[Image], labels: Sequence[Array], projections: Sequence[AffineMap]
+) -> list[AffineMap]:
     """Mirror each axis on which an image's class means run against those of the images before."""
     agreed = [projections[0]]
     for number in range(1, len(images)):
@@ -114,6 +116,6 @@ def agree_in_sign(
             centre, spreads = ours.mean(axis=0), before.std(axis=0) * latent.std(axis=0)
             opposed = ((ours - centre) * theirs).mean(axis=0) < -_OPPOSED * spreads
             signs = np.where(opposed, -1.0, 1.0)
-            projection = projection.then(Affine(np.diag(signs), centre * (1 - signs)))
+            projection = projection.then(AffineMap(np.diag(signs), centre * (1 - signs)))
         agreed.append(projection)
     return agreed

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine import parallel_map, progress
+from ..learning.feature_map import AffineMap
+from ..learning.kernel_ridge import KernelRidge
 from ..learning.svm import train_svm
 from ..model import Array
 from ._correspondences import Bridge, ground_ties
 from ._eigenproblem import Pencil, Ties, Weighting, agree_in_sign, build_pencil, solve_pencil
-from ._image import Affine, Image, thinned
+from ._image import Image, thinned
 from ._inputs import FOLDS
-from ._kernel_ridge import KernelRidge, train_ridge
+from ._kernel_ridge import train_ridge
 
 MUS = (0.03, 0.3, 3.0)
 RIDGES = (1e-4, 1e-3, 1e-2)
@@ -44,9 +46,9 @@ class Score(NamedTuple):
 class Voters:
     """Two classifiers for one image's features: one in the latent space, one on its own labels."""
 
-    projection: Affine
+    projection: AffineMap
     shared: KernelRidge
-    whiten: Affine
+    whiten: AffineMap
     own: KernelRidge
     deferred: Array
 
@@ -78,12 +80,12 @@ class Problem:
     def pencil(self, fold: int | None) -> Pencil:
         return build_pencil(self.images, self._labels(fold), self.ties(fold))
 
-    def projections(self, pencil: Pencil, setting: Setting, fold: int | None) -> list[Affine]:
+    def projections(self, pencil: Pencil, setting: Setting, fold: int | None) -> list[AffineMap]:
         solved = solve_pencil(pencil, *setting, self.dimensions, self.weighting)
         return agree_in_sign(self.images, self._labels(fold), solved)
 
     def shared(
-        self, projections: Sequence[Affine], number: int, fold: int | None, budget: int
+        self, projections: Sequence[AffineMap], number: int, fold: int | None, budget: int
     ) -> KernelRidge:
         """Train in the latent space on about `budget` labels, image `number`'s own first."""
         labels, each = self._labels(fold), max(2, budget // len(self.classes))
@@ -97,7 +99,7 @@ class Problem:
             noise.append(np.full(len(kept), _OWN_NOISE if other == number else _FOREIGN_NOISE))
         return train_ridge(np.vstack(points), np.hstack(values), self.classes, np.hstack(noise))
 
-    def voters(self, projections: Sequence[Affine], number: int, fold: int | None) -> Voters:
+    def voters(self, projections: Sequence[AffineMap], number: int, fold: int | None) -> Voters:
         image = self.images[number]
         labels = image.training(fold)
         kept = thinned(labels, _POOLED_LABELS // len(self.classes))

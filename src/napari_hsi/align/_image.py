@@ -6,31 +6,13 @@ import numpy as np
 
 from ..engine import Pixels, Sample
 from ..learning.components import components_of
+from ..learning.feature_map import AffineMap, standard_scale, whitening
 from ..model import Array, HsiError
 from ..numerics.graphs import laplacian, neighbour_graph
 
 # Components past these hold only noise, and would make every fit slower.
 _COMPONENTS = 50
-_WHITENING_FLOOR = 0.02
-
-
-@dataclass(frozen=True, eq=False)
-class Affine:
-    """``x @ matrix + offset``."""
-
-    matrix: Array
-    offset: Array
-
-    @classmethod
-    def linear(cls, matrix: Array) -> "Affine":
-        return cls(matrix, np.zeros(matrix.shape[1]))
-
-    def __call__(self, points: Array) -> Array:
-        return np.asarray(points @ self.matrix + self.offset)
-
-    def then(self, other: "Affine") -> "Affine":
-        """Return the map that applies this one first."""
-        return Affine(self.matrix @ other.matrix, other(self.offset))
+_WHITENING_RIDGE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +29,13 @@ class Image:
         The round of cross-validation that holds each labelled pixel out; -1 for never.
     random : ndarray of bool, shape (n,)
         The pixels that were drawn without regard to labels, and so stand for the whole image.
-    encode, decode : Affine
+    encode, decode : AffineMap
         From spectra to features, which are the principal components of the standardised
         bands, and back.
     features : ndarray, shape (n, d)
     roughness : ndarray, shape (d, d)
         X Lap_g X' of the nearest-neighbour graph, whose total weight is `graph_weight`.
-    whiten : Affine
+    whiten : AffineMap
         Rescales features so that neighbours in the graph differ alike in every direction.
     """
 
@@ -62,12 +44,12 @@ class Image:
     labels: Array
     folds: Array
     random: Array
-    encode: Affine
-    decode: Affine
+    encode: AffineMap
+    decode: AffineMap
     features: Array
     roughness: Array
     graph_weight: float
-    whiten: Affine
+    whiten: AffineMap
 
     @property
     def size(self) -> int:
@@ -84,22 +66,18 @@ def describe_image(
 ) -> Image:
     """Standardise the sample and link each of its pixels to the most similar ones."""
     spectra = sample.spectra.astype(np.float64)
-    mean, spread = spectra.mean(axis=0), spectra.std(axis=0)
-    varying = np.ptp(spectra, axis=0) > 0
-    if not varying.any():
+    mean, gain = spectra.mean(axis=0), standard_scale(spectra)
+    if not gain.any():
         raise HsiError(f"All pixels of '{pixels.cube.name}' are the same; align other images.")
-    gain = varying / np.where(varying, spread, 1)
     found = components_of((spectra - mean) * gain, _COMPONENTS)
     axes = found.leading(found.rank).axes
-    encode = Affine(gain[:, None] * axes.T, -(mean * gain) @ axes.T)
+    encode = AffineMap(gain[:, None] * axes.T, -(mean * gain) @ axes.T)
     features = encode(spectra)
 
     graph = neighbour_graph(features, neighbours)
     roughness, weight = features.T @ (laplacian(graph) @ features), float(graph.sum())
-    amounts, directions = np.linalg.eigh(roughness / weight)
-    floor = _WHITENING_FLOOR * amounts.mean() + 1e-9
-    whiten = Affine.linear(directions / np.sqrt(np.maximum(amounts, 0) + floor))
-    decode = Affine(axes * spread, mean)
+    whiten = AffineMap(whitening(roughness / weight, _WHITENING_RIDGE, 1e-9))
+    decode = AffineMap(axes * spectra.std(axis=0), mean)
     return Image(
         pixels, sample, labels, folds, random, encode, decode, features, roughness, weight, whiten
     )

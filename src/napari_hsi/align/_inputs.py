@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ..engine import Pixels, progress
 from ..engine.pixels import NO_PIXELS
+from ..learning.folds import spatial_groups
 from ..model import Array, Cube, HsiError, LabelMap, warn
 from ..model.arrays import require_size
 from ..model.colors import default_color
@@ -16,7 +16,6 @@ FOLDS = 5
 _LABELS_AN_IMAGE = 1600
 _LABELS_A_CLASS = 200
 _MOST_CLASSES = 255
-_LARGEST_STROKE = 0.8
 _ONLY_NO_DATA = "Every label lies where '{}' has no data or is masked out; paint where it has data."
 
 
@@ -159,24 +158,9 @@ def _draw_labels(
             warn(f"'{names[value]}' was left out of '{name}': it is painted only on no-data.")
             continue
         positions = np.sort(rng.choice(members, min(each, len(members)), replace=False))
-        folds = (_parts(inside, positions) + turn) % FOLDS
+        folds = (spatial_groups(inside, positions, FOLDS) + turn) % FOLDS
         drawn.append(np.stack([positions, np.full(len(positions), value), folds]))
     return np.hstack(drawn)
-
-
-def _parts(inside: Array, positions: Array) -> Array:
-    """Number the parts of a class to hold out, since neighbours in a stroke would flatter a score.
-
-    They are whole strokes, or pieces along the stroke where one holds most of the class.
-    """
-    rows, columns = np.divmod(positions, inside.shape[1])
-    box = inside[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
-    strokes = ndimage.label(box, np.ones((3, 3)))[0][rows - rows.min(), columns - columns.min()]
-    _, rank, sizes = np.unique(strokes, return_inverse=True, return_counts=True)
-    if sizes.max() <= _LARGEST_STROKE * len(positions):
-        return rank
-    order = np.argsort(rows if np.ptp(rows) >= np.ptp(columns) else columns, kind="stable")
-    return np.argsort(order) * FOLDS // len(positions)
 
 
 def _merged(drawn: list[Array]) -> Array:

@@ -1,11 +1,9 @@
 """A classifier whose scores can be averaged with another's: kernel ridge regression."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numba import njit
-from scipy import linalg
 
+from ..learning.kernel_ridge import KernelRidge, fit_kernel_ridge
 from ..model import Array
 from ..numerics.kernels import Kernel
 
@@ -53,27 +51,9 @@ def _taper(squares: Array) -> None:
         squares[index] = value
 
 
-@dataclass(frozen=True, eq=False)
-class KernelRidge:
-    """Gives (n, classes) scores that are near 1 for a point's class and near 0 for the others."""
-
-    kernel: Kernel
-    weights: Array
-    prior: Array
-
-    def __call__(self, points: Array) -> Array:
-        return np.asarray(self.kernel.expand(points, self.weights) + self.prior)
-
-
 def train_ridge(
     points: Array, labels: Array, classes: Array, noise: Array | float = _OWN_NOISE
 ) -> KernelRidge:
     """Fit the class indicators; the larger a point's `noise`, the less it is trusted."""
     kernel = _Tapered(points)
-    gram = kernel(points)
-    gram[np.diag_indices_from(gram)] += noise
-    members = labels[:, None] == classes
-    prior = members.any(axis=0) / members.any(axis=0).sum()
-    factor = linalg.cho_factor(gram.T, overwrite_a=True, check_finite=False)
-    targets = (members - prior).astype(np.float32)
-    return KernelRidge(kernel, linalg.cho_solve(factor, targets, check_finite=False), prior)
+    return fit_kernel_ridge(kernel, kernel(points), labels[:, None] == classes, noise)

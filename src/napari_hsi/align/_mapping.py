@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import softmax
 
 from ..engine import FittedBands, FittedModel, Pixels, derive_image, derive_spectra, materialize
+from ..learning.feature_map import AffineMap
 from ..model import Array, Cube, LabelMap
 from ._fit import Voters
-from ._image import Affine
 from ._smoothing import HALO, find_context
 
 # A lead of 0.3 in score over one rival gives a confidence of about 0.9.
@@ -21,7 +21,7 @@ class AlignedClassifier(FittedModel[LabelMap]):
     """Maps the classes in one of the aligned images, or in another from the same sensor."""
 
     bands: FittedBands
-    encode: Affine
+    encode: AffineMap
     voters: Voters
     share: float
     classes: Array

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..engine import progress
 from ..learning.components import components_of
+from ..learning.feature_map import AffineMap
 from ..model import Array
-from ._image import Affine, Image, class_means, evenly, shared_classes, thinned
+from ..numerics.neighbours import nearest_index
+from ._image import Image, class_means, evenly, shared_classes, thinned
 
 _COMPONENTS = (30, 16)
 _POINTS = 1000
@@ -17,7 +19,7 @@ _LABEL_PULL = 0.1
 _FEW_COMPONENTS, _RANDOM_STARTS, _START_POINTS = 4, 12, 200
 
 
-def match_clouds(fine: Image, coarse: Image, fold: int | None) -> Affine:
+def match_clouds(fine: Image, coarse: Image, fold: int | None) -> AffineMap:
     """Return a map from the features of `fine` to those of `coarse`, begun from the class means."""
     wide = min(fine.size, _COMPONENTS[0])
     narrow = min(coarse.size, wide, _COMPONENTS[1])
@@ -38,7 +40,7 @@ def match_clouds(fine: Image, coarse: Image, fold: int | None) -> Affine:
         starts = map(partial(refined, _START_POINTS), [rotation, *map(_nearest_rotation, noise)])
         rotation = min(starts, key=lambda r: _misfit(ours @ r, labels, theirs, other_labels))
     back = refined(_POINTS, rotation) @ np.linalg.pinv(other_sphere.matrix)
-    return sphere.then(Affine(back, coarse.features[coarse.random].mean(axis=0)))
+    return sphere.then(AffineMap(back, coarse.features[coarse.random].mean(axis=0)))
 
 
 def _refine(ours: Array, theirs: Array, anchors: Array, spread: Array, rotation: Array) -> Array:
@@ -47,8 +49,8 @@ def _refine(ours: Array, theirs: Array, anchors: Array, spread: Array, rotation:
         progress.check()
         weights = spread**power
         moved, fixed = ours @ rotation * weights, theirs * weights
-        pull = ours.T @ theirs[_closest(moved, fixed)] / len(ours)
-        pull += ours[_closest(fixed, moved)].T @ theirs / len(theirs)
+        pull = ours.T @ theirs[nearest_index(moved, fixed)] / len(ours)
+        pull += ours[nearest_index(fixed, moved)].T @ theirs / len(theirs)
         rotation = _nearest_rotation((pull / 2 + _LABEL_PULL * anchors) * weights)
     return rotation
 
@@ -67,22 +69,15 @@ def _misfit(ours: Array, labels: Array, theirs: Array, other_labels: Array) -> f
 def _gap(first: Array, second: Array) -> float:
     """Return the mean distance from the points of the smaller set to the larger."""
     few, many = sorted((first, second), key=len)
-    return float(np.linalg.norm(few - many[_closest(few, many)], axis=1).mean())
+    return float(np.linalg.norm(few - many[nearest_index(few, many)], axis=1).mean())
 
 
-def _sphere(image: Image, count: int) -> tuple[Affine, Array]:
+def _sphere(image: Image, count: int) -> tuple[AffineMap, Array]:
     """Return the map to the image's leading components at unit variance, and their spreads."""
     found = components_of(image.features[image.random], count)
     spread = np.sqrt(np.maximum(found.eigenvalues[:count], 1e-9))
     matrix = found.axes.T / spread
-    return Affine(matrix, -found.mean @ matrix), spread
-
-
-def _closest(queries: Array, points: Array) -> Array:
-    """Like `graphs.nearest`, but in float32 and one pass, for the hundreds of calls made here."""
-    left = np.column_stack([queries, np.ones(len(queries))]).astype(np.float32)
-    right = np.column_stack([points, -(points**2).sum(axis=1) / 2]).astype(np.float32)
-    return np.asarray((left @ right.T).argmax(axis=1))
+    return AffineMap(matrix, -found.mean @ matrix), spread
 
 
 def _nearest_rotation(matrix: Array) -> Array:

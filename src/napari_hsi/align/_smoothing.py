@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..engine import progress
+from ..learning.noise import squared_differences
 from ..model import Array, Cube
 from ._image import evenly
 
@@ -66,7 +67,8 @@ def find_context(scores: Cube, positions: Array) -> Context | None:
 
 def _semivariance(windows: list[Array], axis: int, lag: int) -> float:
     """Return half the mean squared difference of pixels `lag` apart; NaN if there are few."""
-    turned = [np.moveaxis(window, axis + 1, 1) for window in windows]
-    squares = np.hstack([((w[:, lag:] - w[:, :-lag]) ** 2).sum(axis=0).ravel() for w in turned])
+    squares = np.hstack(
+        [squared_differences(w.transpose(1, 2, 0), axis, lag).ravel() for w in windows]
+    )
     squares = squares[np.isfinite(squares)]
     return float(squares.mean(dtype=np.float64)) / 2 if len(squares) >= _LEAST_PAIRS else np.nan

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..learning.feature_map import AffineMap
 from ..model import Array
 from ._eigenproblem import Ties
-from ._image import Affine, Image, class_means, shared_classes
+from ._image import Image, class_means, shared_classes
 
 
 def translation(
     images: Sequence[Image],
-    projections: Sequence[Affine],
+    projections: Sequence[AffineMap],
     ties: Sequence[Ties],
     source: int,
     target: int,
-) -> Affine:
+) -> AffineMap:
     """Return the map from latent points of image `source` to spectra of image `target`.
 
     It is the pseudo-inverse of the target's projection f in the metric of the target's covariance
@@ -30,12 +31,12 @@ def translation(
     if source != target:
         latent = latent + _disagreement(images, projections, ties, source, target)
     back = np.linalg.pinv(latent, 1e-10, hermitian=True) @ patterns.T
-    return Affine(back, centre - projection(centre) @ back).then(image.decode)
+    return AffineMap(back, centre - projection(centre) @ back).then(image.decode)
 
 
 def _disagreement(
     images: Sequence[Image],
-    projections: Sequence[Affine],
+    projections: Sequence[AffineMap],
     ties: Sequence[Ties],
     source: int,
     target: int,

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress
 from ..learning.classifier import PixelRule, classified, least
-from ..learning.training import Labels, Training, tuning_folds
+from ..learning.folds import tuning_folds
+from ..learning.training import Labels, Training
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.spectra import angles
 from ..numerics.subspaces import Subspace, fit_subspace, residuals
@@ -193,7 +194,8 @@ def _best_dimension(training: Training, centred: bool, seed: int) -> int:
         raise HsiError("A subspace needs at least two bands; use the nearest mean instead.")
     tried = [dimension for dimension in _DIMENSIONS if lowest <= dimension < bands]
     right = np.zeros(len(tried))
-    for tested in progress.steps(tuning_folds(training, seed), "Choosing the dimension"):
+    folds = tuning_folds(training.targets, training.strokes, seed)
+    for tested in progress.steps(folds, "Choosing the dimension"):
         subspaces = _fit(training.take(~tested), tried[-1:] * len(training.classes), centred)
         test = training.take(tested)
         for number, dimension in enumerate(tried):

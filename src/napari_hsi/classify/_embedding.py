@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine import Pixels
 from ..learning.components import Components, components_of, fit_components
+from ..learning.feature_map import AffineMap
 from ..model import Array
 from ..numerics.spectra import lengths
 
@@ -28,10 +29,9 @@ class Embedding:
     """
 
     dark: float
-    shape: Components
-    mean: Array
-    # The level axes, then the signal axes.
-    axes: Array
+    shape: AffineMap
+    # The PCA components, then the MNF components.
+    linear: AffineMap
     spectral_count: int
     # Which components show edges, and their weights there.
     guide_index: Array
@@ -39,12 +39,11 @@ class Embedding:
 
     @property
     def count(self) -> int:
-        return len(self.shape.axes) + len(self.axes)
+        return int(self.shape.matrix.shape[1] + self.linear.matrix.shape[1])
 
     def __call__(self, spectra: Array) -> Array:
-        shape = self.shape.transform(_shapes(spectra, self.dark))
-        rest = (spectra - self.mean.astype(spectra.dtype)) @ self.axes.T.astype(spectra.dtype)
-        return np.asarray(np.clip(np.hstack([shape, rest]), -_FURTHEST, _FURTHEST))
+        features = np.hstack([self.shape(_shapes(spectra, self.dark)), self.linear(spectra)])
+        return np.asarray(np.clip(features, -_FURTHEST, _FURTHEST))
 
     def guide(self, components: Array) -> Array:
         """Pick from (..., count) components those in which to look for edges."""
@@ -88,9 +87,8 @@ def fit_embedding(pixels: Pixels, seed: int) -> Embedding:
     weights = np.repeat(_GUIDE_WEIGHTS, list(map(len, picked)))
     return Embedding(
         dark,
-        Components(shape.mean, groups[0], shape.patterns, shape.eigenvalues),
-        level.mean,
-        np.vstack(groups[1:]),
+        AffineMap(groups[0].T, origin=shape.mean),
+        AffineMap(np.vstack(groups[1:]).T, origin=level.mean),
         int(starts[2]),
         np.concatenate(picked),
         weights.astype(np.float32),

@@ -1,13 +1,13 @@
 """Kernel ridge regressions at three spatial scales, and how far to trust each."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..engine import parallel_map, progress
+from ..engine import parallel_map
+from ..learning.kernel_ridge import KernelRidge, cross_validated_kernel_ridge
 from ..model import Array
-from ..numerics.kernels import Exponential, Kernel, Rbf
+from ..numerics.kernels import Exponential, Rbf
 
 # The kernel, its gamma and the ridge for single pixels, objects and fields.
 _SETTINGS = ((Rbf, 0.3, 0.01), (Rbf, 0.3, 0.01), (Exponential, 0.5, 0.001))
@@ -19,18 +19,12 @@ _LEAST_ERROR, _SHARPNESS = 0.01, 3
 _NEGLIGIBLE = 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class Expert:
-    """Scores each class near 1 for its own features and near 0 for others, less their mean."""
+class Expert(NamedTuple):
+    """The model of one scale, with its leave-one-pixel-out and leave-one-stroke-out errors."""
 
-    kernel: Kernel
-    coefficients: Array
-    # The scores' mean squared error when each pixel, or each whole stroke, is left out in turn.
+    model: KernelRidge
     pixel_error: float
     stroke_error: float
-
-    def scores(self, features: Array) -> Array:
-        return self.kernel.expand(features, self.coefficients)
 
 
 def fit_expert(
@@ -43,19 +37,12 @@ def fit_expert(
 ) -> Expert:
     """Regress the classes' indicators on (n, d) features. `strokes` index those to leave out."""
     counts = np.bincount(targets)
-    wanted = np.eye(len(counts))[targets] - 1 / len(counts)
-    gram = kind(features, gamma, np.float64)(features)
-    gram[np.diag_indices_from(gram)] += ridge
-    factor, _ = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)
-    progress.check()
-    root, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
-    coefficients = root.T @ (root @ wanted)
-    # The inverse, root' root, gives the residuals of every refit without making one.
-    by_pixel = coefficients / np.einsum("ij,ij->j", root, root)[:, None]
-    by_stroke = [np.linalg.solve(root[:, s].T @ root[:, s], coefficients[s]) for s in strokes]
-    # A class of one pixel is missed at every scale, which says nothing about them.
-    errors = _mean_square([by_pixel[counts[targets] > 1]]), _mean_square(by_stroke)
-    return Expert(kind(features, gamma), coefficients.astype(np.float32), *errors)
+    gram, indicators = kind(features, gamma, np.float64)(features), np.eye(len(counts), dtype=bool)
+    model, by_pixel, by_stroke = cross_validated_kernel_ridge(
+        kind(features, gamma), gram, indicators[targets], ridge, strokes
+    )
+    # A class of one pixel is always missed when left out, so it cannot rank the scales.
+    return Expert(model, _mean_square([by_pixel[counts[targets] > 1]]), _mean_square(by_stroke))
 
 
 def _mean_square(residuals: list[Array]) -> float:

@@ -1,14 +1,9 @@
 """A cube's spatial features, computed window by window and kept for the next stroke."""
 
-import itertools
 import math
-import shutil
-import tempfile
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -16,13 +11,14 @@ import numpy as np
 from ..engine import Pixels, derive_spectra, iter_tiles, progress
 from ..engine.pixels import NO_PIXELS
 from ..engine.scheduler import stream, worker_count
-from ..engine.store import TemporarySource
+from ..engine.store import ScratchFile, TemporarySource, require_disk
+from ..engine.windows import Window, plan_windows
+from ..learning.noise import squared_differences
 from ..model import Array, Cube, HsiError
 from ._embedding import Embedding
-from ._smoothing import Links, diffuse, find_links, steps_between
+from ._smoothing import Links, diffuse, find_links
 
 R = TypeVar("R")
-Box = tuple[slice, slice]
 
 _CORE, _HALO = 352, 32
 _MOST_AT_ONCE = 4
@@ -34,22 +30,6 @@ _SAMPLED_ROWS = 48
 _OBJECTS, _FIELDS = (0.5, 2.0, 2), (3.0, 1.3, 3)
 
 
-class Window(NamedTuple):
-    """A part of the image. Windows depend on its size alone, so that results repeat exactly."""
-
-    core: Box
-    padded: Box
-
-    @property
-    def inner(self) -> Box:
-        """The core's place within the padded window."""
-        rows, columns = (
-            slice(core.start - padded.start, core.stop - padded.start)
-            for core, padded in zip(self.core, self.padded, strict=True)
-        )
-        return rows, columns
-
-
 class Features(NamedTuple):
     """One padded window: (y, x, n) images at three scales, and the links that smoothed two."""
 
@@ -57,20 +37,6 @@ class Features(NamedTuple):
     scales: tuple[Array, ...]
     objects: Links
     fields: Links
-
-
-def plan_windows(shape: tuple[int, ...]) -> list[Window]:
-    """Cover an image with windows of even size."""
-    axes = []
-    for size in shape:
-        edges = np.linspace(0, size, math.ceil(size / _CORE) + 1).astype(int).tolist()
-        axes.append(
-            [
-                (slice(start, stop), slice(max(0, start - _HALO), min(size, stop + _HALO)))
-                for start, stop in itertools.pairwise(edges)
-            ]
-        )
-    return [Window((y[0], x[0]), (y[1], x[1])) for y, x in itertools.product(*axes)]
 
 
 class Scene:
@@ -84,15 +50,13 @@ class Scene:
         self, pixels: Pixels, embedding: Embedding, step: float | None = None, *, keep: bool = False
     ) -> None:
         self.embedding, self.shape = embedding, pixels.shape
-        self.windows = plan_windows(pixels.shape)
+        self.windows = plan_windows(pixels.shape, _CORE, _HALO)
         self._components = _embed(pixels, embedding)
         self.step = step or self._usual_step()
         self._held: dict[int, Features] = {}
         self._small = math.prod(self.shape) <= _IN_MEMORY_PIXELS
-        self._folder: Path | None = None
-        if keep and not self._small:
-            self._folder = Path(tempfile.mkdtemp(prefix="napari-hsi-"))
-            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._keep = keep
+        self._files: dict[int, ScratchFile] = {}
 
     def visit(
         self, function: Callable[[Window, Features], R], numbers: Sequence[int], stage: str
@@ -124,9 +88,10 @@ class Scene:
         for top in np.unique(np.linspace(0, self.shape[0] - 1, _SAMPLED_ROWS).astype(int)):
             progress.check()
             values, valid = self._read(slice(top, top + 2), slice(None))
-            values[~valid] = np.nan
-            found += [steps[steps > 0] for steps in steps_between(self.embedding.guide(values))]
-        steps = np.concatenate(found)
+            guide = self.embedding.guide(values)
+            found += [squared_differences(guide, axis, valid=valid) for axis in (0, 1)]
+        steps = np.sqrt(np.concatenate(found))
+        steps = steps[steps > 0]
         # Where the only steps are edges, as in a drawn image, they must not pass for noise.
         return min(float(np.median(steps)), 1.0) if len(steps) else 1.0
 
@@ -141,21 +106,25 @@ class Scene:
     def _store(self, number: int, features: Features) -> None:
         if self._small:
             self._held[number] = features
-        if self._folder is None:
-            return
-        arrays = [features.valid, *features.scales, *features.objects, *features.fields]
-        # Without room on the disk they are simply computed again.
-        with suppress(OSError):
-            if shutil.disk_usage(self._folder).free > _SPARE_DISK_BYTES:
-                with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
-                    for array in arrays:
+        elif self._keep:
+            # Without room on the disk, the features are computed again when needed.
+            with suppress(OSError, HsiError):
+                require_disk(_SPARE_DISK_BYTES, "Caching features")
+                scratch = ScratchFile(0, "Caching features")
+                with scratch.path.open("wb") as file:
+                    for array in (
+                        features.valid,
+                        *features.scales,
+                        *features.objects,
+                        *features.fields,
+                    ):
                         np.save(file, array)
-                Path(file.name).replace(self._folder / str(number))
+                self._files[number] = scratch
 
     def _load(self, number: int) -> Features | None:
-        if self._folder is None or not (self._folder / str(number)).exists():
+        if number not in self._files:
             return None
-        with (self._folder / str(number)).open("rb") as file:
+        with self._files[number].path.open("rb") as file:
             valid, *arrays = (np.load(file) for _ in range(8))
         return Features(valid, tuple(arrays[:3]), Links(*arrays[3:5]), Links(*arrays[5:]))
 

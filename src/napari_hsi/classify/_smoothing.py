@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from ..engine import progress
+from ..learning.noise import squared_differences
 from ..model import Array
 
 # The shares of the strength that successive rounds take; the weak late ones remove streaks.
@@ -62,12 +63,6 @@ def diffuse(image: Array, links: Links, strength: float) -> Array:
     return result
 
 
-def steps_between(image: Array) -> list[Array]:
-    """Return the distances between neighbours of a (y, x, channel) image, across and down."""
-    differences = (np.diff(image, axis=axis) for axis in (1, 0))
-    return [np.sqrt(np.einsum("ijk,ijk->ij", part, part)) for part in differences]
-
-
 def find_links(guide: Array, valid: Array, strength: float, power: float, rounds: int) -> Links:
     """Tie the valid neighbours that no edge parts, by smoothing `guide` and looking again.
 
@@ -77,7 +72,8 @@ def find_links(guide: Array, valid: Array, strength: float, power: float, rounds
     joined = valid[:, 1:] & valid[:, :-1], valid[1:] & valid[:-1]
 
     def links_of(image: Array) -> Links:
-        pairs = zip(joined, steps_between(image), strict=True)
+        steps = (np.sqrt(squared_differences(image, axis)) for axis in (1, 0))
+        pairs = zip(joined, steps, strict=True)
         return Links(*(both / (_FLAT + step**power) for both, step in pairs))
 
     links = links_of(guide)

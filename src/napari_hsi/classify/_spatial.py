@@ -8,13 +8,14 @@ from scipy.special import softmax
 
 from ..engine import Pixels, parallel_map
 from ..engine.tiles import split_rows
+from ..engine.windows import Window
 from ..learning.classifier import greatest
 from ..learning.folds import shuffled_rank
 from ..learning.training import Training
 from ..model import Array
 from ._embedding import Embedding
 from ._ensemble import Expert, fit_experts
-from ._features import Features, Scene, Window
+from ._features import Features, Scene
 from ._smoothing import diffuse
 from .cache import current_cache
 
@@ -105,7 +106,9 @@ class _SpatialRule:
                 self.experts, self.weights, features.scales, strict=True
             ):
                 if weight and valid[rows].any():
-                    blend[rows] += weight * expert.scores(image.reshape(size, -1)[rows])
+                    blend[rows] += weight * expert.model.centred_scores(
+                        image.reshape(size, -1)[rows]
+                    )
 
         parallel_map(add, split_rows(slice(0, size), _CHUNK), "Classifying")
         return blend.reshape(*features.valid.shape, -1)

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, parallel_map, progress
 from ..learning.classifier import PixelRule, classified
+from ..learning.feature_map import standard_scale
+from ..learning.folds import tuning_folds
 from ..learning.svm import SupportVectorMachine, solve_svm, train_svm
-from ..learning.training import Labels, Training, tuning_folds
+from ..learning.training import Labels, Training
 from ..model import Array, Cube, LabelMap
 from ..numerics.kernels import AngleRbf, Kernel, Rbf, scale_gamma, semidefinite
 from ..numerics.spectra import angles
@@ -79,9 +81,7 @@ class _Learner:
         few = training.thinned(_TUNING_PIXELS, self.seed)
         if self.power is None:
             # Centring changes no distance, so dividing is all of standardising that matters.
-            spread = training.spectra.std(axis=0, dtype=np.float64)
-            varying = np.ptp(training.spectra, axis=0) > 0
-            scale = varying / np.where(varying, spread, 1)
+            scale = standard_scale(training.spectra)
             usual = scale_gamma((training.spectra - training.spectra.mean(axis=0)) * scale)
         else:
             scale = np.ones(training.spectra.shape[1])
@@ -100,7 +100,8 @@ class _Learner:
         return partial(AngleRbf, gamma=gamma, power=self.power)
 
     def _best(self, training: Training, samples: Array, gamma: float) -> tuple[float, float]:
-        folds, targets = tuning_folds(training, self.seed), training.targets
+        targets = training.targets
+        folds = tuning_folds(targets, training.strokes, self.seed)
 
         def accuracies(factor: float) -> Array:
             gram = semidefinite(self._kernel(gamma * factor)(samples)(samples))

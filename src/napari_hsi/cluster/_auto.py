@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 
 from ..engine import Bands, Mask, Pixels, Seed, method
-from ..learning.cluster_features import View, contrast_view, shape_view
+from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features
 from ..learning.clusters import ByPixel, Count, result
+from ..learning.noise import noise_samples
 from ..model import Array, Cube, LabelMap
 from ..numerics.kmeans import kmeans
-from ._kmethods import nearest_centre
+from ..numerics.neighbours import nearest_centre
 
 _SAMPLE = 20_000
 # A spike lies so many times further out than this share of the pixels.
@@ -35,24 +36,11 @@ def auto(
         Clusters from 1, largest first, with their mean `spectra`.
     """
     pixels = Pixels(cube, mask, bands)
-    sample, differences = map(_without_spikes, _sample_with_differences(pixels, seed))
-    views = shape_view(sample), contrast_view(sample, differences)
-    centres = kmeans(_features(views, sample), count, seed=seed).clusters
-    return result(pixels, ByPixel(partial(_rule, views, centres)), count)
-
-
-def _sample_with_differences(pixels: Pixels, seed: int) -> tuple[Array, Array]:
-    """Return random spectra, and how they differ from the pixels beside or below them."""
-    spectra, positions = pixels.sample(_SAMPLE, seed)
-    height, width = pixels.shape
-    across = (np.arange(len(positions)) % 2 == 0) & (positions % width < width - 1)
-    wanted = positions + np.where(across | (height == 1), 1, width)
-    chosen = np.zeros(pixels.shape, bool)
-    chosen.ravel()[wanted[wanted < chosen.size]] = True
-    others, found = pixels.where(chosen)
-    paired = np.isin(wanted, found[others.any(axis=1)])
-    differences = (spectra[paired] - others[np.searchsorted(found, wanted[paired])]) / 2**0.5
-    return spectra, differences
+    drawn = pixels.sample(_SAMPLE, seed)
+    sample, noise = _without_spikes(drawn.spectra), _without_spikes(noise_samples(pixels, drawn))
+    maps = shape_features(sample), contrast_features(sample, noise)
+    centres = kmeans(_features(maps, sample), count, seed=seed).clusters
+    return result(pixels, ByPixel(partial(_rule, maps, centres)), count)
 
 
 def _without_spikes(rows: Array) -> Array:
@@ -64,9 +52,9 @@ def _without_spikes(rows: Array) -> Array:
     return rows[distances <= _SPIKE * usual] if usual > 0 else rows
 
 
-def _features(views: tuple[View, View], spectra: Array) -> Array:
-    return np.hstack([_SHAPE_WEIGHT * views[0](spectra), views[1](spectra)], dtype=np.float32)
+def _features(maps: tuple[ClusterFeatures, ClusterFeatures], spectra: Array) -> Array:
+    return np.hstack([_SHAPE_WEIGHT * maps[0](spectra), maps[1](spectra)], dtype=np.float32)
 
 
-def _rule(views: tuple[View, View], centres: Array, spectra: Array) -> Array:
-    return nearest_centre(centres, _features(views, spectra))
+def _rule(maps: tuple[ClusterFeatures, ClusterFeatures], centres: Array, spectra: Array) -> Array:
+    return nearest_centre(centres, _features(maps, spectra))

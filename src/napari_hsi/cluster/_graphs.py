@@ -5,12 +5,13 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..engine import Bands, Mask, Option, Pixels, Sample, Seed, method, progress
+from ..engine import Bands, Mask, Option, Pixels, Sample, Seed, method
 from ..learning.clusters import ByPixel, Count, result
 from ..learning.landmarks import NearestLandmark
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import normalized_cut
+from ..numerics.neighbours import neighbours as nearest_neighbours
 from ..numerics.spectra import unit_length
 
 Neighbours: TypeAlias = Annotated[
@@ -35,7 +36,6 @@ Landmarks: TypeAlias = Annotated[
     ),
 ]
 
-_BLOCK_SCORES = 250_000
 _REMEDY = "More neighbours would link them."
 
 
@@ -117,15 +117,8 @@ def default_neighbours(size: int, count: int) -> int:
 
 def tsc_graph(points: Array, neighbours: int) -> sparse.csr_array:
     """Return the TSC affinity of unit-length points."""
-    count = min(neighbours, len(points) - 1)
-    indices, cosines = np.empty((len(points), count), np.intp), np.empty((len(points), count))
-    step = max(1, _BLOCK_SCORES // len(points))
-    for start in progress.steps(range(0, len(points) if count else 0, step), "Linking pixels"):
-        rows = slice(start, start + step)
-        costs = -np.abs(points[rows] @ points.T)
-        np.fill_diagonal(costs[:, start:], np.inf)
-        indices[rows], cosines[rows] = graphs.smallest(costs, count)
-    kept = graphs.directed(indices, np.exp(-2 * np.arccos(np.minimum(-cosines, 1))))
+    indices, chords = nearest_neighbours(points, neighbours, unsigned=True)
+    kept = graphs.directed(indices, np.exp(-4 * np.arcsin(chords / 2)))  # exp(-2 angle)
     return (kept + kept.T).tocsr()
 
 

@@ -9,6 +9,7 @@ from ..engine import Bands, Mask, Option, Pixels, Seed, method, require_memory
 from ..learning.clusters import ByPixel, Count, result
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.kmeans import kmeans as fit_centres
+from ..numerics.neighbours import nearest_centre
 from ..numerics.subspaces import Subspace, residuals
 from ._ksubspaces import ksubspaces as fit_subspaces
 
@@ -135,14 +136,6 @@ def _sample(pixels: Pixels, size: int, seed: int) -> Array:
     needed = 24 * len(pixels.bands) * min(size, pixels.shape[0] * pixels.shape[1])
     require_memory(needed, "Fitting to so many pixels", "Lower 'Pixels to fit on'.")
     return np.ascontiguousarray(pixels.sample(size, seed).spectra)
-
-
-def nearest_centre(centres: Array, spectra: Array) -> Array:
-    """Return the index of each spectrum's nearest centre."""
-    origin = centres.mean(axis=0).astype(spectra.dtype)
-    centres = centres - origin
-    products = (spectra - origin) @ centres.T.astype(spectra.dtype)
-    return np.asarray((np.einsum("ij,ij->i", centres, centres) / 2 - products).argmin(axis=1))
 
 
 def _nearest_subspace(subspaces: list[Subspace], spectra: Array) -> Array:

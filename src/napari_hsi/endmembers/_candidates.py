@@ -8,6 +8,7 @@ import numpy as np
 from ..engine import Option, Pixels, Sample
 from ..engine.statistics import as_library
 from ..model import Array, HsiError, Library
+from ..numerics.eigen import eigenpairs
 from ..numerics.spectra import unit_length
 
 MOST_MATERIALS = 50
@@ -36,10 +37,8 @@ def _affordable(pixels: Pixels, size: int) -> int:
 
 def leading_axes(spectra: Array, count: int) -> tuple[Array, Array]:
     """Return the mean squares along the leading uncentred axes, and those axes as columns."""
-    powers, axes = np.linalg.eigh(spectra.T @ spectra / len(spectra))
-    powers, axes = powers[::-1][:count], axes[:, ::-1][:, :count]
-    signs = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
-    return np.maximum(powers, 0), axes * signs
+    powers, axes = eigenpairs(spectra.T @ spectra / len(spectra))
+    return powers[:count], axes[:count].T
 
 
 def require_room(spectra: Array, count: int) -> None:

@@ -1,4 +1,7 @@
-"""Two short descriptions of a spectrum that the automatic methods compare pixels by."""
+"""The two feature sets by which `cluster.auto` and `segment.auto` compare spectra.
+
+The constants were set by hand with those of the two methods; see `cluster/_auto.py`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,66 +11,65 @@ from ..engine import progress
 from ..model import Array
 from ..numerics.spectra import lengths, unit_length
 from .components import components_of
+from .feature_map import AffineMap, whitening
 
-_SHAPE_RANK = 8
-_CONTRAST_COMPONENTS = 15
-_OUTLYING_PERCENT = 0.02
-# Spectra darker than this share of the mean length have no shape to speak of.
-_DARK = 0.15
-# Of the mean variance: keeps the quietest directions from outweighing all others.
-_RIDGE = 0.3
+# Shape features: the rank that spectra are denoised to; the percentile that stands for a band's
+# minimum; and the brightness, relative to the mean, below which a spectrum's shape is mostly noise.
+_SHAPE_RANK, _RANGE_PERCENTILE, _DARK = 8, 0.02, 0.15
+# Contrast features: their number, and the ridge on the noise covariance relative to its mean
+# eigenvalue, which keeps the least noisy directions from dominating.
+_CONTRAST_COMPONENTS, _NOISE_RIDGE = 15, 0.3
 
 
 @dataclass(frozen=True)
-class View:
-    """An affine map of spectra, optionally followed by scaling to unit length."""
+class ClusterFeatures:
+    """An affine map of spectra, optionally normalised to unit length, times a `scale`."""
 
-    origin: Array
-    matrix: Array
-    offset: Array
+    linear: AffineMap
     unit: bool
     scale: float = 1.0
 
     def __call__(self, spectra: Array) -> Array:
-        dtype = spectra.dtype
-        values = (spectra - self.origin.astype(dtype)) @ self.matrix.astype(dtype) + self.offset
-        return np.asarray((unit_length(values) if self.unit else values) * self.scale)
+        values = self.linear(spectra).astype(np.float64, copy=False)
+        return (unit_length(values) if self.unit else values) * self.scale
 
-    def standardized(self, spectra: Array) -> "View":
-        """Scale the view so that `spectra` have a total variance of 1 in it."""
+    def standardized(self, spectra: Array) -> "ClusterFeatures":
+        """Rescale so that the features of `spectra` have a total variance of 1."""
         spread = float(np.sqrt(self(spectra).var(axis=0).sum()))
         return replace(self, scale=1 / spread) if spread > 1e-6 else self
 
 
-def shape_view(sample: Array) -> View:
-    """Describe a spectrum's shape whatever its brightness.
+def shape_features(sample: Array) -> ClusterFeatures:
+    """Fit features that describe spectral shape and do not depend on brightness.
 
-    Spectra are denoised, each band is scaled to its range, which removes haze and gives dim
-    bands their say, and the result is scaled to unit length.
+    Spectra are denoised by PCA, min-max scaled in each band, and normalised to unit length. The
+    scaling removes haze and gives dim bands the same weight as bright ones.
     """
     components = components_of(sample, _SHAPE_RANK)
     denoised = components.denoise(sample)
-    low, high = np.percentile(denoised, [_OUTLYING_PERCENT, 100 - _OUTLYING_PERCENT], axis=0)
+    low, high = np.percentile(denoised, [_RANGE_PERCENTILE, 100 - _RANGE_PERCENTILE], axis=0)
     span = np.where(high - low > 1e-6 * (high - low).max(), high - low, np.inf)
-    # Scaled spectra span one dimension more than the components, so a short vector holds them.
+    # The scaled spectra lie in a subspace of rank + 1 dimensions, so coordinates in it suffice.
     spanning = np.vstack([components.axes, components.mean - low]) / span
-    short = np.linalg.qr(spanning.T).R.T
+    coordinates = np.linalg.qr(spanning.T).R.T
+    # A constant last feature maps all very dark spectra to about the same direction.
     dark = _DARK * lengths((denoised - low) / span).mean()
-    matrix = np.pad(components.axes.T @ short[:-1], ((0, 0), (0, 1)))
-    return View(components.mean, matrix, np.append(short[-1], dark), True).standardized(sample)
+    matrix = np.pad(components.axes.T @ coordinates[:-1], ((0, 0), (0, 1)))
+    linear = AffineMap(matrix, np.append(coordinates[-1], dark), components.mean)
+    return ClusterFeatures(linear, unit=True).standardized(sample)
 
 
-def contrast_view(signal: Array, clutter: Array) -> View:
-    """Describe a spectrum by the directions in which `signal` varies more than `clutter` does.
+def contrast_features(signal: Array, noise: Array) -> ClusterFeatures:
+    """Fit noise-whitened principal components of the `signal` spectra, as MNF does.
 
-    `clutter` holds differences within one surface: noise, texture and shading.
+    The rows of `noise` are differences within one surface: sensor noise, texture and shading.
     """
     origin = signal.mean(axis=0, dtype=np.float64)
-    clutter = clutter.astype(np.float64)
+    noise = noise.astype(np.float64)
     progress.check()
-    amounts, directions = np.linalg.eigh(clutter.T @ clutter / max(1, len(clutter)))
-    floor = _RIDGE * amounts.mean() + 1e-6 * signal.var(axis=0, dtype=np.float64).mean()
-    whiten = directions / np.sqrt(np.maximum(amounts, 0) + (floor or 1.0))
+    floor = 1e-6 * signal.var(axis=0, dtype=np.float64).mean()
+    whiten = whitening(noise.T @ noise / max(1, len(noise)), _NOISE_RIDGE, floor)
     progress.check()
     axes = components_of((signal - origin) @ whiten, _CONTRAST_COMPONENTS).axes
-    return View(origin, whiten @ axes.T, np.zeros(len(axes)), False).standardized(signal)
+    linear = AffineMap(whiten @ axes.T, origin=origin)
+    return ClusterFeatures(linear, unit=False).standardized(signal)

@@ -9,6 +9,9 @@ import numpy as np
 from ..engine import Pixels, Sample, progress
 from ..engine.pixels import NO_PIXELS
 from ..model import Array, HsiError, warn
+from ..numerics.eigen import eigenpairs, largest_positive
+from .feature_map import AffineMap
+from .noise import noise_covariance
 
 Kind = Literal["principal", "uncentred", "mnf"]
 
@@ -48,8 +51,7 @@ class Components:
 
     def transform(self, spectra: Array) -> Array:
         """Turn (n, bands) spectra into (n, count) components of the same float type."""
-        dtype = np.result_type(spectra, np.float32)
-        return np.asarray((spectra - self.mean.astype(dtype)) @ self.axes.T.astype(dtype))
+        return AffineMap(self.axes.T, origin=self.mean)(spectra)
 
     def restore(self, scores: Array) -> Array:
         """Turn (n, count) components back into spectra."""
@@ -87,7 +89,7 @@ def fit_components(
     sample = _patch_sample(pixels, min(limit or fitting, fitting), seed)
     found = components_of(sample.spectra, len(pixels.bands), "principal" if kind == "mnf" else kind)
     if kind == "mnf":
-        found = _by_noise_fraction(found, _noise_covariance(sample, pixels.shape[1]), ridge)
+        found = _by_noise_fraction(found, noise_covariance(sample, pixels.shape[1]), ridge)
     return found.leading(count)
 
 
@@ -116,22 +118,10 @@ def _from_sums(origin: Array, sums: tuple[Array, ...], kind: Kind) -> Components
         mean, matrix = np.zeros_like(mean), scatter / count + np.outer(mean, mean)
     else:
         matrix = scatter / max(1, int(count) - 1)
-    eigenvalues, axes = _falling_eigenpairs(matrix)
-    axes = axes * _signs(axes)
-    return Components(mean, axes, axes, eigenvalues)
-
-
-def _falling_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     if not np.isfinite(matrix).all():
         raise HsiError("The cube's values are too large to square; check its no-data value.")
-    values, vectors = np.linalg.eigh(matrix)
-    return np.maximum(values[::-1], 0), vectors.T[::-1]
-
-
-def _signs(patterns: Array) -> Array:
-    """Return the signs that make each row's largest entry positive, as scikit-learn does."""
-    largest = np.take_along_axis(patterns, np.abs(patterns).argmax(axis=1)[:, None], axis=1)
-    return np.where(largest < 0, -1.0, 1.0)
+    eigenvalues, axes = eigenpairs(matrix)
+    return Components(mean, axes, axes, eigenvalues)
 
 
 def _by_noise_fraction(principal: Components, noise: Array | None, ridge: float) -> Components:
@@ -144,36 +134,14 @@ def _by_noise_fraction(principal: Components, noise: Array | None, ridge: float)
     # In units of each band's own noise, so that the ridge does not depend on the bands' scales.
     level = np.sqrt(np.where(varying, np.maximum(np.diag(noise), 1e-8 * variance), 1))
     scales = np.outer(level, level)
-    amounts, directions = _falling_eigenpairs(noise / scales)
+    amounts, directions = eigenpairs(noise / scales)
     amounts = np.sqrt(amounts + ridge)[:, None]
     whiten = directions / amounts * (varying / level)
-    eigenvalues, rotation = _falling_eigenpairs(whiten @ covariance @ whiten.T)
+    eigenvalues, rotation = eigenpairs(whiten @ covariance @ whiten.T)
     eigenvalues[eigenvalues < 1e-4] = 0  # real noise has 1; this is rounding, raised by the ridge
     patterns = rotation @ (directions * amounts * (varying * level))
-    signs = _signs(patterns)
+    signs = largest_positive(patterns)
     return Components(principal.mean, rotation @ whiten * signs, patterns * signs, eigenvalues)
-
-
-def _noise_covariance(sample: Sample, width: int) -> Array | None:
-    """Return half the mean outer product of the differences across and down."""
-    spectra, positions = sample
-    firsts, seconds = [], []
-    for step, allowed in ((1, positions % width < width - 1), (width, True)):
-        found = np.searchsorted(positions, positions + step).clip(max=len(positions) - 1)
-        paired = np.flatnonzero((positions[found] == positions + step) & allowed)
-        firsts.append(paired)
-        seconds.append(found[paired])
-    first, second = np.concatenate(firsts), np.concatenate(seconds)
-    if len(first) == 0:
-        return None
-    total = np.zeros((spectra.shape[1],) * 2)
-    for start in progress.steps(range(0, len(first), _CHUNK), "Measuring the noise"):
-        some = slice(start, start + _CHUNK)
-        differences = (spectra[first[some]] - spectra[second[some]]).astype(np.float64)
-        total += differences.T @ differences
-    total /= 2 * len(first)
-    # Too few pairs would make some directions look free of noise.
-    return total if len(first) > len(total) else np.diag(np.diag(total))
 
 
 def _patch_sample(pixels: Pixels, limit: int, seed: int) -> Sample:

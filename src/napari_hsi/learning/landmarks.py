@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ..model import Array
+from ..numerics.neighbours import nearest_index
 from ..numerics.spectra import unit_length
 from ..numerics.subspaces import Subspace, fit_subspace
 
 _SEARCH_COMPONENTS = 32
-_BLOCK_SCORES = 250_000
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,9 @@ class NearestLandmark:
     """Labels spectra as their most similar landmark, searched in the leading components."""
 
     project: Callable[[Array], Array]
-    # Centred and scaled, the landmarks can be told apart in float32.
+    # The landmarks are centred and scaled, so that float32 can tell them apart.
     centre: Array
     scale: float
-    # One column for each landmark: its components, then minus half its squared length.
     landmarks: Array
     labels: Array
 
@@ -34,26 +33,18 @@ class NearestLandmark:
         project = partial(_components, subspace, by_angle)
         points = project(spectra)
         if by_angle and points[:, 0].min() < 0.5**0.5:
-            # With landmarks over 90 degrees apart, the opposite of one may be the closest.
+            # TSC ignores sign, which matters once landmarks can be over 90 degrees apart.
             points, labels = np.vstack([points, -points]), np.tile(labels, 2)
         centre = points.mean(axis=0)
         scale = float(np.abs(points - centre).max(initial=0)) or 1.0
-        points = (points - centre) / scale
-        landmarks = np.vstack([points.T, -(points**2).sum(axis=1) / 2], dtype=np.float32)
-        return cls(project, centre, scale, landmarks, labels)
+        return cls(project, centre, scale, (points - centre) / scale, labels)
 
     def __call__(self, spectra: Array) -> Array:
-        queries = np.ones((len(spectra), len(self.landmarks)), np.float32)
-        queries[:, :-1] = (self.project(spectra) - self.centre) / self.scale
-        nearest = np.empty(len(spectra), np.intp)
-        step = max(1, _BLOCK_SCORES // len(self.labels))
-        for start in range(0, len(spectra), step):
-            rows = slice(start, start + step)
-            nearest[rows] = (queries[rows] @ self.landmarks).argmax(axis=1)
-        return np.asarray(self.labels[nearest])
+        queries = (self.project(spectra) - self.centre) / self.scale
+        return np.asarray(self.labels[nearest_index(queries, self.landmarks)])
 
 
 def _components(subspace: Subspace, by_angle: bool, spectra: Array) -> Array:
-    """Project spectra; `by_angle` to unit length and onto one side of the first axis."""
+    """Project spectra; with `by_angle`, to unit length and a positive first component."""
     points = np.asarray((spectra - subspace.origin) @ subspace.basis.T)
     return unit_length(points) * np.where(points[:, :1] < 0, -1, 1) if by_angle else points

@@ -8,7 +8,7 @@ import numpy as np
 from ..engine import Option, Pixels, progress
 from ..model import Array, HsiError, LabelMap, warn
 from ..model.arrays import require_size
-from .folds import find_strokes, shuffled_rank, stratified_group_folds
+from .folds import find_strokes, shuffled_rank
 
 Labels: TypeAlias = Annotated[
     LabelMap,
@@ -68,16 +68,6 @@ def fair_share(counts: Array, total: int) -> int:
     ordered = np.sort(counts)
     spent = np.cumsum(ordered) - ordered
     return max(1, int(((total - spent) // np.arange(len(ordered), 0, -1)).max()))
-
-
-def tuning_folds(training: Training, seed: int, folds: int = 5) -> list[Array]:
-    """Flag the test pixels of each fold: whole strokes, or pixels where a class has one stroke."""
-    targets, strokes = training.targets, training.strokes
-    alone = stratified_group_folds(targets, strokes, folds, seed) < 0
-    fold = stratified_group_folds(
-        targets, np.where(alone, -1 - np.arange(len(targets)), strokes), folds, seed
-    )
-    return [fold == number for number in np.unique(fold[fold >= 0])]
 
 
 def gather(pixels: Pixels, labels: LabelMap) -> Training:

@@ -6,8 +6,8 @@ from scipy.sparse import csgraph
 
 from ..model import Array, warn
 from .eigen import lowest_eigenvectors
-from .graphs import nearest
 from .kmeans import group_means, kmeans
+from .neighbours import nearest_centre
 from .spectra import unit_length
 
 # A piece of the graph with less than this share of an average cluster does not get its own.
@@ -41,7 +41,7 @@ def normalized_cut(
     _, vectors = lowest_eigenvectors(weights[kept][:, kept], count)
     labels = np.empty(len(piece), np.intp)
     labels[kept] = kmeans(unit_length(vectors), count, seed=seed).labels
-    labels[~kept] = labels[kept][nearest(features[~kept], features[kept], 1)[0][:, 0]]
+    labels[~kept] = labels[kept][nearest_centre(features[kept], features[~kept])]
     return labels
 
 

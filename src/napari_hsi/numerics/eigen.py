@@ -1,4 +1,4 @@
-"""The lowest eigenvectors of a graph's normalised Laplacian."""
+"""Eigenvectors of covariance matrices and of graph Laplacians."""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -10,6 +10,19 @@ _DENSE_NODES = 500
 _SPARE_VECTORS = 8
 _DEGREE, _ROUNDS = 16, 40
 _TOLERANCE = 1e-5
+
+
+def eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """Return a semidefinite matrix's eigenvalues, largest first, and its eigenvectors as rows."""
+    values, vectors = np.linalg.eigh(matrix)
+    rows = vectors.T[::-1]
+    return np.maximum(values[::-1], 0), rows * largest_positive(rows)
+
+
+def largest_positive(rows: Array) -> Array:
+    """Return the signs that make each row's largest entry positive, as scikit-learn does."""
+    largest = np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], axis=1)
+    return np.where(largest < 0, -1.0, 1.0)
 
 
 def lowest_eigenvectors(

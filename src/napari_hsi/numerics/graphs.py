@@ -6,56 +6,11 @@ from scipy.spatial import KDTree
 
 from ..engine import progress
 from ..model import Array
+from .neighbours import neighbours
 from .spectra import lengths
 
 SCALING_NEIGHBOUR = 7
-_BLOCK_DISTANCES = 2_000_000
-
-
-def nearest(queries: Array, points: Array, count: int) -> tuple[Array, Array]:
-    """Return the indices of each query's `count` nearest points, and their distances.
-
-    Both have shape (queries, count), nearest first. The search is exact, by matrix products in
-    float64, because trees do not help in many dimensions.
-    """
-    return _search(queries, points, min(count, len(points)), skip_self=False)
-
-
-def neighbours(points: Array, count: int) -> tuple[Array, Array]:
-    """Return what `nearest` does for the points themselves, each without itself."""
-    return _search(points, points, min(count, len(points) - 1), skip_self=True)
-
-
-def _search(queries: Array, points: Array, count: int, skip_self: bool) -> tuple[Array, Array]:
-    indices, squares = np.empty((len(queries), count), np.intp), np.empty((len(queries), count))
-    if count == 0:
-        return indices, squares
-    centre = points.mean(axis=0, dtype=np.float64)
-    points = points - centre
-    halves = np.einsum("ij,ij->i", points, points) / 2
-    step = max(1, _BLOCK_DISTANCES // len(points))
-    for start in range(0, len(queries), step):
-        progress.check()
-        rows = slice(start, start + step)
-        block = queries[rows] - centre
-        costs = block @ points.T
-        np.subtract(halves, costs, out=costs)
-        if skip_self:
-            np.fill_diagonal(costs[:, start:], np.inf)
-        indices[rows], least = smallest(costs, count)
-        squares[rows] = 2 * least + np.einsum("ij,ij->i", block, block)[:, None]
-    return indices, np.sqrt(np.maximum(squares, 0))
-
-
-def smallest(costs: Array, count: int) -> tuple[Array, Array]:
-    """Return the columns and values of each row's `count` smallest entries, in rising order."""
-    if count == 1:
-        columns = costs.argmin(axis=1)[:, None]
-    else:
-        columns = np.argpartition(costs, count - 1, axis=1)[:, :count]
-    values = np.take_along_axis(costs, columns, axis=1)
-    order = np.argsort(values, axis=1, kind="stable")
-    return np.take_along_axis(columns, order, axis=1), np.take_along_axis(values, order, axis=1)
+_BLOCK_VALUES = 250_000
 
 
 def directed(indices: Array, weights: Array, columns: int | None = None) -> sparse.csr_array:
@@ -81,7 +36,7 @@ def close_pairs(centres: Array, radius: float) -> tuple[Array, Array]:
 def pair_distances(points: Array, first: Array, second: Array) -> Array:
     """Return the Euclidean distance between the points of each pair."""
     distances = np.empty(len(first))
-    step = max(1, _BLOCK_DISTANCES // 8 // points.shape[1])
+    step = max(1, _BLOCK_VALUES // max(1, points.shape[1]))
     for start in range(0, len(first), step):
         progress.check()
         some = slice(start, start + step)

@@ -92,11 +92,6 @@ def _decay(values: Array, root: bool = False) -> Array:
     return decay(values, root=root)
 
 
-def rbf_kernel(samples: Array, centres: Array, gamma: float) -> Array:
-    """Return the (n, m) matrix ``exp(-gamma |sample - centre|^2)`` in float64."""
-    return Rbf(centres, gamma, np.float64)(samples)
-
-
 def semidefinite(gram: Array) -> Array:
     """Add to the diagonal, in place, the least power of ten that leaves no negative eigenvalue."""
     diagonal = gram.diagonal().copy()

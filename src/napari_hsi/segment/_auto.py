@@ -9,12 +9,13 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..engine import Bands, Mask, Pixels, Seed, method, parallel_map, require_memory
-from ..learning.cluster_features import View, contrast_view, shape_view
+from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features
 from ..learning.clusters import Count, result
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import diffusion_map
 from ..numerics.kmeans import group_means, typical_kmeans
+from ..numerics.neighbours import nearest_centre, nearest_index, neighbours
 from ._regions import Regions, SlicOptions, SuperpixelCount, Superpixels, find_regions
 
 _SAMPLE = 20_000
@@ -65,16 +66,16 @@ def auto(
     spectra, positions = pixels.sample(_SAMPLE)
     owner = regions.data.ravel()[positions]
     clutter = spectra[owner > 0] - regions.means[owner[owner > 0] - 1]
-    views = shape_view(spectra), contrast_view(regions.means, clutter)
+    maps = shape_features(spectra), contrast_features(regions.means, clutter)
 
-    def embed(view: View) -> Array:
-        return diffusion_map(_graph(view(regions.means), regions, count), count)
+    def embed(feature_map: ClusterFeatures) -> Array:
+        return diffusion_map(_graph(feature_map(regions.means), regions, count), count)
 
     if (labels := regions.by_spectrum(count)) is None:
-        shape, contrast = parallel_map(embed, views, "Cutting the graph")
+        shape, contrast = parallel_map(embed, maps, "Cutting the graph")
         embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
         labels = typical_kmeans(embedding, count, _RESTARTS, seed)
-    segments = _Segments(views, _features(views, regions.means), labels, regions.options)
+    segments = _Segments(maps, _features(maps, regions.means), labels, regions.options)
     found = segments.paint(pixels, regions, labels)
     return result(pixels, segments, count, found, maps={"superpixels": regions.data})
 
@@ -87,7 +88,7 @@ def _graph(points: Array, regions: Regions, count: int) -> sparse.csr_array:
     """
     each = len(points) / count
     likes = int(np.clip(each / 20, min(_LIKES, max(2, each / 2)), 2 * _LIKES))
-    indices, distances = graphs.neighbours(points, max(likes, _FAR_LINKS))
+    indices, distances = neighbours(points, max(likes, _FAR_LINKS))
     widths = graphs.floored(distances[:, :likes].max(axis=1, initial=0), distances)
     indices, distances = indices[:, :_FAR_LINKS], distances[:, :_FAR_LINKS]
     far = graphs.directed(indices, graphs.gaussian(distances, widths[:, None], widths[indices]))
@@ -99,36 +100,37 @@ def _graph(points: Array, regions: Regions, count: int) -> sparse.csr_array:
     return (near + _FAR_WEIGHT * far.maximum(far.T)).tocsr()
 
 
-def _features(views: tuple[View, View], spectra: Array) -> Array:
-    return np.hstack([views[0](spectra), _CONTRAST_WEIGHT * views[1](spectra)], dtype=np.float32)
+def _features(maps: tuple[ClusterFeatures, ClusterFeatures], spectra: Array) -> Array:
+    return np.hstack([maps[0](spectra), _CONTRAST_WEIGHT * maps[1](spectra)], dtype=np.float32)
 
 
 @dataclass(frozen=True)
 class _Segments:
     """The superpixels that were cut. Another cube's take the label of the most similar."""
 
-    views: tuple[View, View]
+    maps: tuple[ClusterFeatures, ClusterFeatures]
     features: Array
     labels: Array
     slic: SlicOptions
 
     def __call__(self, pixels: Pixels) -> Array:
         regions = self.slic.regions(pixels)
-        nearest, _ = graphs.nearest(_features(self.views, regions.means), self.features, 1)
-        return self.paint(pixels, regions, self.labels[nearest[:, 0]])
+        features = _features(self.maps, regions.means).astype(np.float64)
+        nearest = nearest_centre(self.features.astype(np.float64), features)
+        return self.paint(pixels, regions, self.labels[nearest])
 
     def paint(self, pixels: Pixels, regions: Regions, labels: Array) -> Array:
         """Label the pixels from their superpixels' `labels`, restoring fine detail."""
         ranks = np.arange(1, min(_NEARBY, len(labels)) + 1)
         nearby = KDTree(regions.centres).query(regions.centres, ranks)[1]
         means = group_means(self.features, self.labels, self.labels.max() + 1).astype(np.float32)
-        features = _features(self.views, regions.means)
-        refine = partial(_refine, self.views, features, labels, nearby, means)
+        features = _features(self.maps, regions.means)
+        refine = partial(_refine, self.maps, features, labels, nearby, means)
         return pixels.map(refine, "Sharpening edges", extras=[regions.data])[0]
 
 
 def _refine(
-    views: tuple[View, View],
+    maps: tuple[ClusterFeatures, ClusterFeatures],
     features: Array,
     labels: Array,
     nearby: Array,
@@ -136,7 +138,7 @@ def _refine(
     spectra: Array,
     region: Array,
 ) -> Array:
-    points, own = _features(views, spectra), region - 1
+    points, own = _features(maps, spectra), region - 1
     found, least = labels[own], _squares(points - features[own])
 
     def offer(rows: Array, rivals: Array, costs: Array) -> None:
@@ -147,7 +149,7 @@ def _refine(
         rows = np.flatnonzero(labels[rival] != labels[own])
         costs = _squares(points[rows] - features[rival[rows]])
         offer(rows, labels[rival[rows]], _NEARBY_HANDICAP * costs)
-    rival = (_squares(means) - 2 * points @ means.T).argmin(axis=1)
+    rival = nearest_index(points, means)
     offer(np.arange(len(own)), rival, _MEAN_HANDICAP * _squares(points - means[rival]))
     return np.where(region > 0, found + 1, 0).astype(np.uint8)
 

@@ -11,6 +11,7 @@ from ..engine import Bands, Mask, Option, Pixels, method, progress, require_memo
 from ..engine.statistics import as_library, label_means
 from ..engine.tiles import split_rows
 from ..learning.components import Components, fit_components
+from ..learning.noise import squared_differences
 from ..model import Array, Cube, HsiError, LabelMap
 from ..model.arrays import require_size
 
@@ -180,10 +181,9 @@ def _typical_difference(image: Array, valid: Array, step: float) -> float:
     """Return the median spectral distance between pixels half a superpixel apart."""
     gap = max(1, round(step / 2))
     stride = max(1, int(math.sqrt(np.count_nonzero(valid) / 20_000)))
-    found = []
-    for values, flags in ((image, valid), (image.transpose(0, 2, 1), valid.T)):
-        here, there = np.s_[..., ::stride, :-gap:stride], np.s_[..., ::stride, gap::stride]
-        both = flags[here] & flags[there]
-        found.append(np.linalg.norm(values[here][:, both] - 1.0 * values[there][:, both], axis=0))
-    distances = np.concatenate(found)
+    pixels = image.transpose(1, 2, 0)
+    squares = [
+        squared_differences(pixels, axis, gap, valid=valid, stride=stride) for axis in (0, 1)
+    ]
+    distances = np.sqrt(np.concatenate(squares))
     return max(1.0, float(np.median(distances))) if len(distances) else 1.0

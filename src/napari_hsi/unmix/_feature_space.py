@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 from ..engine import Bands, Mask, Option, method
 from ..model import Array, Cube, HsiError, Unmixing
-from ..numerics.kernels import rbf_kernel
+from ..numerics.kernels import Rbf
 from ..numerics.simplex import QuadraticSolver
 from ._problem import Endmembers, LibraryScale, Normalize, Problem, Scaling, linear_rmse, prepare
 
@@ -89,7 +89,8 @@ def kernel(
     if gamma is None:
         gamma = 0.5 / (width * (pdist(spectra).max(initial=0) or 1.0)) ** 2
     likeness = partial(_likeness, spectra, problem.scaling, gamma)
-    return _solve(problem, rbf_kernel(spectra, spectra, gamma), likeness, metadata={"gamma": gamma})
+    gram = Rbf(spectra, gamma, np.float64)(spectra)
+    return _solve(problem, gram, likeness, metadata={"gamma": gamma})
 
 
 def _products(vectors: Array, scaling: Scaling, spectra: Array) -> Array:

@@ -10,12 +10,11 @@ from ..engine.pixels import NO_PIXELS
 from ..engine.statistics import label_means
 from ..model import Array, HsiError, LabelMap
 from ..numerics.graph_unmixing import simplex_curvatures
-from ..numerics.graphs import close_pairs, laplacian, undirected
+from ..numerics.graphs import close_pairs, laplacian, pair_distances, undirected
 
 _REACH = 1.5  # in node spacings: the eight neighbours on a square grid
 _SIMILARITY_WIDTH = 4  # times the median squared distance between linked spectra
 _BYTES_PER_LINK, _BYTES_PER_ABUNDANCE = 110, 56
-_CHUNK = 2**18
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,7 @@ class Nodes:
             # Distances within the simplex's plane: the rest of a difference is noise.
             values, vectors = simplex_curvatures(gram)
             points = products @ (vectors / np.sqrt(values))
-            for start in range(0, len(weights), _CHUNK):
-                progress.check()
-                some = slice(start, start + _CHUNK)
-                steps = points[self.first[some]] - points[self.second[some]]
-                weights[some] = np.einsum("ij,ij->i", steps, steps)
+            weights = pair_distances(points, self.first, self.second) ** 2
             typical = np.median(weights[weights > 0]) if weights.any() else 1.0
             weights = np.exp(-weights / (_SIMILARITY_WIDTH * typical))
         progress.check()

@@ -1,7 +1,10 @@
 """Quadratic smoothing of a map, without wrapping its edges round or crossing a mask."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ...engine import progress
 from ...model import Array
@@ -28,20 +31,18 @@ class GridSmoother:
         found = self._on_whole_grid(target, weight) if weight else target
         if self._whole or weight == 0:
             return found
-        residual = target - self._apply(found, weight)
-        direction, last = np.zeros_like(found), 1.0
-        for _ in range(_MOST_ITERATIONS):
-            if np.vdot(residual, residual) <= _TOLERANCE**2 * np.vdot(target, target):
-                break
-            progress.check()
-            guess = self._on_whole_grid(residual, weight)
-            size = float(np.vdot(residual, guess))
-            direction, last = guess + size / last * direction, size
-            image = self._apply(direction, weight)
-            step = size / np.vdot(direction, image)
-            found += step * direction
-            residual -= step * image
-        return found
+
+        def operator(function: Callable[[Array, float], Array]) -> LinearOperator:
+            def product(vector: Array) -> Array:
+                progress.check()
+                return function(vector.reshape(target.shape), weight)
+
+            return LinearOperator((target.size,) * 2, product, dtype=target.dtype)
+
+        system, preconditioner = operator(self._apply), operator(self._on_whole_grid)
+        limits = {"rtol": _TOLERANCE, "maxiter": _MOST_ITERATIONS}
+        solved, _ = cg(system, target.ravel(), found.ravel(), M=preconditioner, **limits)
+        return np.asarray(solved.reshape(target.shape))
 
     def roughness(self, values: Array) -> float:
         """Return ||grad u||^2."""
