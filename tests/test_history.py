@@ -154,7 +154,7 @@ def test_a_split_of_edited_clusters_has_no_recipe(cube):
 
 
 @pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
-@pytest.mark.parametrize("prepared", [False])
+@pytest.mark.parametrize("prepared", [False, True])
 def test_split_and_merged_clusters_repeat_on_a_copy(cube, prepared):
     clustered = hsi.preprocess.savgol(cube, derivative=1) if prepared else cube
     merged = hsi.cluster.merge(hsi.cluster.kmeans(clustered, 4), [1, 2])

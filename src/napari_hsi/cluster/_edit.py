@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from ..engine import FittedModel, Option, Pixels, Seed, method
+from ..engine.history import recorded
 from ..engine.statistics import class_spectra
 from ..learning.clusters import Clusters
 from ..model import Array, Cube, Fitted, HsiError, LabelMap, collect_warnings
@@ -95,7 +96,16 @@ def split(
         raise HsiError(f"'{labels.names[value]}' cannot be split: its spectra are all alike.")
     assert isinstance(parts.model, Clusters)
     edit = partial(_divided, parts.model, value)
-    return _with_model(_measured(cube, edit(cube, labels)), labels, edit)
+    edited = _with_model(_measured(cube, edit(cube, labels)), labels, edit)
+    if not _fitted_on(labels.model, cube):
+        edited.model = None  # one `apply` cannot give the clusters and the parts different cubes
+    return edited
+
+
+def _fitted_on(model: Fitted | None, cube: Cube) -> bool:
+    while isinstance(model, _Edited):
+        model = model.model
+    return isinstance(model, FittedModel) and model.options.get("cube") is recorded(cube)
 
 
 def _require_listed(labels: LabelMap, values: list[int]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from ..engine import Bands, FittedBands, FittedModel, Mask, Option, Pixels, Seed, method, progress
-from ..model import Array, Cube, Library, Unmixing
+from ..model import Array, Cube, Library, Unmixing, warn
 from ..numerics.graph_unmixing import solve_on_graph
 from ..numerics.projection import project
 from ..numerics.simplex import QuadraticSolver
@@ -192,7 +192,8 @@ class _Model(FittedModel[Unmixing]):
 
     def on(self, pixels: Pixels) -> Unmixing:
         smoothing = self.smoothing
-        if smoothing.superpixels is not None:  # they, and their settings, fit one scene only
+        if smoothing.superpixels is not None:
+            warn("The superpixels belong to the original cube, so this one was unmixed by pixel.")
             smoothing = replace(smoothing, superpixels=None, beta=None, radius=None)
         problem = Problem(pixels, self.library, self.endmembers, self.scaling)
         return smoothed(problem, smoothing, model=self)
