@@ -14,7 +14,7 @@ from scenes import tiny_tiles
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
-from napari_hsi.io.probe import open_any
+from napari_hsi.io.probe import open_any, staging
 from napari_hsi.model import Cancelled, Georef, Record
 from napari_hsi.model.axis import Axis
 
@@ -100,7 +100,7 @@ def test_cube(tmp_path, heard, suffix, place):
     cube, path = sample_cube(PLACES[place]), tmp_path / f"x{suffix}"
     hsi.save(cube, path)
     assert_cube(path, cube)
-    assert not heard
+    assert len(heard) == ((suffix, place) == (".zarr", "rotated"))
     if suffix not in (".img", ".tif"):
         return
     with rasterio.open(path) as image:
@@ -312,7 +312,7 @@ def test_a_failed_rename_restores_the_whole_pair(tmp_path, monkeypatch):
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(hsi.HsiError, match="unchanged"):
+    with pytest.raises(hsi.HsiError, match=r"x\.hdr.*unchanged\. Close it"):
         hsi.save(sample_labels(), tmp_path / "x.hdr")
     assert contents(tmp_path) == before
 
@@ -360,3 +360,11 @@ def test_unfit_targets_are_refused(tmp_path):
         with pytest.raises(hsi.HsiError, match=cause):
             hsi.save(item, tmp_path / name)
     assert len(contents(tmp_path)) == 2
+
+
+def test_the_staging_folder_has_ordinary_permissions(tmp_path):
+    (tmp_path / "plain").mkdir()  # on Windows, saved files inherit their folder's access rights
+    with staging(tmp_path / "x.txt") as files:
+        draft = files.draft(tmp_path / "x.txt")
+        draft.touch()
+        assert draft.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode

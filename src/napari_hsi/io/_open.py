@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import Cube, HsiError, LabelMap, Library, Record
+from ..engine.grids import regrid_labels
+from ..model import Cube, HsiError, LabelMap, Library, Record, warn
 from ..model.arrays import as_numbers
 from ._registry import Contents, adapted, identify
 from ._wavelengths import read_wavelengths
@@ -20,14 +21,12 @@ from .arrays.cube import find_cube
 from .arrays.labels import find_labels
 from .arrays.library import find_library
 from .core import limits
-from .core.decoding import Decoding
 from .core.errors import opening
 from .core.labels import as_labels
 from .core.notes import metadata_in
 from .core.paths import PathLike, display_path, local_path, local_paths
 from .core.raster import Raster
 from .core.records import Records
-from .core.storage import View
 from .formats.envi.pair import DATA_SUFFIXES
 from .formats.envi.reader import as_library
 from .formats.folder import stack_bands
@@ -115,7 +114,13 @@ def open_library(path: PathLike, *, variable: str | None = None) -> Library:
         return build_library(file, read_contents([file]), variable)
 
 
-def open_labels(path: PathLike, *, variable: str | None = None) -> LabelMap:
+def open_labels(
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    like: Cube | LabelMap | None = None,
+    nodata: float | None = None,
+) -> LabelMap:
     """Open a map of classes, with their names and colours where the file has them.
 
     Reads ENVI classifications, TIFF, PNG, MATLAB, HDF5, NPY and NPZ. No-data becomes 0.
@@ -125,6 +130,11 @@ def open_labels(path: PathLike, *, variable: str | None = None) -> LabelMap:
     path : path
     variable : str, optional
         The array to open, where the file holds several.
+    like : Cube or LabelMap, optional
+        The image on whose grid to put the labels, by the georeferencing of both.
+    nodata : float, optional
+        A stored value that means no class, beside the file's own. Unless it is 0, the value 0 is
+        then a class.
 
     Returns
     -------
@@ -138,7 +148,7 @@ def open_labels(path: PathLike, *, variable: str | None = None) -> LabelMap:
     """
     file = local_path(path)
     with opening(file):
-        return build_labels(file, read_contents([file]), variable)
+        return build_labels(file, read_contents([file]), variable, like, nodata)
 
 
 def read_contents(paths: list[Path]) -> Contents:
@@ -196,9 +206,11 @@ def build_cube(paths: list[Path], found: Contents, options: dict[str, Any]) -> t
         )
     decoding = raster.decoding
     if "scale" in options:
-        decoding = Decoding(decoding.nodata, options["scale"])
+        decoding = replace(decoding.unscaled(), divisor=options["scale"])
     if "nodata" in options:
         decoding = replace(decoding, nodata=(options["nodata"],))
+        if math.isnan(options["nodata"]):
+            decoding, raster = replace(decoding, valid=None), replace(raster, mask=None)
     raster = replace(raster, decoding=decoding)
     given = options.get("wavelengths")
     if isinstance(given, str):
@@ -219,7 +231,7 @@ def _as_cube(raster: Raster, name: str, spectral_axis: dict[str, Any]) -> Cube:
     shown = raster.default_bands or raster.notes.get("default_bands") or ()
     usable = len(shown) in (1, 3) and all(0 <= band < bands for band in shown)
     return Cube(
-        FileSource(raster.storage, raster.decoding, raster.files),
+        FileSource(raster.masked(), raster.decoding, raster.files),
         flagged_good=raster.good_bands,
         band_names=raster.band_names if len(raster.band_names or ()) == bands else None,
         default_bands=tuple(shown) if usable else None,
@@ -252,13 +264,13 @@ def _only_image(found: Raster | Records, variable: str | None) -> Raster:
 
 def _reoriented(raster: Raster, band_axis: int | None) -> Raster:
     """Apply `band_axis` to a format that has its own idea of the bands."""
+    if band_axis is None and raster.axes_warning:
+        warn(raster.axes_warning)
     if band_axis is None or band_axis % 3 == (raster.band_axis or 0):
         return raster
     if raster.band_axis is None:
         raise HsiError("The file itself says which axis holds the bands. Leave 'band_axis' out.")
-    axes = [band_axis % 3, *(axis for axis in range(3) if axis != band_axis % 3)]
-    decoding = Decoding(raster.decoding.nodata)
-    return Raster(View(raster.storage, axes), raster.files, decoding=decoding, band_axis=axes[0])
+    return raster.with_band_axis(band_axis % 3)
 
 
 def build_library(path: Path, found: Contents, variable: str | None) -> Library:
@@ -268,25 +280,37 @@ def build_library(path: Path, found: Contents, variable: str | None) -> Library:
     else:
         _require_no_variable(variable)
         library = found.library() if isinstance(found, Records) else as_library(found)
-    library.record = _record("open_library", path, variable)
+    library.record = _record("open_library", path, variable=variable)
     return library
 
 
-def build_labels(path: Path, found: Contents, variable: str | None) -> LabelMap:
+def build_labels(
+    path: Path,
+    found: Contents,
+    variable: str | None,
+    like: Cube | LabelMap | None = None,
+    nodata: float | None = None,
+) -> LabelMap:
     """Return the labels in a file's contents."""
+    if like is not None and not isinstance(like, Cube | LabelMap):
+        raise HsiError(f"'like' must be a Cube or a LabelMap, not a {type(like).__name__}.")
     if isinstance(found, Container):
         raster = find_labels(found, variable)
     else:
         raster = _only_image(found, variable)
     if raster.kind == "library":
         raise HsiError("This is a spectral library, not a label map. Open it as a library.")
-    labels = as_labels(raster)
-    labels.record = _record("open_labels", path, variable)
+    labels = as_labels(raster, checked_options(nodata=nodata).get("nodata"))
+    if like is not None:
+        labels = regrid_labels(labels, like.georef, like.shape)
+        labels = labels.replace(georef=like.georef or labels.georef)
+    labels.record = _record("open_labels", path, variable=variable, nodata=nodata)
     return labels
 
 
-def _record(method: str, path: Path, variable: str | None) -> Record:
-    return Record(method, {"path": str(path)} | ({"variable": variable} if variable else {}))
+def _record(method: str, path: Path, **options: object) -> Record:
+    given = {name: value for name, value in options.items() if value is not None}
+    return Record(method, {"path": str(path), **given})
 
 
 read_image: Any = read_contents  # SHIM

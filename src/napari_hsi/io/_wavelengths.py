@@ -47,14 +47,23 @@ def _from_text(path: Path, bands: int) -> Positions | None:
     columns: dict[int, Array] = {}
     for column in range(min(20, max((len(row.cells) for row in body), default=0))):
         values = np.array([row.value(column) for row in rows if row.has_number(column)])
+        label = header.cell(column) if header else ""
+        if AXIS_NAME.search(label) and not WIDTH_NAME.search(label) and 1 < len(values) != bands:
+            raise HsiError(
+                f"The column '{label[:40]}' lists {len(values)} wavelengths for {bands} bands. "
+                "Give one for each band, without empty cells."
+            )
         if len(values) == bands and not is_numbering(values):
             columns[column] = values
     labels = {column: header.cell(column) if header else "" for column in columns}
-    named = [column for column in columns if AXIS_NAME.search(labels[column])]
-    ordered = [column for column in columns if runs_one_way(columns[column])]
-    for column in (named or ordered or (list(columns) if len(columns) == 1 else []))[:1]:
+    usable = [column for column in columns if not WIDTH_NAME.search(labels[column])]
+    named = [column for column in usable if AXIS_NAME.search(labels[column])]
+    ordered = [column for column in usable if runs_one_way(columns[column])]
+    for column in (named or ordered or (usable if len(usable) == 1 else []))[:1]:
         widths = next((columns[c] for c in columns if WIDTH_NAME.search(labels[c])), None)
         return Positions(columns[column], units_in(labels[column]), widths)
+    if any(map(WIDTH_NAME.search, labels.values())):
+        return None
     # One row, or a list that runs over several lines.
     for some in (*([row] for row in rows[:50]), rows):
         numbers = [row.value(c) for row in some for c in range(len(row.cells)) if row.has_number(c)]

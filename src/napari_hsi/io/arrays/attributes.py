@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ...model import Array, Georef, HsiError
+from ...model import Array, HsiError
 from ..core.decoding import Decoding
 from ..core.notes import KEY, Notes, classes_in, load_notes
 from ..core.raster import Raster
 from ..core.spectra import runs_one_way
 from ..core.units import Positions, is_numbering, units_in
-from .container import Container, Variable, as_text, simple_name
+from .container import Container, Variable, as_floats, as_text, numbers_in, simple_name
+from .georef import find_georef
 
 _WAVELENGTHS = (
     r"(?!good|bad|n[^m]|.*units?$)"
@@ -20,18 +20,6 @@ _WAVELENGTHS = (
 )
 _NAMES = r"cood|(band|material|endmember)?names?"
 _NODATA = ("fillvalue", "missingvalue", "dataignorevalue", "nodata", "nodatavalue")
-
-
-def numbers_in(value: Any) -> Array | None:
-    """Return an attribute as a vector, also if it is stored as text; None if it is not numeric."""
-    array = np.ravel(value)
-    if array.dtype.kind not in "iuf":
-        try:
-            words = re.split(r"[\s,]+", " ".join(map(as_text, array)).strip("{[ ]}"))
-            array = np.array(words, np.float64)
-        except ValueError:
-            return None
-    return array if array.size else None
 
 
 def stated_size(container: Container) -> tuple[int, int] | None:
@@ -53,21 +41,21 @@ def find_positions(
 ) -> Positions | None:
     """Return the wavelengths for `bands` bands, from a vector or an attribute."""
     attributes = container.tags | variable.tags
-    stated = as_text(attributes.get("wavelengthunits", "")) or "".join(
-        container.text("wavelengthunits?", 1) or ()
-    )
+    stated = as_text(
+        attributes.get("wavelengthunits", attributes.get("wavelengthsunits", ""))
+    ) or "".join(container.text("wavelengthunits?", 1) or ())
     widths = _per_band(container, variable, "fwhm|bandwidths?", bands)
     for vector in container.vectors(_WAVELENGTHS, variable):
         if vector.size == bands:
             units = as_text(vector.tags.get("units", vector.tags.get("unit", stated)))
-            return Positions(_vector(vector), units or units_in(vector.name), widths)
+            return Positions(as_floats(vector.load()), units or units_in(vector.name), widths)
     for key, value in attributes.items():
         centres = numbers_in(value) if re.fullmatch(_WAVELENGTHS, key) else None
         if centres is not None and len(centres) == bands:
-            return Positions(centres, stated or units_in(key), widths)
+            return Positions(as_floats(centres), stated or units_in(key), widths)
     for vector in container.vectors("bands?" if by_name else ".*", variable):
         if vector.size == bands > 3 and not _is_coordinate(vector, variable):
-            centres = _vector(vector)
+            centres = as_floats(vector.load())
             optical = (250 <= centres.min() <= 2600) or (0.25 <= centres.min() < 1)
             if optical and runs_one_way(centres) and not is_numbering(centres):
                 return Positions(centres, as_text(vector.tags.get("units", "")), widths)
@@ -86,15 +74,14 @@ def _is_coordinate(vector: Variable, variable: Variable) -> bool:
     return listed and not name.startswith("band")
 
 
-def _vector(variable: Variable) -> Array:
-    values = variable.load().real.ravel()
-    # By way of text, so that single precision gives 450.1 and not 450.100006.
-    return (values.astype(str) if values.dtype == np.float32 else values).astype(np.float64)
-
-
 def _per_band(container: Container, variable: Variable, pattern: str, bands: int) -> Array | None:
+    """Return one value for each band, from the variable's attributes or from a vector."""
+    for key, value in variable.tags.items():
+        values = numbers_in(value) if re.fullmatch(pattern, key) else None
+        if values is not None and len(values) == bands:
+            return as_floats(values)
     vectors = (v for v in container.vectors(pattern, variable) if v.size == bands)
-    return next(map(_vector, vectors), None)
+    return next((as_floats(vector.load()) for vector in vectors), None)
 
 
 def describe(raster: Raster, container: Container, variable: Variable) -> Raster:
@@ -116,7 +103,7 @@ def describe(raster: Raster, container: Container, variable: Variable) -> Raster
         positions=None if own else find_positions(container, variable, bands),
         good_bands=None if flags is None or not main else flags != 0,
         band_names=notes.get("band_names") if notes else container.text(_NAMES, bands),
-        georef=_georef(container, variable, notes, raster.storage.shape[1:]),
+        georef=find_georef(container, variable, notes, raster.storage.shape[1:]),
         class_names=names,
         class_colors=colors,
         metadata=plain | raster.metadata,
@@ -125,10 +112,13 @@ def describe(raster: Raster, container: Container, variable: Variable) -> Raster
 
 
 def decoding_of(variable: Variable, bands: int) -> Decoding:
-    """Return the no-data values and scale in a variable's attributes."""
+    """Return the no-data values, valid range and scale in a variable's attributes, after CF."""
     tags = {key: numbers_in(value) for key, value in variable.tags.items()}
-    marks = [values for key in _NODATA if (values := tags.get(key)) is not None]
-    nodata = [value for values in marks for value in values.tolist()]
+    unsigned = as_text(variable.tags.get("unsigned", "")).lower() == "true"
+
+    def stored(*keys: str) -> list[float]:
+        found = [values for key in keys if (values := tags.get(key)) is not None]
+        return [value for values in found for value in values.tolist()]
 
     def factor(key: str, neutral: float) -> Array | float:
         values = tags.get(key)
@@ -139,43 +129,21 @@ def decoding_of(variable: Variable, bands: int) -> Decoding:
         return values
 
     divisor = float(np.ravel(factor("reflectancescalefactor", 1.0))[0])
+    gain, offset = factor("scalefactor", 1.0), factor("addoffset", 0.0)
     if divisor != 1:
-        return Decoding(tuple(nodata), divisor)
-    return Decoding(tuple(nodata), gain=factor("scalefactor", 1.0), offset=factor("addoffset", 0.0))
-
-
-def _georef(
-    container: Container, variable: Variable, notes: Notes, size: tuple[int, ...]
-) -> Georef | None:
-    if "transform" in notes:
-        return Georef(tuple(notes["transform"]), notes.get("crs"))
-    if variable.georef is not None:
-        return variable.georef
-    tags = container.tags | variable.tags
-    mapping = container.variables.get(as_text(tags.get("gridmapping", "")))
-    tags |= mapping.tags if mapping else {}
-    crs = as_text(tags.get("crswkt", tags.get("spatialref", ""))) or None
-    if crs and (grid := _regular_grid(container, variable, size)):
-        return Georef(grid, crs)
-    numbers = numbers_in(tags.get("geotransform", ""))
-    if numbers is None or len(numbers) != 6:
-        return None
-    x, a, b, y, d, e = map(float, numbers)
-    return Georef((a, b, x, d, e, y), crs)
-
-
-def _regular_grid(
-    container: Container, variable: Variable, size: tuple[int, ...]
-) -> tuple[float, float, float, float, float, float] | None:
-    """Return the transform that evenly spaced coordinates of pixel centres give."""
-    edges = []
-    for pattern, count in zip(("y|lat|latitude", "x|lon|longitude"), size, strict=True):
-        centres = _per_band(container, variable, pattern, count)
-        if centres is None or count < 2:
-            return None
-        step = float(centres[-1] - centres[0]) / (count - 1)
-        if not step or not np.allclose(np.diff(centres), step, rtol=0.01, atol=0):
-            return None
-        edges.append((step, float(centres[0]) - step / 2))
-    (height, top), (width, left) = edges
-    return (width, 0.0, left, 0.0, height, top)
+        gain, offset = 1.0, 0.0
+    decoding = Decoding(tuple(stored(*_NODATA)), divisor, gain, offset, unsigned=unsigned)
+    low, high = stored("validrange", "validmin")[:1], stored("validmax", "validrange")[-1:]
+    if not (low or high):
+        return decoding
+    valid = (low[0] if low else -np.inf, high[0] if high else np.inf)
+    dtype = variable.open().dtype
+    if dtype.kind in "iu" and isinstance((high or low)[0], float) and np.ndim(gain + offset) == 0:
+        # CF wants the range in stored units, but some files give it in scaled ones.
+        scale, largest = float(gain) / divisor, np.iinfo(dtype).max * (1 + unsigned)
+        first, last = sorted(float(end - offset) / scale for end in valid)
+        if abs(scale) < 1 and all(
+            abs(end) <= largest + 1 for end in (first, last) if abs(end) < np.inf
+        ):
+            valid = (first - 0.5, last + 0.5)
+    return replace(decoding, valid=valid)

@@ -38,7 +38,7 @@ class Variable:
     @property
     def tags(self) -> dict[str, Any]:
         """The attributes by their `simple_name`."""
-        return {simple_name(name): value for name, value in self.attributes.items()}
+        return by_simple_name(self.attributes)
 
     @property
     def size(self) -> int:
@@ -72,18 +72,24 @@ class Variable:
 
 @dataclass(eq=False)
 class Container:
-    """A file's numeric arrays, its lists of text and its own attributes."""
+    """A file's numeric arrays, its lists of text and its own attributes.
+
+    `node_attributes` has those of its groups and arrays, by name. A sensor's module may name the
+    `main` cube.
+    """
 
     path: Path
     variables: dict[str, Variable] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
     attributes: dict[str, Any] = field(default_factory=dict)
+    node_attributes: dict[str, dict[str, Any]] = field(default_factory=dict)
     matlab: bool = False
+    main: str | None = None
 
     @property
     def tags(self) -> dict[str, Any]:
         """The file's attributes by their `simple_name`."""
-        return {simple_name(name): value for name, value in self.attributes.items()}
+        return by_simple_name(self.attributes)
 
     def add(self, variable: Variable) -> None:
         """List a variable; a 4-D one is listed scene by scene, as name[0], name[1] and so on."""
@@ -168,6 +174,29 @@ def _shared(name: str, group: str) -> int:
 def simple_name(name: str) -> str:
     """Return the last part of a path in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]", "", name.rpartition("/")[2].lower())
+
+
+def by_simple_name(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return attributes under keys that ignore case and punctuation."""
+    return {simple_name(name): value for name, value in attributes.items()}
+
+
+def numbers_in(value: Any) -> Array | None:
+    """Return an attribute as a vector, also if it is stored as text; None if it is not numeric."""
+    try:
+        array = np.ravel(value)
+        if array.dtype.kind not in "iuf":
+            words = re.split(r"[\s,]+", " ".join(map(as_text, array)).strip("{[ ]}"))
+            array = np.array(words, np.float64)
+    except ValueError:
+        return None
+    return array if array.size else None
+
+
+def as_floats(values: Array) -> Array:
+    """Return a float64 vector, in which a single-precision 450.1 does not become 450.100006."""
+    values = values.real.ravel()
+    return (values.astype(str) if values.dtype == np.float32 else values).astype(np.float64)
 
 
 def as_text(value: Any) -> str:

@@ -22,6 +22,8 @@ _ANCILLARY = re.compile(r"(^|/)(metadata|maps)/", re.I)
 
 def cube_candidates(container: Container, size: tuple[int, int] | None = None) -> list[Variable]:
     """Return the arrays that could be the cube."""
+    if container.main is not None:
+        return [container.variables[container.main]]
     variables = list(container.variables.values())
     size = size or stated_size(container)
     solids = [v for v in variables if len(v.shape) == 3]
@@ -84,7 +86,7 @@ def _band_axis(container: Container, variable: Variable) -> int:
             return axes[0]
     if container.matlab:
         return 2
-    axis = _guess_band_axis(variable.shape)
+    axis = guess_band_axis(variable.shape)
     axis = axis if axis in matching or not matching else matching[-1]
     warn(
         f"The bands were taken to run along axis {axis} of the shape {variable.shape}, which "
@@ -93,7 +95,7 @@ def _band_axis(container: Container, variable: Variable) -> int:
     return axis
 
 
-def _guess_band_axis(shape: tuple[int, ...]) -> int:
+def guess_band_axis(shape: tuple[int, ...]) -> int:
     """Choose the last axis, unless the other two look more like the sides of an image."""
     first, middle, last = shape
     front, back = abs(math.log(first / middle)), abs(math.log(middle / last))

@@ -1,7 +1,8 @@
 """Turns stored numbers into values: no-data, scale and offset."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,16 @@ from ...model import Array, HsiError
 class Decoding:
     """value = stored * gain / divisor + offset, and NaN where stored is among `nodata`.
 
-    `gain` and `offset` are one number, or one for each band.
+    `gain` and `offset` are one number, or one for each band. Stored values outside `valid` are
+    missing too. With `unsigned`, signed integers stand for the unsigned ones with the same bits.
     """
 
     nodata: tuple[float, ...] = ()
     divisor: float = 1.0
     gain: Array | float = 1.0
     offset: Array | float = 0.0
+    valid: tuple[float, float] | None = None
+    unsigned: bool = False
 
     def __post_init__(self) -> None:
         factors = np.abs(np.append(self.gain, self.divisor))
@@ -29,19 +33,30 @@ class Decoding:
                 "The scale is zero or not a number. Correct it, or give the right one as 'scale'."
             )
 
+    def unscaled(self) -> "Decoding":
+        """Return the same marks of missing data, without scale and offset."""
+        return replace(self, divisor=1.0, gain=1.0, offset=0.0)
+
     def missing(self, stored: Array) -> Array | None:
         """Flag no-data, compared in the stored type; None if there is none."""
-        found = None
-        for number in self.nodata:
-            for value in _as_stored(number, stored.dtype):
-                equal = stored == value
-                if equal.any():
-                    found = equal if found is None else found | equal
-        return found
+        stored = self._reinterpreted(stored)
+        wrap = 2 ** (8 * stored.itemsize) if self.unsigned and stored.dtype.kind == "u" else 0
+        nodata = [number + wrap * (number < 0) for number in self.nodata]
+        tests = [stored == value for number in nodata for value in _as_stored(number, stored.dtype)]
+        if self.valid is not None:
+            low, high = (
+                end + wrap * (end < 0) if isinstance(end, int) else end for end in self.valid
+            )
+            tests += [stored < low, stored > high] if low < high else []
+        hits = [flags for flags in tests if flags.any()]
+        return reduce(np.logical_or, hits) if hits else None
+
+    def _reinterpreted(self, stored: Array) -> Array:
+        return stored.view(stored.dtype.str.replace("i", "u")) if self.unsigned else stored
 
     def apply(self, stored: Array, bands: slice, dtype: np.dtype[Any]) -> Array:
         """Decode (band, y, x) values in their own memory order, in place where possible."""
-        missing = self.missing(stored)
+        stored, missing = self._reinterpreted(stored), self.missing(stored)
         steps = [
             (operation, np.asarray(by, dtype)[bands, None, None] if np.ndim(by) else dtype.type(by))
             for operation, by, neutral in (

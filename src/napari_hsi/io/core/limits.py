@@ -3,6 +3,7 @@
 from ...model import HsiError
 
 HEADER_BYTES = 16 * 2**20
+XML_BYTES = 64 * 2**20
 TABLE_BYTES = 64 * 2**20
 TABLE_CELLS = 20_000_000
 BANDS = 100_000

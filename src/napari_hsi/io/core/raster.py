@@ -9,7 +9,7 @@ import numpy as np
 from ...model import Array, Georef, warn
 from .decoding import Decoding
 from .notes import Notes
-from .storage import Storage
+from .storage import Masked, Storage, View
 from .units import Positions, positions_in_names
 
 Kind = Literal["cube", "library", "labels"]
@@ -21,12 +21,15 @@ class Raster:
 
     `files` starts with the one that holds the values. `kind` is what the file declares itself to
     be, if anything. `variable` and `band_axis` tell which array was chosen and how it was read.
+    `mask` is (1, y, x), and 0 where all bands are missing. `axes_warning` is given if the user
+    leaves the band axis open.
     """
 
     storage: Storage
     files: tuple[Path, ...]
     _: KW_ONLY
     decoding: Decoding = field(default_factory=Decoding)
+    mask: Storage | None = None
     positions: Positions | None = None
     good_bands: Array | None = None
     band_names: list[str] | None = None
@@ -42,6 +45,20 @@ class Raster:
     stacked: bool = False  # each band is a file, whose stem is its name
     variable: str | None = None
     band_axis: int | None = None
+    axes_warning: str = ""
+
+    def masked(self) -> Storage:
+        """Return the stored values, with NaN where the mask hides them."""
+        return self.storage if self.mask is None else Masked(self.storage, self.mask)
+
+    def stored(self) -> Storage:
+        """Return the values in the file's own order of axes."""
+        return View(self.storage, np.insert([1, 2], self.band_axis or 0, 0).tolist())
+
+    def with_band_axis(self, axis: int) -> "Raster":
+        """Return the bare values, with the bands along this one of the file's axes."""
+        storage = View(self.stored(), [axis, *(other for other in range(3) if other != axis)])
+        return Raster(storage, self.files, decoding=self.decoding.unscaled(), band_axis=axis)
 
     def spectral_axis(self) -> dict[str, Any]:
         """Return the band positions as arguments for a cube or a library."""

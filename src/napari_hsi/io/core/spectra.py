@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model import Array, HsiError, Library
+from ...model import Array, HsiError, Library, warn
+from .errors import listing
 from .limits import BANDS, require_count
 from .notes import Notes
 from .units import Positions, units_in
@@ -17,10 +18,55 @@ AXIS_NAME = re.compile(
     r"^\W*(wvl|wl|wav|wave|lambda|\u03bb|nm|[u\u00b5\u03bc]m|microns?|cm-1)s?(?![a-z])",
     re.I,
 )
-WIDTH_NAME = re.compile(r"^\W*(fwhm|resolution|band[ _]?width)s?(?![a-z])", re.I)
+WIDTH_NAME = re.compile(
+    r"(?:fwhm|^\W*(spectral[ _])?(resolution|(band[ _]?)?width))s?(?![a-z])", re.I
+)
 NUMBER_NAME = re.compile(
     r"^\W*(band|channel|index|id|no|nr)([ _]?(number|no|nr|index|#))?\W*$|channel number", re.I
 )
+_SPREAD_NAME = re.compile(
+    r"(?<![a-z])(sd|std?[ _.]?(dev|err)|std|(standard[ _])?deviation|sigma|\u03c3|variance|error|"
+    r"uncertainty)s?(?![a-z])",
+    re.I,
+)
+_RANGE_NAME = re.compile(
+    r"(?<![a-z])(min(imum)?|max(imum)?|mean ?[+-] ?std?\.? ?dev)(?![a-z])", re.I
+)
+_MEAN_NAME = re.compile(r"(?<![a-z])(mean|avg|average)(?![a-z])", re.I)
+_FLAG_NAME = re.compile(
+    r"\W*(bbl|(good|bad)([ _]?(bands?|wavelengths?))?|flags?|mask|quality)\W*", re.I
+)
+
+
+def real_spectra(spectra: Array, names: list[str]) -> list[int]:
+    """Return which series are spectra, and not deviations, extremes or flags. Warn of the rest."""
+    if not any(
+        pattern.search(name[:200])
+        for pattern in (_SPREAD_NAME, _RANGE_NAME, _FLAG_NAME)
+        for name in names
+    ):
+        return list(range(len(names)))
+    has_mean = any(_MEAN_NAME.search(name) and not _RANGE_NAME.search(name) for name in names)
+    level = np.abs(np.nan_to_num(spectra, posinf=0, neginf=0)).max(axis=1, initial=0)
+    plain = [index for index, name in enumerate(names) if not _SPREAD_NAME.search(name)]
+
+    def is_spectrum(index: int) -> bool:
+        if has_mean and _RANGE_NAME.search(names[index]):
+            return False
+        if _FLAG_NAME.fullmatch(names[index]):
+            return not np.isin(spectra[index], (0, 1)).all()
+        if not plain or not _SPREAD_NAME.search(names[index]):
+            return True
+        # A deviation is smaller than its spectrum; a bright "Spectralon std" is a standard.
+        return bool(level[index] >= 0.5 * level[plain].max())
+
+    kept = list(filter(is_spectrum, range(len(names)))) or list(range(len(names)))
+    if others := [names[index] for index in sorted({*range(len(names))} - {*kept})]:
+        warn(
+            f"{listing(others)} seem to hold statistics or flags, not spectra, and were left out. "
+            "Rename them if they are spectra."
+        )
+    return kept
 
 
 def make_library(

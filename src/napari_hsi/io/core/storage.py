@@ -9,6 +9,7 @@ import numpy as np
 
 from ...engine import progress, require_memory
 from ...model import Array
+from ...model.arrays import working_dtype
 
 Window = tuple[slice, ...]
 
@@ -101,6 +102,37 @@ class Stack(Storage):
             progress.check()
             plane[...] = band.read((slice(0, 1), *window[1:]))[0]
         return values
+
+
+class Masked(Storage):
+    """(band, y, x) values as floats, with NaN wherever a (1, y, x) mask is 0."""
+
+    def __init__(self, base: Storage, mask: Storage) -> None:
+        self._base, self._mask = base, mask
+        self.shape, self.chunks, self.packed = base.shape, base.chunks, base.packed
+        self.dtype, self.portable = working_dtype(base.dtype), base.portable and mask.portable
+
+    def read(self, window: Window) -> Array:
+        values = self._base.read(window).astype(self.dtype)
+        np.copyto(values, np.nan, where=self._mask.read((slice(0, 1), *window[1:])) == 0)
+        return values
+
+
+class BandRange(Storage):
+    """Some neighbouring bands of a (band, y, x) storage."""
+
+    def __init__(self, base: Storage, start: int, stop: int) -> None:
+        self._base, self._start = base, start
+        self.shape, self.dtype, self.chunks = (
+            (stop - start, *base.shape[1:]),
+            base.dtype,
+            base.chunks,
+        )
+        self.portable, self.packed = base.portable, base.packed
+
+    def read(self, window: Window) -> Array:
+        bands = slice(window[0].start + self._start, window[0].stop + self._start)
+        return self._base.read((bands, *window[1:]))
 
 
 def reversed_axes(storage: Storage) -> Storage:

@@ -66,6 +66,19 @@ def to_number(text: str) -> float | None:
         return None
 
 
+def typed_number(text: str, what: str) -> float | None:
+    """Return a lone number that a person typed, whose digits may be grouped as in 10,000."""
+    text = text.strip()
+    if match := re.fullmatch(r"[+-]?[1-9]\d{0,2}([, '\u2019])\d{3}(\1\d{3})*(\.\d*)?", text):
+        plain = text.replace(match[1], "")
+        if match[1] == "," and not (match[2] or match[3]):
+            warn(f"The {what} '{text}' was read as {plain}. For a fraction, use a decimal point.")
+        return float(plain)
+    if re.fullmatch(r"10{1,2}\.000", text):
+        warn(f"The {what} '{text}' was read as {text[:-4]}. For thousands, leave the point out.")
+    return to_number(text)
+
+
 def natural_key(name: str) -> list[tuple[int, str]]:
     """Sort B2 before B10, and B8A after B08."""
     return [

@@ -115,7 +115,7 @@ class _Band(Storage):
     """One band on the finest grid. With `mask`, its own no-data value is already NaN."""
 
     def __init__(self, raster: Raster, size: tuple[int, ...], *, mask: bool) -> None:
-        self._base = raster.storage
+        self._base = raster.masked()
         self._masking = Decoding(raster.decoding.nodata) if mask else None
         self._factor = round(size[0] / self._base.shape[1])
         self.shape, self.chunks, self.portable = (1, *size), self._base.chunks, self._base.portable

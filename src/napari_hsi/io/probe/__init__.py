@@ -10,7 +10,7 @@ from ..core.decoding import Decoding
 from ..core.errors import AxesError, ChoiceError
 from ..core.limits import size_text
 from ..core.paths import PathLike, display_path, local_paths
-from ..core.text import read_text, to_number
+from ..core.text import read_text, to_number, typed_number
 from ..storage.staging import staging
 from .file import File, inspect, kind_of, open_any, open_unmixing
 from .formats import filename_patterns, is_ordinary, is_readable, save_formats
@@ -42,4 +42,5 @@ __all__ = [
     "size_text",
     "staging",
     "to_number",
+    "typed_number",
 ]

@@ -99,7 +99,10 @@ class File:
         found = self._found
         if isinstance(found, Raster) and found.picture and found.storage.shape[0] >= 3:
             with opening(self.path):
-                return np.moveaxis(found.storage.load(), 0, -1)
+                pixels = found.storage.load()
+                if found.mask is not None and pixels.dtype == np.uint8:
+                    pixels = np.concatenate([pixels, found.mask.load()])
+                return np.moveaxis(pixels, 0, -1)
         return None
 
     def preview(self, options: dict[str, Any]) -> Preview:

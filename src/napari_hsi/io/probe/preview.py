@@ -52,7 +52,7 @@ def preview(paths: list[Path], found: Contents, options: dict[str, Any]) -> Prev
             if isinstance(found, Container):
                 _guess(found, result)
             elif isinstance(found, Raster) and found.band_axis is not None:
-                result.stored_shape = found.storage.shape
+                result.stored_shape = found.stored().shape
             result.cube, raster = build_cube(paths, found, result.options)
     except HsiError as error:
         result.problem = str(error)

@@ -16,6 +16,7 @@ from ..core.storage import Storage, Window, extent
 
 _MAPPED_FROM_BYTES = 128 * 2**10
 _PAGE_BYTES = 4096
+_LARGEST_READ_BYTES = 2**30  # macOS refuses 2 GiB
 # Long enough that a spinning disk spends its time on writing, not on seeking.
 _FLUSHED_RUN_BYTES = 4 * 2**20
 
@@ -88,7 +89,7 @@ def _fill(file: io.FileIO, start: int, values: Array) -> None:
     rest = values.reshape(-1).view(np.uint8).data
     while len(rest):
         if hasattr(os, "preadv"):  # one call, and so one wait for the GIL
-            count = os.preadv(file.fileno(), [rest], start)
+            count = os.preadv(file.fileno(), [rest[:_LARGEST_READ_BYTES]], start)
         else:
             file.seek(start)
             count = file.readinto(rest) or 0

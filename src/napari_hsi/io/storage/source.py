@@ -57,7 +57,8 @@ class FileSource(Source):
 
     def unscaled(self) -> tuple[Source, float]:
         decoding = self.decoding
-        if self.storage.dtype not in _SHORT or np.ndim(decoding.gain) or np.any(decoding.offset):
+        plain = self.storage.dtype in _SHORT and not decoding.unsigned
+        if not plain or np.ndim(decoding.gain) or np.any(decoding.offset):
             return self, 1.0
         return _Unscaled(self), float(decoding.gain) / decoding.divisor
 
@@ -73,7 +74,7 @@ class FileSource(Source):
 
 class _Unscaled(FileSource):
     def __init__(self, source: FileSource) -> None:
-        vars(self).update(vars(source), decoding=Decoding(source.decoding.nodata))
+        vars(self).update(vars(source), decoding=source.decoding.unscaled())
 
     @property
     def row_bytes(self) -> int:

@@ -2,15 +2,17 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from uuid import uuid4
 
 from ...engine import progress
-from ...model import HsiError
+from ...model import HsiError, warn
 from ..core.limits import size_text
 from .source import require_unread
+
+_GDAL_SIDECARS = (".aux.xml", ".ovr", ".msk", ".msk.ovr", ".msk.aux.xml")
 
 
 class Staging:
@@ -34,8 +36,8 @@ class Staging:
                 f"{size_text(free)} is free. Free some space, or choose another disk."
             )
         self._drafts[target] = self._folder / target.name
-        # GDAL's cache of the earlier file's statistics, names and overviews would overrule ours.
-        self._stale += [target.with_name(target.name + end) for end in (".aux.xml", ".ovr")]
+        # GDAL's cache of the earlier file's names, overviews and mask would overrule ours.
+        self._stale += [target.with_name(target.name + end) for end in _GDAL_SIDECARS]
         return self._drafts[target]
 
     def commit(self) -> None:
@@ -49,13 +51,23 @@ class Staging:
         moved: list[tuple[Path, Path]] = []
         try:
             for number, (target, draft) in enumerate(self._drafts.items()):
-                self._move(draft, target, self._folder / f"earlier-{number}", moved)
+                try:
+                    self._move(draft, target, self._folder / f"earlier-{number}", moved)
+                except PermissionError as error:  # Windows locks the files that a program has open
+                    raise HsiError(
+                        f"Cannot replace {target.name}, which may be open in another program such "
+                        "as Excel or QGIS; any earlier file is unchanged. Close it there, or "
+                        "choose another name."
+                    ) from error
         except BaseException:
             for source, destination in reversed(moved):
                 destination.replace(source)
             raise
         for stale in set(self._stale) - set(self._drafts):
-            stale.unlink(missing_ok=True)
+            try:
+                stale.unlink(missing_ok=True)
+            except OSError:
+                warn(f"{stale.name} belongs to the earlier file and is in use. Please delete it.")
 
     def _move(self, draft: Path, target: Path, spare: Path, moved: list[tuple[Path, Path]]) -> None:
         """Replace `target`, noting in `moved` how to undo it should a later file fail."""
@@ -79,13 +91,16 @@ def staging(path: Path) -> Iterator[Staging]:
     """Collect the files of one save beside `path`, and put them in place if all goes well."""
     if not path.parent.is_dir():
         raise HsiError(f"The folder {path.parent} does not exist. Create it, or choose another.")
+    # Not with `tempfile`: on Windows, files would inherit its folder's owner-only permissions.
+    folder = path.parent / f"unfinished-save-{uuid4().hex[:8]}"
     try:
-        with tempfile.TemporaryDirectory(
-            prefix="unfinished-save-", dir=path.parent, ignore_cleanup_errors=True
-        ) as folder:
-            files = Staging(Path(folder))
+        folder.mkdir()
+        try:
+            files = Staging(folder)
             yield files
             files.commit()
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise HsiError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....model import Array, HsiError, warn
 from ...core.limits import HEADER_BYTES
-from ...core.text import read_text, to_number
+from ...core.text import read_text, to_number, typed_number
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 
@@ -31,7 +31,7 @@ class Header(dict[str, str]):
         if key not in self:
             return None
         text = self.word(key)
-        number = int(text) if re.fullmatch(r"[+-]?\d{1,20}", text) else to_number(text)
+        number = int(text) if re.fullmatch(r"[+-]?\d{1,20}", text) else typed_number(text, key)
         if number is None:
             raise HsiError(f"'{key} = {text[:40]}' is not a number. Correct the header.")
         return number

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....model import Georef, warn
+from ...core.crs import epsg_wkt, fit_control_points
 from ...core.text import to_number
 from .header import Header, read_header, write_header
 
@@ -20,12 +21,20 @@ Transform = tuple[float, float, float, float, float, float]
 def read_georef(header: Header) -> Georef | None:
     """Return the georeferencing in a header, if it has any."""
     if "map info" not in header:
-        return None
+        return _from_geo_points(header)
     transform = read_transform(header["map info"])
     if transform is None:
         warn("The 'map info' cannot be read, so the image has no georeferencing.")
         return None
     return Georef(transform, _read_crs(header))
+
+
+def _from_geo_points(header: Header) -> Georef | None:
+    numbers = header.numbers("geo points")
+    if numbers is None:
+        return None
+    column, row, latitude, longitude = numbers[: len(numbers) // 4 * 4].reshape(-1, 4).T
+    return fit_control_points(np.c_[column - 1, row - 1, longitude, latitude], epsg_wkt(4326))
 
 
 def read_transform(map_info: str) -> Transform | None:

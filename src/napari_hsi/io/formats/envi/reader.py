@@ -194,9 +194,20 @@ def _decoding(header: Header, bands: int, earlier: Decoding) -> Decoding:
     nodata = header.number("data ignore value")
     earlier = earlier if nodata is None else replace(earlier, nodata=(nodata,))
     divisor = header.number("reflectance scale factor") or 1
-    gain = _factors(header, "data gain values", bands, 1.0)
-    offset = _factors(header, "data offset values", bands, 0.0)
-    calibrated = np.any(gain != 1) or np.any(offset != 0)
+    pairs = [
+        (
+            _factors(header, f"{key} gain values", bands, 1),
+            _factors(header, f"{key} offset values", bands, 0),
+        )
+        for key in ("data", "data reflectance")
+    ]
+    calibrated = [pair for pair in pairs if np.any(pair[0] != 1) or np.any(pair[1] != 0)]
+    gain, offset = (calibrated or pairs)[0]
+    if len(calibrated) == 2:
+        warn(
+            "The header has gains for both radiance and reflectance; those for radiance were "
+            "applied. For reflectance, remove 'data gain values' and 'data offset values' from it."
+        )
     if calibrated and (divisor == 1 or np.allclose(gain, 1 / divisor, atol=0)):
         return Decoding(earlier.nodata, gain=gain, offset=offset)
     if calibrated:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,11 @@ from ...storage.raw import RawStorage
 
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
 _BARE_DIMENSION = "This is a netCDF dimension but not"
+# What netCDF writes where no value was, unless a variable has its own _FillValue.
+_DEFAULT_FILL = {
+    "i2": -32767, "u2": 65535, "i4": -(2**31) + 1, "u4": 2**32 - 1,
+    "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
+}  # fmt: skip
 _BOOKKEEPING = ("DIMENSION_LIST", "REFERENCE_LIST", "DIMENSION_LABELS", "CLASS", "NAME")
 
 
@@ -32,11 +38,17 @@ def read(path: Path) -> Container:
     with parsing("HDF5"), h5py.File(path, "r") as file:
         container.attributes = _attributes(file)
         seen = itertools.count(1)
+        netcdf = "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4")
 
         def visit(name: str, node: Any) -> None:
-            if isinstance(node, h5py.Dataset) and not name.startswith("#"):  # MATLAB's own
+            if name.startswith("#"):  # MATLAB's own
+                return
+            container.node_attributes[name] = attributes = _attributes(node)
+            if isinstance(node, h5py.Dataset):
                 require_count(next(seen), VARIABLES, "or more datasets")
-                _add(container, name, node)
+                if netcdf and (fill := _DEFAULT_FILL.get(node.dtype.str[1:])):
+                    attributes.setdefault("_FillValue", fill)
+                _add(container, name, node, attributes)
 
         file.visititems(visit)
     return container
@@ -51,10 +63,9 @@ def _attributes(node: Any) -> dict[str, Any]:
     return found
 
 
-def _add(container: Container, name: str, dataset: Any) -> None:
+def _add(container: Container, name: str, dataset: Any, attributes: dict[str, Any]) -> None:
     if dataset.shape is None or as_text(dataset.attrs.get("NAME", "")).startswith(_BARE_DIMENSION):
         return
-    attributes = _attributes(dataset)
     matlab_class = as_text(attributes.pop("MATLAB_class", ""))
     container.matlab |= bool(matlab_class)
     small = dataset.size <= BANDS and dataset.nbytes <= HEADER_BYTES
@@ -67,7 +78,9 @@ def _add(container: Container, name: str, dataset: Any) -> None:
     elif dataset.dtype.kind in "biufc" and "MATLAB_empty" not in attributes:
         if dataset.ndim > 2:  # wavelengths are often noted on the group
             group = _attributes(dataset.parent)
-            attributes = {key: group[key] for key in group if "wave" in key.lower()} | attributes
+            attributes = {
+                key: group[key] for key in group if re.search("(?i)wave|fwhm", key)
+            } | attributes
         step = -1 if container.matlab else 1  # MATLAB stores its axes in reverse
         container.add(
             Variable(
@@ -155,6 +168,8 @@ class _Dataset(ChunkedStorage):
         self.packed = bool(codes)
         self._inflates = codes in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and _is_plain(dataset)
         self._shuffled = _SHUFFLE in codes
+        # Where no chunk was ever written, HDF5 reports a random size for each.
+        self._inflates &= bool(dataset.id.get_storage_size())
 
     @contextmanager
     def opened(self) -> Iterator[Callable[[Window], Array]]:

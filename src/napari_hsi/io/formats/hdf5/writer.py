@@ -9,50 +9,56 @@ import h5py
 import numpy as np
 
 from ....engine import iter_tiles
-from ....model import Cube, Georef, LabelMap, Library, Unmixing
+from ....model import Array, Cube, Georef, LabelMap, Library, Unmixing
 from ..._unmixing import map_as_cube
-from ...arrays.layout import DIMENSIONS, band_vectors, coordinates, grid_mapping
+from ...arrays.layout import band_vectors, coordinates, grid_mapping
 from ...core.labels import compact
 from ...core.notes import KEY, Notes, dump_notes, notes_for
 from ...storage.raw import band_sequential
 from ...storage.staging import Staging
 
+_UNPLACED = Georef((1, 0, 0, 0, 1, 0))
+_LOCAL_CRS = 'LOCAL_CS["Unknown",UNIT["unknown",1]]'
+
 
 def write_cube(cube: Cube, path: Path, files: Staging) -> None:
     """Write the dataset 'cube', with its wavelengths."""
-    with _created(files.draft(path, cube.nbytes), notes_for(cube), cube.georef) as file:
+    with _created(files.draft(path, cube.nbytes), notes_for(cube), cube) as file:
+        _add_image(file, "cube", cube, "band")
         _add_vectors(file, cube)
-        _describe_axes(file, _add_image(file, "cube", cube), cube.georef)
 
 
 def write_labels(labels: LabelMap, path: Path, files: Staging) -> None:
     """Write the dataset 'labels'."""
-    with _created(files.draft(path), notes_for(labels), labels.georef) as file:
-        dataset = file.create_dataset("labels", data=compact(labels), compression="gzip")
-        _describe_axes(file, dataset, labels.georef)
+    with _created(files.draft(path), notes_for(labels), labels) as file:
+        _attach_axes(file.create_dataset("labels", data=compact(labels), compression="gzip"))
 
 
 def write_unmixing(result: Unmixing, path: Path, files: Staging) -> None:
     """Write 'abundances', 'rmse', 'endmembers' and the group 'maps'."""
     abundances = map_as_cube(result, result.abundances, "abundances")
     notes = notes_for(result.endmembers) | {"history": None} | notes_for(abundances)
-    with _created(files.draft(path, abundances.nbytes), notes, result.georef) as file:
-        _describe_axes(file, _add_image(file, "abundances", abundances), result.georef)
-        file["rmse"] = result.rmse
+    with _created(files.draft(path, abundances.nbytes), notes, abundances) as file:
+        _add_image(file, "abundances", abundances, "band")
+        rmse = file.create_dataset("rmse", data=result.rmse)
+        rmse.attrs["_FillValue"] = np.array([np.nan]).astype(rmse.dtype)  # else GDAL reads 0
+        _attach_axes(rmse)
         file["endmembers"] = result.endmembers.spectra
         file["names"] = [name.replace("\0", " ") for name in result.endmembers.names]
         _add_vectors(file, result.endmembers)
         for name, values in result.maps.items():
-            _add_image(file, f"maps/{name}", map_as_cube(result, values, name))
+            cube = map_as_cube(result, values, name)
+            planes = cube.shape[0]
+            axis = "band" if planes == abundances.shape[0] else f"band_of_{planes}"
+            _add_image(file, f"maps/{name}", cube, axis)
 
 
 @contextmanager
-def _created(path: Path, notes: Notes, georef: Georef | None) -> Iterator[Any]:
+def _created(path: Path, notes: Notes, image: Cube | LabelMap) -> Iterator[Any]:
     file = h5py.File(path, "w")
     try:
         file.attrs[KEY] = dump_notes(notes)
-        if georef is not None:
-            _annotate(file.create_dataset("spatial_ref", data=0), grid_mapping(georef))
+        _add_grid(file, image.georef, image.shape[-2:])
         yield file
     except BaseException:
         with suppress(OSError, RuntimeError):
@@ -64,6 +70,24 @@ def _created(path: Path, notes: Notes, georef: Georef | None) -> Iterator[Any]:
         raise OSError("the file could not be completed") from error
 
 
+def _add_grid(file: Any, georef: Georef | None, size: tuple[int, ...]) -> None:
+    """Write the row and column coordinates and the grid mapping that all images share."""
+    centres = coordinates(georef, size)
+    for name, count in zip("yx", size, strict=True):
+        _add_axis(file, name, *centres.get(name, (np.arange(1, count + 1), {})))
+    georef = georef or _UNPLACED
+    mapping = grid_mapping(georef)
+    # Without a coordinate system, GDAL would ignore the transform and turn the rows over.
+    mapping.setdefault("spatial_ref", _LOCAL_CRS)
+    _annotate(file.create_dataset("spatial_ref", data=0), mapping)
+
+
+def _add_axis(file: Any, name: str, values: Array, attributes: dict[str, str]) -> None:
+    scale = file.create_dataset(name, data=values)
+    scale.make_scale(name)
+    _annotate(scale, attributes)
+
+
 def _annotate(dataset: Any, attributes: dict[str, str]) -> None:
     for key, text in attributes.items():
         dataset.attrs[key] = np.bytes_(text.encode())  # netCDF's kind of text
@@ -71,29 +95,26 @@ def _annotate(dataset: Any, attributes: dict[str, str]) -> None:
 
 def _add_vectors(file: Any, item: Cube | Library) -> None:
     for name, (values, attributes) in band_vectors(item).items():
-        _annotate(file.create_dataset(name, data=values), attributes)
+        dataset = file.create_dataset(name, data=values)
+        _annotate(dataset, attributes)
+        if isinstance(item, Cube):
+            dataset.dims[0].attach_scale(file["band"])
 
 
-def _add_image(file: Any, name: str, cube: Cube) -> Any:
-    # In one piece, which reads fastest by band and by strip, and well enough by pixel.
+def _add_image(file: Any, name: str, cube: Cube, band_axis: str) -> None:
+    # Contiguous, which reads fastest by band and by strip, and well enough by pixel.
     dataset = file.create_dataset(name, cube.shape, cube.source.dtype)
     dataset.attrs["_FillValue"] = np.array([np.nan], cube.source.dtype)
-    for dimension, label in zip(dataset.dims, DIMENSIONS, strict=True):
-        dimension.label = label
     for rows, values in iter_tiles(cube, "Saving"):
         dataset[:, rows] = band_sequential(values)
-    return dataset
+    if band_axis not in file:
+        _add_axis(file, band_axis, np.arange(1, cube.shape[0] + 1), {})
+    _attach_axes(dataset, band_axis)
 
 
-def _describe_axes(file: Any, dataset: Any, georef: Georef | None) -> None:
-    """Give the file's main dataset named axes and its place on the ground."""
-    centres = coordinates(georef, dataset.shape[-2:])
-    names = DIMENSIONS[-dataset.ndim :]
-    for dimension, name, size in zip(dataset.dims, names, dataset.shape, strict=True):
-        scale = file.create_dataset(name, data=centres.get(name, np.arange(1, size + 1)))
-        scale.make_scale(name)
-        dimension.attach_scale(scale)
-        if name in centres:
-            _annotate(scale, {"standard_name": f"projection_{name}_coordinate"})
-    if georef is not None:
-        _annotate(dataset, {"grid_mapping": "spatial_ref"})
+def _attach_axes(dataset: Any, *leading: str) -> None:
+    for dimension, name in zip(dataset.dims, (*leading, "y", "x"), strict=True):
+        dimension.attach_scale(dataset.file[name])
+    _annotate(
+        dataset, {"grid_mapping": "spatial_ref" if dataset.parent.name == "/" else "/spatial_ref"}
+    )

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ....model import Array
-from ...core.spectra import AXIS_NAME, NUMBER_NAME, runs_one_way
+from ...core.spectra import AXIS_NAME, NUMBER_NAME, WIDTH_NAME, runs_one_way
 from ...core.text import to_number
 from ...core.units import is_numbering, nanometres_per, units_in
 from .cells import Row
@@ -104,6 +104,9 @@ def _axis_column(rows: list[Row], column: int) -> tuple[Rank, int, int]:
                 continue
             named = None if label.lower() in ("", "x") or NUMBER_NAME.search(label) else False
             named = True if header and _names_axis(header, column) else named
+            if header and header.width > row.width and len(header.cells) > len(row.cells):
+                # The words do not line up with the columns, so only the numbers can tell.
+                named = (named or None) if column == 0 else False
             values = np.array([row.value(column) for row in rows[top:] if row.has_number(column)])
             return _likeness(values, named), top, column
     return (0, 0), 0, column
@@ -112,7 +115,12 @@ def _axis_column(rows: list[Row], column: int) -> tuple[Rank, int, int]:
 def _names_axis(row: Row, column: int) -> bool:
     label = row.cell(column)[:80]
     named = AXIS_NAME.search(label) or (units_in(label) and "/" not in label)
-    return bool(named) and not re.search(r"[:=]|\d\d", label) and not _is_setting(row)
+    return (
+        bool(named)
+        and not WIDTH_NAME.search(label)
+        and not re.search(r"[:=]|\d\d", label)
+        and not _is_setting(row)
+    )
 
 
 def header_row(above: list[Row], column: int, width: int) -> Row | None:

@@ -7,8 +7,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ....engine import progress
 from ....model import HsiError, warn
+from ...core.limits import TABLE_CELLS, require_count
 from ...core.text import to_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -19,6 +22,7 @@ _MISSING = {
 }  # fmt: skip
 # Text in quotes, or a word with any unit in brackets after it.
 _WORD = re.compile(r'"((?:[^"]|""){0,2000})"(?=\s|$)|(\S+(?: [(\[%]\S*)?)')
+_DIGIT_SPACE = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark} '\u2019]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (",.", ".,")
@@ -70,6 +74,11 @@ def split_table(text: str) -> tuple[list[Row], str]:
         pairs = re.findall(r"^(\d+),\d+$", sample, re.M)
         if len(pairs) >= sample.count(",") and len(set(pairs)) < 0.9 * len(pairs):
             separator = ";"  # one column with decimal commas
+    if separator != " ":  # refuse a huge table before the slow work of splitting it
+        require_count(text.count(separator), TABLE_CELLS, "or more cells")
+    elif len(text) > 2 * TABLE_CELLS:
+        blank = np.frombuffer(text.encode(errors="replace"), np.uint8) <= ord(" ")
+        require_count(int(np.count_nonzero(blank[1:] > blank[:-1])), TABLE_CELLS, "cells")
     try:
         lines = list(_split(text, separator))
     except csv.Error as error:
@@ -90,7 +99,7 @@ def split_table(text: str) -> tuple[list[Row], str]:
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         for number, line in enumerate(text.split("\n"), 1):
-            words = _WORD.findall(re.sub(r"^\s*#\s+", "#", line).rstrip())
+            words = _WORD.findall(re.sub(r"^\s*(#+|[;%!]|//)\s+", "#", line).rstrip())
             cells = [bare or quoted.replace('""', '"') for quoted, bare in words]
             if any(cells):
                 yield number, cells
@@ -105,6 +114,8 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 def _fitness(sample: str, separator: str) -> float:
     """Score a separator by the numbers that it sets free, less the text that it leaves."""
     lines = sample.rstrip().split("\n")[-60:]
+    if separator == " ":  # between tabs, a space may only group thousands
+        lines = [_DIGIT_SPACE.sub("", line) if "\t" in line else line for line in lines]
     try:
         rows = [cells for line in lines for _, cells in _split(line, separator)]
     except csv.Error:

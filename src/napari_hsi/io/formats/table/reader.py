@@ -10,7 +10,7 @@ from ....model import Library, warn
 from ...core.limits import HEADER_BYTES, TABLE_BYTES
 from ...core.notes import Notes, load_notes, metadata_in, notes_path
 from ...core.records import Records
-from ...core.spectra import make_library
+from ...core.spectra import make_library, real_spectra
 from ...core.text import read_text
 from ...core.units import Positions, units_in
 from .cells import split_table
@@ -43,6 +43,9 @@ def read_library(path: Path) -> Library:
     _apply_settings(layout, settings)
     _keep_reflectance(layout, preamble)
     names = layout.names and [_unguarded(name) for name in layout.names]
+    if names:
+        kept = real_spectra(layout.spectra, names)
+        layout.spectra, names = layout.spectra[kept], [names[index] for index in kept]
     if len(layout.spectra) == 1 and not (names and names[0] and "name" not in settings):
         file_name = PureWindowsPath(settings.get("file name", "")).name
         names = [settings.get("name") or file_name or path.stem]
@@ -52,7 +55,7 @@ def read_library(path: Path) -> Library:
 
 def _unguarded(name: str) -> str:
     """Undo the apostrophe that keeps a name from becoming a spreadsheet formula."""
-    return re.sub(r"^'(?='*\s*[=+\-@])", "", name)
+    return re.sub(r"(?:^|(?<=[;\t\n]))'(?=['\"]*\s*[=+\-@])", "", name)
 
 
 def _apply_settings(layout: Layout, settings: dict[str, str]) -> None:

@@ -1,6 +1,5 @@
 """Writes libraries and reports as CSV that spreadsheets open safely."""
 
-import csv
 import math
 import re
 from collections.abc import Iterable
@@ -12,7 +11,9 @@ from ....model import Library, Report
 from ...core.notes import FORMAT_VERSION, KEY, dump_notes, notes_for, notes_path
 from ...storage.staging import Staging
 
-_FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
+# Where a formula could start: at the start of a cell, also as a spreadsheet that splits at
+# semicolons or tabs sees it.
+_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=[;\t])|(?<=[\r\n])(?=.*[;\t]))(?=['\"]*\s*[=+\-@])")
 
 
 def write_library(library: Library, path: Path, files: Staging) -> None:
@@ -36,20 +37,20 @@ def write_report(report: Report, path: Path, files: Staging) -> None:
         rows += [[name, *row] for name, row in counts]
     if report.record is not None:
         notes = {"format_version": FORMAT_VERSION, "history": report.record.summary()}
-        rows += [[], [KEY, dump_notes(notes)]]
+        rows += [[], [KEY, dump_notes(notes).replace(";", r"\u003b")]]
     _write_rows(files.draft(path), rows)
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return ("'" if _FORMULA.match(value) else "") + value.replace("\0", " ")
-    return "" if isinstance(value, float) and math.isnan(value) else value
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return (
+            "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
+        )
+    text = _FORMULA.sub("'", value.replace("\0", " "))
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"\t\r\n]', text) else text
 
 
 def _write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    cells = [list(map(_cell, row)) for row in rows]
-    plain = all(cell.isascii() for row in cells for cell in row if isinstance(cell, str))
+    text = "".join(",".join(map(_cell, row)) + "\r\n" for row in rows)
     # Excel takes UTF-8 for a legacy code page unless it starts with a byte-order mark.
-    encoding = "utf-8" if plain else "utf-8-sig"
-    with path.open("w", encoding=encoding, errors="replace", newline="") as file:
-        csv.writer(file).writerows(cells)
+    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))

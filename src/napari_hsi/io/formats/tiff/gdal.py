@@ -6,27 +6,29 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
 
 from ....engine import progress
-from ....model import Array, Georef, HsiError
+from ....model import Array, Georef, HsiError, warn
 from ....model.colors import to_hex
+from ...core.crs import fit_control_points
 from ...core.decoding import Decoding
 from ...core.errors import parsing
-from ...core.limits import BANDS, CHUNK_BYTES, HEADER_BYTES, require_bytes, require_count
+from ...core.limits import BANDS, CHUNK_BYTES, require_bytes, require_count
 from ...core.notes import KEY, classes_in, load_notes
 from ...core.raster import Raster
-from ...core.storage import Storage, Window, extent
+from ...core.storage import BandRange, Storage, Window, extent
 from ...core.text import to_number
 from ...core.units import Positions
+from ...core.xml import read_xml
 from ..envi.header import Header, normal_key
 from ..envi.reader import described
 
 _CACHED_BYTES = 48 * 2**20
 _SPECTRAL_KEYS = ("wavelength", "wavelength units", "fwhm", "bbl", "default bands")
+_CLASS_KEYS = ("class names", "class lookup")
 
 
 def allow_unplaced() -> None:
@@ -48,6 +50,8 @@ def opened(name: str | Path, driver: str, **options: str) -> Iterator[Any]:
 
 class GdalStorage(Storage):
     """All bands of one image."""
+
+    _method = "read"
 
     def __init__(self, name: str | Path, driver: str, image: Any) -> None:
         self._name, self._driver = name, driver
@@ -73,12 +77,23 @@ class GdalStorage(Storage):
             progress.check()
             top, bottom = max(start, rows.start), min(start + step, rows.stop)
             with opened(self._name, self._driver, **options) as image:
-                image.read(
+                getattr(image, self._method)(
                     list(range(bands.start + 1, bands.stop + 1)),
                     window=((top, bottom), (columns.start, columns.stop)),
                     out=values[:, top - rows.start : bottom - rows.start],
                 )
         return values
+
+
+class _MaskStorage(GdalStorage):
+    """The mask that GDAL keeps for all bands, inside a TIFF or in a file beside it."""
+
+    _method = "read_masks"
+
+    def __init__(self, name: str | Path, driver: str, image: Any) -> None:
+        super().__init__(name, driver, image)
+        self.shape, self.dtype = (1, *image.shape), np.dtype(np.uint8)
+        self.chunks = (1, *self.chunks[1:])
 
 
 def describe(image: Any, storage: Storage, path: Path) -> Raster:
@@ -90,14 +105,42 @@ def describe(image: Any, storage: Storage, path: Path) -> Raster:
     raster.decoding = Decoding(nodata)
     if image.count != storage.shape[0]:  # the tags describe the first page alone
         return raster
-    raster.decoding = Decoding(nodata, gain=_one(image.scales), offset=_one(image.offsets))
-    names = [name or "" for name in image.descriptions]
+    count = image.count - _has_alpha(image, storage)
+    if count < image.count:
+        raster.storage = BandRange(storage, 0, count)
+        raster.mask = BandRange(storage, count, count + 1)
+    elif _has_mask(image, path):
+        raster.mask = _MaskStorage(path, image.driver, image)
+    gain, offset = _one(image.scales[:count]), _one(image.offsets[:count])
+    raster.decoding = Decoding(nodata, gain=gain, offset=offset)
+    names = [name or "" for name in image.descriptions[:count]]
     raster.band_names = notes.get("band_names") if notes else names if any(names) else None
     raster.picture = image.count <= 4 and image.colorinterp[-1].name in ("blue", "alpha")
-    raster.positions = _imagery(image)
-    if image.count == 1:
+    raster.positions = _imagery(image, count)
+    if count == 1:
         _add_classes(raster, image, path)
-    return replace(described(raster, _as_header(image)), metadata=tags, georef=raster.georef)
+    return replace(described(raster, _as_header(image, count)), metadata=tags, georef=raster.georef)
+
+
+def _has_alpha(image: Any, storage: Storage) -> bool:
+    """Tell whether the last band is transparency, and not a fourth band marked so by default."""
+    if image.count == 1 or image.colorinterp[-1].name != "alpha":
+        return False
+    if image.count != 4:
+        return True
+    middle = slice(max(0, image.height // 2 - 32), min(image.height, image.height // 2 + 32))
+    sample = storage.read((slice(3, 4), middle, slice(0, image.width)))
+    return sample.max() in (1, 255, 65535) and np.isin(sample, (0, sample.max())).mean() > 0.8
+
+
+def _has_mask(image: Any, path: Path) -> bool:
+    for sidecar in (path.with_name(path.name + suffix) for suffix in (".msk", ".MSK")):
+        if sidecar.is_file():  # GDAL would open it in any format, also one that refers elsewhere
+            with sidecar.open("rb") as file:
+                if file.read(3) not in (b"II*", b"II+", b"MM\0"):
+                    warn(f"{sidecar.name} is no TIFF file, so it was not used as a mask.")
+                    return False
+    return [flag.name for flag in image.mask_flag_enums[0]] == ["per_dataset"]
 
 
 def _one(values: tuple[float, ...]) -> Array | float:
@@ -106,26 +149,35 @@ def _one(values: tuple[float, ...]) -> Array | float:
 
 def _georef(image: Any, notes: dict[str, Any]) -> Georef | None:
     if image.transform.is_degenerate or (image.transform.is_identity and "transform" not in notes):
+        points, crs = image.gcps
+        if points:
+            table = np.array([(point.col, point.row, point.x, point.y) for point in points])
+            return fit_control_points(table, crs.to_wkt() if crs else None)
+        if image.tags(ns="RPC"):
+            warn("The image is placed only by a camera model (RPC), which was left out.")
         return None
     crs = image.crs.to_wkt() if image.crs else None
-    if crs and "crs" in notes and image.crs == rasterio.CRS.from_wkt(notes["crs"]):
+    if "crs" in notes and (not crs or image.crs == rasterio.CRS.from_wkt(notes["crs"])):
         crs = notes["crs"]  # the same system, in the very words that were saved
     return Georef(tuple(image.transform[:6]), crs)
 
 
-def _as_header(image: Any) -> Header:
+def _as_header(image: Any, count: int) -> Header:
     """Gather what the ENVI domain, the image's tags and the bands' tags say, in ENVI's terms."""
     header = Header()
-    for key, value in (*image.tags().items(), *image.tags(ns="ENVI").items()):
+    keys = (*_SPECTRAL_KEYS, "reflectance scale factor", *(_CLASS_KEYS if count == 1 else ()))
+    for key, value in (
+        image.tags() | image.tags(1, "CLASSIFICATION") | image.tags(ns="ENVI")
+    ).items():
         key = normal_key(key).replace("wavelengths", "wavelength")
-        if key in (*_SPECTRAL_KEYS, "reflectance scale factor") and value.strip("{[ ]}"):
+        if key in keys and value.strip("{[ ]}"):
             header[key] = value.strip("{[ ]}")
     if "DEFAULT_BANDS" in image.tags():  # some programs count these from 0
         header.pop("default bands", None)
     for domain in ("ENVI", None):
         bands = [
             {normal_key(key): value for key, value in image.tags(band, ns=domain).items()}
-            for band in image.indexes
+            for band in image.indexes[:count]
         ]
         for key in ("wavelength", "fwhm", "bbl"):
             if all(key in tags for tags in bands):
@@ -137,8 +189,8 @@ def _as_header(image: Any) -> Header:
     return header
 
 
-def _imagery(image: Any) -> Positions | None:
-    bands = [image.tags(band, ns="IMAGERY") for band in image.indexes]
+def _imagery(image: Any, count: int) -> Positions | None:
+    bands = [image.tags(band, ns="IMAGERY") for band in image.indexes[:count]]
     centres, widths = (
         [to_number(tags.get(key, "")) for tags in bands]
         for key in ("CENTRAL_WAVELENGTH_UM", "FWHM_UM")
@@ -163,10 +215,8 @@ def _add_classes(raster: Raster, image: Any, path: Path) -> None:
 
 def _category_names(sidecar: Path) -> dict[int, str]:
     """Read the class names that GDAL keeps beside an image; rasterio does not offer them."""
-    if not sidecar.is_file() or sidecar.stat().st_size > HEADER_BYTES:
-        return {}
     try:
-        categories = ElementTree.parse(sidecar).findall("PAMRasterBand/CategoryNames/Category")
-    except ElementTree.ParseError:
+        categories = read_xml(sidecar).findall("PAMRasterBand/CategoryNames/Category")
+    except (HsiError, OSError):
         return {}
     return {value: entry.text for value, entry in enumerate(categories) if entry.text}

@@ -8,6 +8,7 @@ import numpy as np
 import tifffile
 
 from ....model import HsiError, warn
+from ...arrays.cube import guess_band_axis
 from ...core.errors import AxesError, parsing
 from ...core.limits import BANDS, require_count
 from ...core.raster import Raster
@@ -52,6 +53,8 @@ def _read_pixels(path: Path) -> Raster:
             storage = Stack([_page(path, page) for page in pages])
         raster = describe(image, storage, path)
         if storage.shape[0] != image.count:
+            if series.ndim == 3 and series.axes.startswith("YX"):  # each page is a row
+                return raster.with_band_axis(2)
             _describe_pages(raster, file, pages)
     return raster
 
@@ -104,8 +107,10 @@ def _describe_pages(raster: Raster, file: Any, pages: list[Any]) -> None:
     for names in (labels, [page.tags.valueof("PageName") or page.description for page in pages]):
         if isinstance(names, list) and len(names) == len(set(names)) == count and all(names):
             raster.band_names = raster.band_names or [str(name) for name in names]
-    if count == rows != columns:
-        warn(
+    stated = raster.band_names or file.is_imagej or file.is_ome or file.series[0].axes[0] == "C"
+    rows_first = columns < min(count, rows) and guess_band_axis(raster.storage.shape) == 2
+    if count == rows != columns or (rows_first and not stated):
+        raster.axes_warning = (
             f"Each of the {count} pages was taken as a band. If the image is {count} x {rows} "
-            f"pixels with {columns} bands, set 'band_axis' to 2."
+            f"pixels with {columns} bands, set the band axis ('band_axis') to 2."
         )

@@ -20,6 +20,7 @@ from .gdal import allow_unplaced
 
 # Pixel scale, tie point, transform, the three of the coordinate system, GDAL's tags and no-data.
 _GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
+_ASCII = 2
 _MOST_BANDS = 65535
 _STRIP_BYTES = 2**18
 _CLASSIC_BYTES = 2**32 - 2**26
@@ -38,7 +39,8 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
     with rasterio.MemoryFile() as memory:
         with memory.open(**_profile((bands, 1, 1), dtype, cube.georef), nodata=np.nan) as image:
             _tag_bands(image, cube)
-        tags = _geo_tags(memory.read())
+        template = memory.read()
+    _write_sidecar(path, files, _lost_crs(template, cube.georef))
     placed = tifffile.imwrite(
         draft,
         shape=cube.shape if bands > 1 else (rows, columns),
@@ -50,7 +52,7 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
         rowsperstrip=max(1, _STRIP_BYTES // (columns * dtype.itemsize)),
         metadata=None,
         software="napari-hsi",
-        extratags=tags,
+        extratags=_geo_tags(template),
         returnoffset=True,
     )
     assert placed is not None
@@ -68,15 +70,32 @@ def write_labels(labels: LabelMap, path: Path, files: Staging) -> None:
                 table = {value: (*to_rgb(color), 255) for value, color in labels.colors.items()}
                 image.write_colormap(1, {0: (0, 0, 0, 0)} | table)
             image.write(values)
-        draft.write_bytes(memory.read())
+        content = memory.read()
+    draft.write_bytes(content)
+    extras = _lost_crs(content, labels.georef)
     if values.itemsize <= 2:
         names = (labels.names.get(value, "") for value in range(max(labels.names, default=0) + 1))
-        categories = "".join(f"<Category>{escape(_printable(name))}</Category>\n" for name in names)
-        files.draft(path.with_name(f"{path.name}.aux.xml")).write_text(
-            f'<PAMDataset><PAMRasterBand band="1"><CategoryNames>\n{categories}'
-            "</CategoryNames></PAMRasterBand></PAMDataset>\n",
-            encoding="utf-8",
+        listed = "".join(f"<Category>{escape(_printable(name))}</Category>\n" for name in names)
+        extras += (
+            f'<PAMRasterBand band="1"><CategoryNames>\n{listed}</CategoryNames></PAMRasterBand>'
         )
+    _write_sidecar(path, files, extras)
+
+
+def _lost_crs(tiff: bytes, georef: Georef | None) -> str:
+    """Return the XML for a coordinate system that GeoTIFF keys cannot hold, such as Equal Earth."""
+    if georef is None or not georef.crs:
+        return ""
+    with rasterio.MemoryFile(tiff) as memory, memory.open() as image:
+        kept = image.crs == rasterio.CRS.from_user_input(georef.crs)
+    return "" if kept else f"<SRS>{escape(georef.crs)}</SRS>"
+
+
+def _write_sidecar(path: Path, files: Staging, elements: str) -> None:
+    """Write the file in which GDAL keeps what the TIFF itself cannot hold."""
+    if elements:
+        sidecar = files.draft(path.with_name(f"{path.name}.aux.xml"))
+        sidecar.write_text(f"<PAMDataset>{elements}</PAMDataset>\n", encoding="utf-8")
 
 
 def _profile(shape: tuple[int, ...], dtype: np.dtype[Any], georef: Georef | None) -> dict[str, Any]:
@@ -91,7 +110,8 @@ def _notes_text(item: Cube | LabelMap) -> str:
 
 
 def _printable(name: str) -> str:
-    return re.sub("[\0-\x1f\ud800-\udfff]", " ", name)
+    """Replace the characters that XML forbids."""
+    return re.sub("[\0-\x1f\ud800-\udfff\ufffe\uffff]", " ", name)
 
 
 def _tag_bands(image: Any, cube: Cube) -> None:
@@ -119,5 +139,12 @@ def _tag_bands(image: Any, cube: Cube) -> None:
 def _geo_tags(template: bytes) -> list[Any]:
     """Return the tags that GDAL wrote, byte for byte, in the form that tifffile takes."""
     with tifffile.TiffFile(io.BytesIO(template)) as file:
-        tags = file.pages.first.tags
-        return [tags[code].astuple() for code in _GEO_TAGS if code in tags]
+        found = file.pages.first.tags
+        tags = [found[code].astuple() for code in _GEO_TAGS if code in found]
+    # tifffile ends text with a null byte of its own, and GDAL warns of a second one.
+    return [
+        (code, kind, None, value.rstrip(b"\0"), once)
+        if kind == _ASCII
+        else (code, kind, count, value, once)
+        for code, kind, count, value, once in tags
+    ]

@@ -24,32 +24,37 @@ def read(path: Path) -> Container:
     container = Container(path)
     with parsing("Zarr"):
         root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
-        container.attributes = _attributes(root)
+        container.attributes = dict(root.attrs)
         members: list[tuple[str, Any]] = [("array", root)]
         if isinstance(root, zarr.Group):
             members = sorted(itertools.islice(root.members(max_depth=None), VARIABLES + 1))
         require_count(len(members), VARIABLES, "or more arrays")
         for name, array in members:
+            container.node_attributes[name] = dict(array.attrs)
             if isinstance(array, zarr.Array) and array.dtype.kind in "biufc":
                 container.add(
                     Variable(
                         name,
                         array.shape,
                         partial(_storage, array),
-                        attributes=_attributes(array),
+                        attributes=_attributes(array, path),
                         dimensions=_dimensions(array, container.attributes),
                     )
                 )
     return container
 
 
-def _attributes(node: Any) -> dict[str, Any]:
-    found = dict(node.attrs)
+def _attributes(array: Any, store: Path) -> dict[str, Any]:
+    """Return the attributes, with the fill value where xarray or GDAL takes it for no-data."""
+    found = dict(array.attrs)
     fill = found.get("_FillValue")
     if isinstance(fill, str) and fill.endswith("="):  # xarray's encoding of a float
         found["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")
-    elif "_ARRAY_DIMENSIONS" in found and node.fill_value is not None:  # xarray's, in Zarr 2
-        found.setdefault("_FillValue", node.fill_value or np.nan)
+    elif array.fill_value is not None and not getattr(array.metadata, "dimension_names", None):
+        # Zero is also zarr's default, so it counts only in stores that xarray or GDAL wrote.
+        stated = "_ARRAY_DIMENSIONS" in found and (store / ".zmetadata").is_file()
+        if array.fill_value != 0 or stated:
+            found.setdefault("_FillValue", array.fill_value)
     return found
 
 

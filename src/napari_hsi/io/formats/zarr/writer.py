@@ -1,16 +1,18 @@
-"""Writes a cube as a Zarr group that xarray also understands."""
+"""Writes a cube as a Zarr group that xarray and GDAL also understand."""
 
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
 
 from ....engine import iter_tiles
 from ....engine.tiles import plan_tiles
-from ....model import Cube, HsiError
+from ....model import Cube, HsiError, warn
 from ..._registry import identify
-from ...arrays.layout import DIMENSIONS, band_vectors, coordinates, grid_mapping
+from ...arrays.layout import DIMENSIONS, band_vectors, coordinates, grid_mapping, is_rotated
 from ...core.notes import KEY, dump_notes, notes_for
 from ...storage.staging import Staging
 
@@ -22,27 +24,41 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
     """Write the array 'cube', with its wavelengths."""
     if path.is_dir() and identify(path).title != "Zarr" and any(path.iterdir()):
         raise HsiError(f"{path} is a folder with other files in it. Choose another name.")
-    group = zarr.open_group(zarr.storage.LocalStore(files.draft(path)), mode="w")
+    # Version 2, which every GDAL and xarray reads.
+    group = zarr.open_group(zarr.storage.LocalStore(files.draft(path)), mode="w", zarr_format=2)
     group.attrs[KEY] = dump_notes(notes_for(cube))
+
+    def add(name: str, axes: Sequence[str], attributes: dict[str, Any], **layout: Any) -> Any:
+        attributes = attributes | {"_ARRAY_DIMENSIONS": list(axes)}
+        layout = {"fill_value": None, "compressors": {"id": "zstd", "level": 3}} | layout
+        return group.create_array(name, attributes=attributes, **layout)
+
     for name, (values, attributes) in band_vectors(cube).items():
-        group.create_array(name, data=values, attributes={**attributes}, dimension_names=["band"])
-    for name, values in coordinates(cube.georef, cube.shape[1:]).items():
-        group.create_array(name, data=values, dimension_names=[name])
+        add(name, ["band"], attributes, data=values)
+    for name, (values, attributes) in coordinates(cube.georef, cube.shape[1:]).items():
+        add(name, [name], attributes, data=values)
+    placing: dict[str, Any] = {}
+    if cube.georef is not None:
+        add("spatial_ref", [], grid_mapping(cube.georef), data=np.array(0, "u1"))
+        placing = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+        if is_rotated(cube.georef):
+            warn(
+                "GDAL and QGIS cannot read a rotated pixel grid from Zarr, and will misplace the "
+                "image. Save it as GeoTIFF for them."
+            )
+        elif cube.georef.crs:
+            placing["_CRS"] = {"wkt": cube.georef.crs}
     rows, bands = plan_tiles(cube.source)[0].stop, min(cube.shape[0], _CHUNK_BANDS)
     columns = min(cube.shape[2], max(1, _CHUNK_PIXELS // rows))
-    array = group.create_array(
+    array = add(
         "cube",
+        DIMENSIONS,
+        placing,
         shape=cube.shape,
         dtype=cube.source.dtype,
         chunks=(bands, rows, columns),
         fill_value=np.nan,
-        dimension_names=DIMENSIONS,
     )
-    if cube.georef is not None:
-        group.create_array(
-            "spatial_ref", shape=(), dtype="u1", attributes=grid_mapping(cube.georef)
-        )
-        array.attrs["grid_mapping"] = "spatial_ref"
     for tile, values in iter_tiles(cube, "Saving"):
         # A chunk at a time: after an error, zarr would go on writing the others.
         for band, left in product(range(0, len(values), bands), range(0, cube.shape[2], columns)):
