@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -79,6 +80,15 @@ def test_scoring_files(truth, capsys):
         assert main(f"metrics score_{name} map.tif --reference reference.tif -o s.csv".split()) == 0
         assert f"Overall accuracy: {accuracy}\n" in capsys.readouterr().out
         assert f"Overall accuracy,{accuracy}" in Path("s.csv").read_text("utf-8")
+
+
+def test_patterns_and_any_letters_work_as_on_windows(truth, monkeypatch):
+    cube = hsi.open_cube("scene.hdr")
+    hsi.save(cube, "Łódź [1].hdr")
+    hsi.save_recipe(hsi.preprocess.savgol(cube), "job.json")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["run", "job.json", "*[1].hdr", "s*.hdr", "-o", "out"]) == 0
+    assert {file.stem for file in Path("out").glob("*.tif")} == {"Łódź [1]_job", "scene_job"}
 
 
 def test_without_a_screen_the_viewer_is_refused(monkeypatch, capsys):

@@ -126,6 +126,16 @@ def test_a_classifier_predicts_what_scikit_learn_does(scene, make):
     assert hsi.metrics.score_classification(result, cube=cube)["Pixels scored"] == 90
 
 
+def test_the_training_pixels_of_a_method_without_a_model_are_not_scored():
+    @extend.method("Mine", name="classify.mine")
+    def mine(cube: hsi.Cube, labels: hsi.LabelMap) -> hsi.LabelMap:
+        return labels
+
+    result = mine(hsi.Cube.from_array(np.ones((1, 4, 3))), hsi.LabelMap([[1, 2, 0, 0]]))
+    report = hsi.metrics.score_classification(result, hsi.LabelMap([[1, 2, 1, 2]]))
+    assert (report["Pixels scored"], report["Overall accuracy"]) == (2, 0)
+
+
 def test_what_is_no_classifier_is_refused(scene):
     with pytest.raises(hsi.HsiError, match="classifier object"):
         extend.classifier("Mine", RidgeClassifier, name="classify.mine")

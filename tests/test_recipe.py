@@ -1,5 +1,6 @@
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +121,25 @@ def test_a_wrong_recipe_is_refused(tmp_path, old, new, cause):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(hsi.HsiError, match=cause):
         hsi.open_recipe(path)
+
+
+def test_a_recipe_runs_after_an_edit_on_windows(scenes):
+    result = classified(*scenes)
+    hsi.save_recipe(result, "job.json")
+    text = Path("job.json").read_text("utf-8").replace("job_files/", "job_files\\\\")
+    Path("job.json").write_text(
+        text.replace('napari-hsi recipe",', 'napari-hsi recipe", "é": 1,'), "cp1252"
+    )
+    np.testing.assert_array_equal(hsi.open_recipe("job.json").run(), result)
+
+
+def test_a_model_warns_of_a_cube_on_another_scale(scenes):
+    cube, _ = scenes
+    model = hsi.preprocess.pca(cube, 4).model
+    with pytest.warns(hsi.HsiWarning, match="about 10000 times"):
+        model.apply(hsi.Cube.from_array(np.asarray(cube) * 1e4, 0))
+    with warnings.catch_warnings(action="error"):
+        model.apply(hsi.Cube.from_array(np.asarray(cube) / 3, 0))
 
 
 def test_version_1_recipes_run_after_their_folder_has_moved(tmp_path):

@@ -1,7 +1,9 @@
 """The flags that say how to open a cube, and `napari-hsi info`."""
 
 import argparse
-from collections.abc import Collection, Iterator
+import glob
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from .. import io
@@ -17,6 +19,16 @@ _OPEN_FLAGS: dict[str, dict[str, Any]] = {
     "wavelengths": {"metavar": "FILE", "help": "a file that lists the wavelengths"},
 }
 _MOST_LISTED = 30
+
+
+def expanded(names: Iterable[str]) -> list[str]:
+    """Replace patterns such as *.hdr by their files, as Windows' shells do not."""
+    files = []
+    for name in names:
+        pattern = name.replace("[", "[[]")  # brackets are common in names, and rare in patterns
+        matches = [] if Path(name).exists() else sorted(glob.glob(pattern))  # noqa: PTH207
+        files += matches or [name]
+    return files
 
 
 def add_open_flags(parser: argparse.ArgumentParser, taken: Collection[str] = ()) -> None:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from functools import partial
 from importlib.util import find_spec
+from io import TextIOWrapper
 from pathlib import Path
 
 from .. import catalog
@@ -15,7 +16,7 @@ from ..model.errors import explain
 from ..recipe import open_recipe
 from ..recipe.batch import FORMATS, run_batch
 from ._console import Parser, add_scheduler_flag, cluster, console, tell
-from ._inputs import add_open_flags, info
+from ._inputs import add_open_flags, expanded, info
 from ._methods import add_method, plain
 
 _INTERRUPTED = 130
@@ -24,11 +25,14 @@ _INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        # Redirected output on Windows has a code page that lacks most of the world's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with collect_warnings(partial(tell, "warning")):  # of a plugin that fails to load
             commands = ["info", "run", *(family.name for family in catalog.families(tools=True))]
         if not words or not (words[0] in commands or words[0].startswith("-")):
-            return _view(words, commands)
+            return _view(expanded(words), commands)
         options = _parser(words[0]).parse_args(words)
         with cluster(getattr(options, "scheduler", None)), console():
             return int(options._action(options))
@@ -56,7 +60,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="Apply a recipe to cubes.")
     run.add_argument("recipe", type=Path)
-    run.add_argument("cubes", type=Path, nargs="+", metavar="cube")
+    run.add_argument("cubes", nargs="+", metavar="cube")
     run.add_argument("-o", "--output", type=Path, required=True, help="the folder to write in")
     run.add_argument("--format", choices=list(FORMATS), default="tif", help="(default: tif)")
     add_scheduler_flag(run)
@@ -74,8 +78,8 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
 def _run_recipe(options: argparse.Namespace) -> int:
     recipe, failed = open_recipe(options.recipe), 0
-    label = options.recipe.stem
-    for outcome in run_batch(recipe, options.cubes, options.output, options.format, label):
+    label, cubes = options.recipe.stem, [Path(name) for name in expanded(options.cubes)]
+    for outcome in run_batch(recipe, cubes, options.output, options.format, label):
         for warning in dict.fromkeys(outcome.warnings):
             tell("warning", f"{outcome.cube}: {warning}")
         if outcome.error:

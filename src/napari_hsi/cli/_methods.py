@@ -12,7 +12,7 @@ from ..io import probe
 from ..model import Cube, HsiError, Report, Unmixing
 from ..recipe import save_recipe
 from ._console import add_scheduler_flag
-from ._inputs import add_open_flags, open_options
+from ._inputs import add_open_flags, expanded, open_options
 
 
 def plain(text: str) -> str:
@@ -72,7 +72,8 @@ def _add_flag(parser: argparse.ArgumentParser, parameter: Parameter) -> None:
 
 def _value(parameter: Parameter, given: Any, opening: dict[str, Any]) -> Any:
     if isinstance(given, list):
-        return [None if item == "none" else _value(parameter, item, opening) for item in given]
+        names = expanded(given)
+        return [None if name == "none" else _value(parameter, name, opening) for name in names]
     if Unmixing in parameter.classes and not opening:
         # Where an array of maps will do as well, any image is read as that array.
         if parameter.kind == "unmixing" and not parameter.open:

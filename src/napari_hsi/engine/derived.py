@@ -86,10 +86,29 @@ class _ImageSource(DerivedSource):
 
 
 def derive_spectra(pixels: Pixels, function: Callable[[Array], Array], bands: int) -> Source:
-    """Lazily turn valid spectra (n, bands in use) into (n, `bands`); other pixels are NaN."""
+    """Lazily turn valid spectra (n, bands in use) into (n, `bands`); other pixels are NaN.
+
+    Examples
+    --------
+    >>> from napari_hsi.extend import Pixels, derive_spectra
+    >>> cube = hsi.Cube.from_array(np.ones((4, 5, 3)))
+    >>> hsi.Cube(derive_spectra(Pixels(cube), np.diff, 2)).shape
+    (2, 4, 5)
+    """
     return _SpectraSource(pixels, function, bands)
 
 
 def derive_image(cube: Cube, function: Callable[[Array], Array], halo: int) -> Source:
-    """Lazily filter each band. `function` maps any (band, y, x) window to the same shape."""
+    """Lazily filter each band. `function` maps any (band, y, x) window to the same shape.
+
+    `halo` is how many pixels the filter reaches to each side.
+
+    Examples
+    --------
+    >>> from scipy.ndimage import maximum_filter
+    >>> cube = hsi.Cube.from_array([[[0, 0, 7, 0, 0]]], band_axis=0)
+    >>> source = hsi.extend.derive_image(cube, lambda x: maximum_filter(x, (1, 3, 3)), halo=1)
+    >>> np.asarray(cube.replace(source=source))
+    array([[[0., 7., 7., 7., 0.]]])
+    """
     return _ImageSource(cube.source, function, halo)

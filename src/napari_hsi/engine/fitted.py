@@ -7,12 +7,15 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from ..model import Array, Cube, HsiError, Record
+from ..model import Array, Cube, HsiError, Record, warn
 from .history import recorded, stamp
 from .pixels import Pixels
 from .threads import serial_blas
 
 R = TypeVar("R")
+
+# Scenes in the same units seldom differ this much, and scale factors are 10 or more apart.
+_OTHER_UNITS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,21 +25,43 @@ class FittedBands:
     indices: Array
     total: int
     wavelengths: Array | None
+    # The typical magnitude of the values, or 0 if unknown.
+    magnitude: float = 0.0
 
     @classmethod
     def of(cls, pixels: Pixels) -> Self:
         """Return the bands that `pixels` uses."""
-        return cls(pixels.bands, pixels.cube.shape[0], pixels.cube.wavelengths)
+        cube = pixels.cube
+        magnitude = _magnitude(Pixels(cube, bands=pixels.bands))
+        return cls(pixels.bands, cube.shape[0], cube.wavelengths, magnitude)
 
     def pixels_of(self, cube: Cube) -> Pixels:
-        """Return the pixels of `cube` on these bands, or say why it does not have them."""
+        """Return the pixels of `cube` on these bands, or say why it does not have them.
+
+        It warns if the values seem to be on another scale.
+        """
         require_same_bands(cube, self.total, self.wavelengths, "the cube that was fitted")
         if missing := (self.indices[~cube.good_bands[self.indices]] + 1).tolist():
             raise HsiError(
                 f"The fit uses band {missing[0]}, which is bad or empty in '{cube.name}'; "
                 "fit again without the bands that either cube lacks."
             )
-        return Pixels(cube, bands=self.indices)
+        pixels = Pixels(cube, bands=self.indices)
+        ratio = self.magnitude and _magnitude(pixels) / self.magnitude
+        if ratio and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+            warn(
+                f"The values of '{cube.name}' are about {float(f'{ratio:.2g}'):g} times those that "
+                "were fitted. If it has other units or another scale, the result is wrong; open "
+                "it with the scale that makes them agree."
+            )
+        return pixels
+
+
+def _magnitude(pixels: Pixels) -> float:
+    try:
+        return float(np.median(np.abs(pixels.quick_sample()).max(axis=1)))
+    except HsiError:  # no valid pixel, which is for the method to report
+        return 0.0
 
 
 def require_same_bands(cube: Cube, total: int, wavelengths: Array | None, other: str) -> None:
@@ -66,6 +91,24 @@ class FittedModel(ABC, Generic[R]):
     bands : FittedBands
     record : Record or None
         The step that fitted the model. It is set when the method returns.
+
+    Examples
+    --------
+    >>> from napari_hsi.extend import FittedBands, FittedModel, Pixels, method
+    >>> class Threshold(FittedModel):
+    ...     def __init__(self, pixels):
+    ...         self.bands = FittedBands.of(pixels)
+    ...         self.level = np.median(pixels.sample(1000).spectra.sum(axis=1))
+    ...
+    ...     def on(self, pixels):
+    ...         (labels,) = pixels.map(lambda x: 1 + (x.sum(axis=1) > self.level), "Labelling")
+    ...         return hsi.LabelMap(labels, ["Dark", "Bright"], model=self)
+    >>> @method("Dark and bright", name="cluster.threshold")
+    ... def threshold(cube: hsi.Cube) -> hsi.LabelMap:
+    ...     return Threshold(Pixels(cube)).on(Pixels(cube))
+    >>> model = threshold(hsi.Cube.from_array([[[1], [2], [8], [9]]])).model
+    >>> model.apply(hsi.Cube.from_array([[[6], [7], [4]]])).data
+    array([[2, 2, 1]])
     """
 
     bands: FittedBands

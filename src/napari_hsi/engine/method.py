@@ -5,13 +5,16 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import wraps
+from dataclasses import dataclass, replace
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
 from .._version import __version__
-from ..model import Cube, HsiError, LabelMap, Record, Unmixing
+from ..model import Cube, HsiError, LabelMap, Record, Unmixing, collect_warnings
 from .fitted import FittedModel
+from .grids import regrid_labels, regrid_map
 from .history import recorded as recorded  # SHIM: the GUI imports it from here
 from .history import stamp
 from .signature import Parameter, read_signature
@@ -86,6 +89,7 @@ def method(
             for key, value in bound.arguments.items():
                 bound.arguments[key] = parameters[key].checked(value)
             arguments = {key: recorded(value) for key, value in bound.arguments.items()}
+            _regrid_maps(bound.arguments, parameters)
             with serial_blas():
                 result: Any = function(*bound.args, **bound.kwargs)
             if not isinstance(result, returns):
@@ -109,6 +113,34 @@ def method(
         return run
 
     return decorate
+
+
+def _regrid_maps(arguments: dict[str, Any], parameters: dict[str, Parameter]) -> None:
+    """Put georeferenced maps on the grid of the first argument; lists go pair by pair."""
+    image = next(iter(arguments.values()), None)
+    for name, value in list(arguments.items())[1:]:
+        if parameters[name].kind not in ("labels", "mask", "unmixing"):
+            continue
+        if isinstance(image, list) and isinstance(value, list) and len(image) == len(value):
+            arguments[name] = [_regridded(*pair, name) for pair in zip(value, image, strict=True)]
+        else:
+            arguments[name] = _regridded(value, image, name)
+
+
+def _regridded(value: Any, image: Any, name: str) -> Any:
+    target, what = getattr(image, "georef", None), name.replace("_", " ")
+    if target is None or not isinstance(value, LabelMap | Unmixing) or value.georef is None:
+        return value
+    shape = image.abundances.shape if isinstance(image, Unmixing) else image.shape
+    if isinstance(value, LabelMap):
+        return regrid_labels(value, target, shape, what)
+    abundances = regrid_map(value.abundances, value.georef, target, shape, what)
+    if abundances is value.abundances:
+        return value
+    move = partial(regrid_map, georef=value.georef, target=target, shape=shape, what=what)
+    with collect_warnings(lambda _: None):  # once is enough
+        rmse, maps = move(value.rmse), {k: move(np.asarray(v)) for k, v in value.maps.items()}
+    return replace(value, abundances=abundances, rmse=rmse, maps=maps, georef=target)
 
 
 def _place_on(cube: Any, result: Any, step: str) -> None:

@@ -15,11 +15,18 @@ from .bands import chosen_bands
 from .blocks import as_map, as_spectra, blank, finite_rows, take_rows
 from .tiles import block_rows, plan_tiles, run_tiles, split_rows
 
-_GLANCED_ROWS, _GLANCED_COLUMNS = 8, 48
+_QUICK_ROWS, _QUICK_COLUMNS = 8, 48
 NO_PIXELS = (
     "There is no valid pixel to work on: each is masked out or has a missing value in a band "
     "in use. Check the mask, or leave out the bands with gaps."
 )
+
+
+def as_mask(mask: Array | LabelMap, shape: tuple[int, ...]) -> Array:
+    """Flag the pixels of an image of this (y, x) shape where `mask` is neither 0 nor NaN."""
+    values = np.asarray(mask)
+    require_size(values.shape, shape, "mask")
+    return np.asarray((values != 0) & (values == values))
 
 
 class Sample(NamedTuple):
@@ -85,11 +92,24 @@ class Pixels:
     return an array or a tuple of arrays. They may run in another process, so they change no
     outer state and hold no reference to the cube.
 
+    Parameters
+    ----------
+    cube : Cube
+    mask, bands : optional
+        A method's `Mask` and `Bands` arguments.
+
     Attributes
     ----------
     bands : ndarray of int
         Indices of the bands in use.
     mask : ndarray of bool or None
+
+    Examples
+    --------
+    >>> cube = hsi.Cube.from_array([[[1, 2], [3, np.nan], [5, 6]]])
+    >>> (sums,) = hsi.extend.Pixels(cube).map(lambda spectra: spectra.sum(axis=1), "Adding")
+    >>> sums
+    array([[ 3., nan, 11.]])
     """
 
     def __init__(
@@ -107,9 +127,7 @@ class Pixels:
             raise HsiError("The choice of bands leaves no good band; choose others.")
         self.mask: Array | None = None
         if mask is not None:
-            values = np.asarray(mask)
-            require_size(values.shape, self.shape, "mask")
-            self.mask = (values != 0) & (values == values)
+            self.mask = as_mask(mask, self.shape)
             if not self.mask.any():
                 raise HsiError("The mask is empty; paint the area to work on, or use no mask.")
 
@@ -184,7 +202,7 @@ class Pixels:
     def sample(self, count: int, seed: int = 0) -> Sample:
         """Draw up to `count` valid pixels without replacement, in row order.
 
-        Pixels that are zero in every band are left out: they are fill, and would pull any fit.
+        Pixels that are zero in every band are left out: they are padding, and would bias a fit.
         """
         rng = np.random.default_rng(seed)
         pool = np.ones(self.shape, bool) if self.mask is None else self.mask
@@ -201,18 +219,20 @@ class Pixels:
             usable = np.sort(rng.choice(usable, count, replace=False))
         return Sample(spectra[usable], index[usable])
 
-    def glance(self) -> Array:
+    def quick_sample(self) -> Array:
         """Return a few hundred valid, nonzero spectra from a few rows, without a full pass."""
         rows = np.arange(self.shape[0]) if self.mask is None else np.flatnonzero(self.mask.any(1))
         found = []
-        for part in np.array_split(rows, min(len(rows), _GLANCED_ROWS)):
+        for part in np.array_split(rows, min(len(rows), _QUICK_ROWS)):
             row = part[len(part) // 2]
             spectra = self.cube.source[:, row].T
             spectra = spectra if self.mask is None else spectra[self.mask[row]]
-            spectra = spectra[:: max(1, len(spectra) // _GLANCED_COLUMNS), self.bands]
+            spectra = spectra[:: max(1, len(spectra) // _QUICK_COLUMNS), self.bands]
             found.append(spectra[finite_rows(spectra) & spectra.any(axis=1)])
         spectra = np.concatenate(found)
-        return spectra if len(spectra) else self.sample(_GLANCED_ROWS * _GLANCED_COLUMNS).spectra
+        return spectra if len(spectra) else self.sample(_QUICK_ROWS * _QUICK_COLUMNS).spectra
+
+    glance = quick_sample  # SHIM
 
     def on_all_bands(self, spectra: Array) -> Array:
         """Spread spectra on the bands in use over all the cube's bands, NaN elsewhere."""

@@ -39,6 +39,11 @@ class Option:
         What a form offers for a parameter without a default.
     help : str
         Only for options that several methods share; others are described in the docstring.
+
+    Examples
+    --------
+    >>> from typing import Annotated
+    >>> Width = Annotated[float, hsi.extend.Option("Width (nm)", above=0, main=True)]
     """
 
     label: str

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from ..classify._cache import current_cache
-from ..classify._classifier import Classifier
-from ..classify._training import deal, find_strokes, quoted
+from ..classify.cache import current_cache
 from ..engine import Mask, method, progress
+from ..engine.grids import regrid_labels
+from ..engine.pixels import as_mask
+from ..learning.classifier import Classifier
+from ..learning.folds import find_strokes, stratified_group_folds
+from ..learning.training import quoted
 from ..model import Array, Cube, HsiError, LabelMap, Report, collect_warnings, warn
 from ..model.arrays import require_size
 from ..model.report import Cell
@@ -46,12 +49,20 @@ def score_classification(
     Report
         "Overall accuracy", "Average accuracy" and "Kappa"; for each class its precision, recall
         and mapped area; and the confusion matrix.
+
+    References
+    ----------
+    Cohen, J. (1960). A coefficient of agreement for nominal scales. Educational and Psychological
+    Measurement 20(1), 37-46. doi:10.1177/001316446002000104
+
+    Examples
+    --------
+    >>> mapped, reference = hsi.LabelMap([[1, 1, 2, 2]]), hsi.LabelMap([[1, 2, 2, 2]])
+    >>> report = hsi.metrics.score_classification(mapped, reference)
+    >>> report["Overall accuracy"], report["Kappa"]
+    (0.75, 0.5)
     """
-    scored = np.ones(result.shape, bool)
-    if mask is not None:
-        values = np.asarray(mask)
-        require_size(values.shape, result.shape, "mask")
-        scored = (values != 0) & (values == values)
+    scored = np.ones(result.shape, bool) if mask is None else as_mask(mask, result.shape)
     if "confidence" in result.maps:  # no-data is not a mistake, whereas a rejected pixel is
         scored &= ~np.isnan(result.maps["confidence"])
     if reference is None:
@@ -79,10 +90,12 @@ def score_classification(
 
 
 def _own_training(result: LabelMap) -> LabelMap | None:
-    """Return the model's paint if it fits the map, which may be another date of the same place."""
-    model = result.model
-    if isinstance(model, Classifier) and model.labels.shape == result.shape:
-        return model.labels
+    """Return the training labels if they fit the map, which may be of another date."""
+    if isinstance(result.model, Classifier):
+        return result.model.labels if result.model.labels.shape == result.shape else None
+    record = result.record  # an outside method may have no model
+    if record and record.method.startswith("classify.") and "labels" in record.arguments:
+        return regrid_labels(record.arguments["labels"], result.georef, result.shape)
     return None
 
 
@@ -118,13 +131,16 @@ def _on_held_out_strokes(
     model = result.model
     trained_here = result.record is not None and result.record.method.startswith("classify.")
     if not isinstance(model, Classifier) or not trained_here:
-        raise HsiError("This map was not trained on its own image; give reference labels.")
+        raise HsiError(
+            "This map was edited, was not trained on its own image, or has no classifier to "
+            "train again; give reference labels."
+        )
     if cube is None:
         raise HsiError("Give reference labels, or cube= to score on held-out strokes.")
     require_size(result.shape, cube.shape[1:], "class maps")
     painted = (model.labels.data != 0) & ~np.isnan(result.maps["confidence"])
     truth, strokes = model.labels.data[painted], find_strokes(model.labels.data)[painted]
-    folds = deal(truth, strokes, _FOLDS, seed=0)
+    folds = stratified_group_folds(truth, strokes, _FOLDS, seed=0)
     tested = (folds >= 0) & scored[painted]
     if not tested.any():
         raise HsiError(

@@ -4,15 +4,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..engine import Mask, method
+from ..engine.pixels import as_mask
 from ..model import Array, HsiError, LabelMap, Report
-from ..model.arrays import require_size
 from ..model.report import Cell
 from ._confusion import confusion
 
 
 @method("Clustering scores")
 def score_clustering(predicted: LabelMap, reference: LabelMap, *, mask: Mask = None) -> Report:
-    """Compares clusters with reference classes, after pairing them one to one.
+    """Compare clusters with reference classes, after pairing them one to one.
 
     The pairing is the one that gets most pixels right (Hungarian assignment). Only pixels with a
     reference class count; those that have no cluster count as wrong.
@@ -30,11 +30,20 @@ def score_clustering(predicted: LabelMap, reference: LabelMap, *, mask: Mask = N
         "Overall accuracy", "ARI" (adjusted Rand index), "NMI" (mutual information over the mean
         of the two entropies) and "Mean IoU"; a row for each class; and the confusion matrix, with
         the clusters in the order of their classes.
+
+    References
+    ----------
+    Hubert, L. and Arabie, P. (1985). Comparing partitions. Journal of Classification.
+    doi:10.1007/BF01908075
+
+    Examples
+    --------
+    >>> clusters, reference = hsi.LabelMap([[2, 2, 1, 1]]), hsi.LabelMap([[1, 1, 2, 2]])
+    >>> report = hsi.metrics.score_clustering(clusters, reference)
+    >>> report["Overall accuracy"], report["ARI"]
+    (1.0, 1.0)
     """
-    scored = None
-    if mask is not None:
-        require_size(np.shape(mask), predicted.shape, "mask")
-        scored = np.nan_to_num(np.asarray(mask)) != 0
+    scored = None if mask is None else as_mask(mask, predicted.shape)
     counts, classes, clusters = confusion(reference.data, predicted.data, scored)
     if counts.size == 0:
         raise HsiError("The reference has no labelled pixel to score; choose other labels.")

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..engine import Mask, method, progress
+from ..engine.grids import regrid_map
+from ..engine.pixels import as_mask
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing
-from ..model.arrays import require_size
 from ..model.report import Cell
 from ..numerics.resample import library_on
 from ..numerics.spectra import angles
@@ -42,6 +43,19 @@ def score_unmixing(
     Report
         "Mean angle (rad)" over the pairs, "Abundance RMSE" over their pixels, and a row for each
         reference material. One left without a partner counts as mapped at zero everywhere.
+
+    References
+    ----------
+    Kruse, F. A. et al. (1993). The spectral image processing system (SIPS): interactive
+    visualization and analysis of imaging spectrometer data. Remote Sensing of Environment 44(2-3),
+    145-163. doi:10.1016/0034-4257(93)90013-N
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> report = hsi.metrics.score_unmixing(hsi.unmix.ucls(cube, truth.endmembers), truth)
+    >>> report["Abundance RMSE"] < 0.02
+    True
     """
     if endmembers is None and isinstance(abundances, Unmixing):
         endmembers = abundances.endmembers
@@ -49,7 +63,7 @@ def score_unmixing(
     apart = errors = missed = None
     names: list[str] = []
     if abundances is not None and isinstance(result, Unmixing):
-        errors, missed = _squared_errors(result.abundances, _as_maps(abundances), mask)
+        errors, missed = _squared_errors(result.abundances, _as_maps(abundances, result), mask)
         names = getattr(abundances, "band_names", None) or _numbered(len(errors))
     if endmembers is not None:
         library = endmembers if isinstance(endmembers, Library) else Library(endmembers)
@@ -89,14 +103,15 @@ def _numbered(count: int) -> list[str]:
     return [f"Reference {number}" for number in range(1, count + 1)]
 
 
-def _as_maps(abundances: Unmixing | Cube | Array) -> Array:
+def _as_maps(abundances: Unmixing | Cube | Array, result: Unmixing) -> Array:
     maps = np.asarray(abundances)
     if maps.ndim != 3 or maps.dtype.kind not in "biuf":
         raise HsiError(
             "Reference abundances need numbers on 3 axes (material, y, x), "
             f"but these are {maps.dtype} of shape {maps.shape}."
         )
-    return maps
+    georef, shape = getattr(abundances, "georef", None), result.abundances.shape
+    return regrid_map(maps, georef, result.georef, shape, "reference abundances")
 
 
 def _angles_between(reference: Library, found: Library) -> Array:
@@ -108,11 +123,7 @@ def _angles_between(reference: Library, found: Library) -> Array:
 
 def _squared_errors(found: Array, truth: Array, mask: Mask) -> tuple[Array, Array]:
     """Return the mean squared error of each (true, found) pair, and of each true map alone."""
-    require_size(truth.shape[1:], found.shape[1:], "reference abundances")
-    scored = np.ones(found.shape[1:], bool)
-    if mask is not None:
-        scored = np.nan_to_num(np.asarray(mask)) != 0
-    require_size(scored.shape, found.shape[1:], "mask")
+    scored = np.ones(found.shape[1:], bool) if mask is None else as_mask(mask, found.shape[1:])
     products, count = np.zeros((len(truth) + len(found),) * 2), 0
     step = max(1, _PIXELS_AT_ONCE // found.shape[2])
     for top in progress.steps(range(0, found.shape[1], step), "Scoring"):

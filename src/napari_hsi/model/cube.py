@@ -70,6 +70,16 @@ class Cube:
     name : str
     record : Record or None
         The source and steps that gave this cube.
+    model : FittedModel or None
+        What the last step learned; `model.apply(other)` treats another cube the same way.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> cube.shape
+    (206, 128, 128)
+    >>> cube.data[:, 10, 20].compute().shape  # one pixel's spectrum
+    (206,)
     """
 
     source: Source
@@ -119,6 +129,11 @@ class Cube:
             False for bands to leave out of analyses.
         name : str
             Used to name layers and results.
+
+        Examples
+        --------
+        >>> hsi.Cube.from_array(np.ones((20, 30, 3)), wavelengths=[450, 550, 650])
+        <Cube 'cube': 3 bands, 20 x 30 pixels>
         """
         if not hasattr(array, "dtype"):
             array = as_numbers(array, "cube")

@@ -10,7 +10,7 @@ from types import FrameType
 
 
 class HsiError(ValueError):
-    """A fault that the user can mend. The message names the cause and the remedy."""
+    """An error that the user can correct. The message names the cause and the remedy."""
 
 
 class HsiWarning(UserWarning):
@@ -25,7 +25,16 @@ _collector: ContextVar[Callable[[str], object] | None] = ContextVar("collector",
 
 
 def warn(message: str) -> None:
-    """Report a guess or a repair, pointing at the caller's own line."""
+    """Report a guess or a repair, pointing at the caller's own line.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     hsi.extend.warn("The wavelengths were taken as nm.")
+    >>> caught[0].category is hsi.HsiWarning
+    True
+    """
     collector = _collector.get()
     if collector is not None:
         collector(message)

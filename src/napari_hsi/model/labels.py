@@ -40,6 +40,12 @@ class LabelMap:
     metadata : mapping, optional
     record : Record, optional
         The steps that gave the labels. It reads as None once a pixel has been changed.
+
+    Examples
+    --------
+    >>> labels = hsi.LabelMap([[1, 1, 0], [0, 2, 1]], ["Water", "Forest"])
+    >>> labels.names, labels.counts()
+    ({1: 'Water', 2: 'Forest'}, {1: 3, 2: 1})
     """
 
     record = CheckedRecord()

@@ -30,6 +30,12 @@ class Library:
     metadata : mapping, optional
     record : Record, optional
         The steps that gave the spectra. It reads as None once they or their bands have changed.
+
+    Examples
+    --------
+    >>> library = hsi.Library([[0.1, 0.5], [0.3, 0.4]], ["Leaf", "Soil"], wavelengths=[660, 850])
+    >>> library.select([1]).names
+    ['Soil']
     """
 
     record = CheckedRecord()

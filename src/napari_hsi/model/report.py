@@ -25,6 +25,12 @@ class Report:
         Pixel counts, with reference classes down and predicted classes across.
     confusion_rows, confusion_columns : list of str
         The class names along each axis of `confusion`.
+
+    Examples
+    --------
+    >>> report = hsi.Report("Cover", summary={"Pixels": 8}, columns=["Class"], rows=[["Water"]])
+    >>> report["Pixels"]
+    8
     """
 
     title: str

@@ -37,6 +37,15 @@ class Unmixing:
     metadata : dict
     record : Record or None
         The steps that gave the result; None once its abundances or spectra have been changed.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> result = hsi.unmix.ucls(cube, truth.endmembers)
+    >>> result.abundances.shape
+    (4, 128, 128)
+    >>> result.dominant().names
+    {1: 'Vegetation', 2: 'Soil', 3: 'Water', 4: 'Clay'}
     """
 
     abundances: Array

@@ -33,6 +33,18 @@ def save_recipe(result: Any, path: PathLike) -> None:
     result : Cube, Library, LabelMap, Unmixing or Report
         What a method returned.
     path : path
+
+    Raises
+    ------
+    HsiError
+        If the result was edited after its method made it.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.save_recipe(hsi.preprocess.pca(hsi.preprocess.savgol(cube), 3), "job.json")
+    >>> print(hsi.open_recipe("job.json"))
+    preprocess.savgol → preprocess.pca
     """
     target = Path(path).expanduser().absolute()
     steps = in_order(chain_of(result))
@@ -82,11 +94,25 @@ def _relative_path(step: Record, folder: Path) -> dict[str, str]:
 def open_recipe(path: PathLike) -> Recipe:
     """Read a recipe. It can name only methods in the catalog, and holds no code.
 
+    It warns of each method whose values have changed since the version that saved the recipe.
+
+    Parameters
+    ----------
+    path : path
+
     Returns
     -------
     Recipe
         `recipe.run()` makes the original result again; `recipe.run(cube)` applies the steps to
         another cube.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.save_recipe(hsi.preprocess.pca(cube, 3), "job.json")
+    >>> other = hsi.preprocess.gaussian_blur(cube)
+    >>> hsi.open_recipe("job.json").run(other).shape  # on the first cube's components
+    (3, 128, 128)
     """
     file = Path(path).expanduser().absolute()
     try:
@@ -108,7 +134,10 @@ def open_recipe(path: PathLike) -> Recipe:
 def _read_entries(file: Path) -> list[Any]:
     if file.stat().st_size > _LARGEST_BYTES:
         raise HsiError(f"it is larger than any recipe ({_LARGEST_BYTES >> 20} MB).")
-    document = json.loads(file.read_bytes())
+    try:
+        document = json.loads(file.read_bytes())
+    except UnicodeDecodeError:  # saved again by a Windows editor
+        document = json.loads(file.read_text("cp1252"))
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise HsiError("it was not written by 'Save recipe'.")
     if document["format_version"] > FORMAT_VERSION:
@@ -147,7 +176,7 @@ def _read_step(entry: dict[str, Any], earlier: list[Record], folder: Path) -> Re
         if kind == "number":
             return float(content)
         if kind in ("labels", "library", "unmixing", "array"):
-            return read_attachment(kind, folder / content)
+            return read_attachment(kind, folder / content.replace("\\", "/"))
         raise HsiError(f"{value} refers to neither an earlier step nor a file.")
 
     if not is_step(entry["method"]):
@@ -157,7 +186,7 @@ def _read_step(entry: dict[str, Any], earlier: list[Record], folder: Path) -> Re
         )
     arguments = {name: decode(value) for name, value in entry["arguments"].items()}
     if "relative_path" in entry and not Path(arguments["path"]).exists():
-        moved = folder / entry["relative_path"]
+        moved = folder / entry["relative_path"].replace("\\", "/")
         arguments["path"] = str(moved.resolve()) if moved.exists() else arguments["path"]
     learned = bool(entry.get("fit_once")) or entry["method"] in FITTED
     step = Record(entry["method"], arguments, str(entry["version"]), learned)

@@ -35,7 +35,19 @@ _CALLS = {
 
 
 def as_python(result: Any, folder: Path) -> str:
-    """Return a script that makes `result` again. Its labels and libraries go in `folder`."""
+    """Return a script that makes `result` again. Its labels and libraries go in `folder`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from napari_hsi.recipe import as_python
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> print(as_python(hsi.preprocess.savgol(cube, window=7), Path("files")))
+    import napari_hsi as hsi
+    <BLANKLINE>
+    cube = hsi.samples.mixed_scene()[0]
+    result = hsi.preprocess.savgol(cube, window=7)
+    """
     steps = in_order(chain_of(result))
     variables: dict[Record, str] = {}
     used: Counter[str] = Counter()

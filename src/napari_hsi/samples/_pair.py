@@ -38,10 +38,16 @@ class _Ground(NamedTuple):
 
 
 def two_sensors() -> list[tuple[Cube, LabelMap]]:
-    """Return two places with the same five classes, each with a few model-made strokes.
+    """Return two places with the same five classes, each with a few synthetic training labels.
 
     The first is hyperspectral reflectance and well labelled. The second has ten broad bands in raw
-    counts, seen through haze, and two dabs of each class.
+    counts, seen through haze, and two small patches of each class.
+
+    Examples
+    --------
+    >>> (airborne, _), (satellite, labels) = hsi.samples.two_sensors()
+    >>> airborne.shape[0], satellite.shape[0], len(labels.names)
+    (103, 10, 5)
     """
     return [(cube, strokes) for cube, strokes, _ in _with_truth()]
 

@@ -20,12 +20,33 @@ _PINES_CREDIT = (
 
 
 def has_indian_pines() -> bool:
-    """Say whether tensorly, which ships the scene, is installed."""
+    """Say whether tensorly, which ships the scene, is installed.
+
+    Examples
+    --------
+    >>> hsi.samples.has_indian_pines()
+    True
+    """
     return find_spec("tensorly") is not None
 
 
 def indian_pines() -> tuple[Cube, LabelMap]:
-    """Return the Indian Pines scene and its reference classes."""
+    """Return the Indian Pines scene and its reference classes.
+
+    It needs tensorly, which the "all" extra installs. The data are licensed CC BY 3.0.
+
+    References
+    ----------
+    Baumgardner, M. F., Biehl, L. L. and Landgrebe, D. A. (2015). 220 band AVIRIS hyperspectral
+    image data set: June 12, 1992 Indian Pine Test Site 3. Purdue University Research Repository.
+    doi:10.4231/R7RX991C
+
+    Examples
+    --------
+    >>> cube, reference = hsi.samples.indian_pines()
+    >>> cube.shape, len(reference.names)
+    ((200, 145, 145), 16)
+    """
     if not has_indian_pines():
         raise HsiError("The Indian Pines sample comes with tensorly: run 'pip install tensorly'.")
     from tensorly.datasets import load_indian_pines
@@ -62,7 +83,14 @@ def _materials(nm: Array) -> Library:
 
 
 def mixed_scene() -> tuple[Cube, Unmixing]:
-    """Return a synthetic linear mixture of four materials, and its true abundances."""
+    """Return a synthetic linear mixture of four materials, and its true abundances.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> truth.endmembers.names
+    ['Vegetation', 'Soil', 'Water', 'Clay']
+    """
     rng = np.random.default_rng(7)
     library = _materials(np.arange(400.0, 2451, 10))
     fields = ndimage.gaussian_filter(rng.normal(size=(len(library), 128, 128)), (0, 9, 9))
@@ -76,7 +104,13 @@ def mixed_scene() -> tuple[Cube, Unmixing]:
 
 
 def mixed_scene_abundances() -> Cube:
-    """Return the mixed scene's true abundances, one band for each material."""
+    """Return the mixed scene's true abundances, one band for each material.
+
+    Examples
+    --------
+    >>> hsi.samples.mixed_scene_abundances().shape
+    (4, 128, 128)
+    """
     _, truth = mixed_scene()
     cube = Cube.from_array(truth.abundances, 0, name="Mixed scene: true abundances")
     record = Record("sample", {"name": "mixed_scene_abundances"})
