@@ -123,6 +123,12 @@ def test_a_wrong_recipe_is_refused(tmp_path, old, new, cause):
         hsi.open_recipe(path)
 
 
+def test_a_result_without_a_cube_has_no_recipe(scenes):
+    with pytest.raises(hsi.HsiError, match="not made from a cube"):
+        hsi.save_recipe(hsi.cluster.merge(scenes[1], [1, 2]), "job.json")
+    assert not Path("job.json").exists()
+
+
 def test_a_recipe_runs_after_an_edit_on_windows(scenes):
     result = classified(*scenes)
     hsi.save_recipe(result, "job.json")

@@ -11,7 +11,7 @@ from ..engine.signature import DATA_KINDS, Parameter
 from ..io import probe
 from ..model import Cube, HsiError, Report, Unmixing
 from ..recipe import save_recipe
-from ._console import add_scheduler_flag
+from ._console import add_scheduler_flag, tell
 from ._inputs import add_open_flags, expanded, open_options
 
 
@@ -100,6 +100,8 @@ def _run(method: Method, options: argparse.Namespace) -> int:
             raise HsiError(f"The folder {output.parent} does not exist. Create it first.")
     elif output and int in method.returns:
         raise HsiError(f"{method.name} gives a number, which is not saved; leave out -o.")
+    if open_options(options) and _cube_of(method) is None:
+        tell("warning", f"{method.name} reads no cube, so the flags for opening one are ignored.")
     arguments = {
         name: _value(parameter, given, open_options(options) if name == _cube_of(method) else {})
         for name, parameter in method.parameters.items()

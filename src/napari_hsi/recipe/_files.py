@@ -15,7 +15,7 @@ from .._version import __version__
 from ..io.probe import PathLike, staging
 from ..model import HsiError, Record, warn
 from ._attachments import attach, is_attachment, read_attachment
-from ._steps import FITTED, chain_of, function_of, in_order, is_step
+from ._steps import FITTED, chain_of, function_of, in_order, is_step, source_of
 from .replay import Recipe
 
 FORMAT, FORMAT_VERSION = "napari-hsi recipe", 1
@@ -48,6 +48,8 @@ def save_recipe(result: Any, path: PathLike) -> None:
     """
     target = Path(path).expanduser().absolute()
     steps = in_order(chain_of(result))
+    if source_of(steps[-1]) is None:
+        raise HsiError("This result was not made from a cube, so it has no recipe.")
     numbers = {step: number for number, step in enumerate(steps, 1)}
 
     def encode(name: str, value: Any) -> Any:

@@ -128,6 +128,13 @@ def main_input(step: Record) -> Record | None:
     return inputs[0] if inputs else None
 
 
+def source_of(step: Record) -> Record | None:
+    """Return the step that opens the cube which a chain starts from."""
+    while (earlier := main_input(step)) is not None:
+        step = earlier
+    return step if step.method in SOURCES else None
+
+
 def chain_of(result: Any) -> Record:
     """Return the last step of the chain that makes `result`.
 

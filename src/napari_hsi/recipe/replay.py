@@ -9,7 +9,7 @@ import numpy as np
 from .. import catalog, io
 from ..io.probe import PathLike
 from ..model import Cube, HsiError, LabelMap, Record, Unmixing, warn
-from ._steps import SOURCES, function_of, in_order, inputs_of, is_step, main_input, source_key
+from ._steps import function_of, in_order, inputs_of, is_step, main_input, source_key, source_of
 
 
 def replay(step: Record, known: dict[Record, Any]) -> Any:
@@ -32,11 +32,10 @@ class Recipe:
     """Steps that lead from a cube to a result. `open_recipe` returns one."""
 
     def __init__(self, last: Record) -> None:
-        self._last = self._source = last
-        while (earlier := main_input(self._source)) is not None:
-            self._source = earlier
-        if self._source.method not in SOURCES:
+        source = source_of(last)
+        if source is None:
             raise HsiError("its steps do not start from a cube.")
+        self._last, self._source = last, source
         self._originals: dict[Record, Any] = {}
 
     def __str__(self) -> str:
