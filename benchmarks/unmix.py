@@ -15,7 +15,7 @@ from napari_hsi.model import Array
 from napari_hsi.numerics.kernels import scale_gamma
 from napari_hsi.numerics.simplex import fcls
 from napari_hsi.unmix._problem import class_means
-from napari_hsi.unmix._regression import Machines, Settings, fit_machine, fourier_features
+from napari_hsi.unmix._regression import Regressors, Settings, fit_regressor, fourier_features
 from tests.unmix_scenes import Scene, mixed_its_own_way
 
 from .harness import PeakMemory, best_time, main, table, timed
@@ -118,17 +118,17 @@ def svr(quick: bool) -> None:
     taught = np.random.default_rng(0).permutation(len(features))[: 200 if quick else 1600]
     targets = fcls(_spectra(cube)[taught], library.spectra)
     settings = Settings(10.0, 0.01, scale_gamma(features[taught]))
-    peers = [fit_machine(features[taught], settings, target) for target in targets.T]
-    machines = Machines.of(features[taught], peers)
+    peers = [fit_regressor(features[taught], settings, target) for target in targets.T]
+    regressors = Regressors.of(features[taught], peers)
     pixels = Pixels(hsi.Cube.from_array(features.reshape(*cube.shape[1:], -1)))
-    run = partial(pixels.map, machines, "Predicting")
+    run = partial(pixels.map, regressors, "Predicting")
     ours = best_time(run, 5)
     theirs, expected = timed(lambda: np.array([peer.predict(features) for peer in peers]))
     apart = np.abs(run()[0].reshape(expected.shape) - expected).max()
     table(
         "Prediction of Jasper's four abundances from the same features and regressors",
         ["support vectors", "ours (s)", "SVR.predict (s)", "times faster", "largest difference"],
-        [[len(machines.weights), ours, theirs, round(theirs / ours, 1), float(apart)]],
+        [[len(regressors.weights), ours, theirs, round(theirs / ours, 1), float(apart)]],
     )
 
 

@@ -184,7 +184,7 @@ def classifier(
     template = clone(estimator)
 
     def learn(limit: int, seed: int, training: Any) -> Any:
-        training, fresh = training.thinned(limit, seed), clone(template)
+        training, fresh = training.subsampled(limit, seed), clone(template)
         unset = [key for key, value in fresh.get_params().items() if value is None]
         fresh.set_params(**{key: seed for key in unset if key.endswith("random_state")})
         try:

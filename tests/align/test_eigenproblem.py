@@ -6,8 +6,13 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import napari_hsi as hsi
-from napari_hsi.align._correspondences import ground_ties
-from napari_hsi.align._eigenproblem import TIE_WEIGHT, agree_in_sign, build_pencil, solve_pencil
+from napari_hsi.align._correspondences import pixel_correspondences
+from napari_hsi.align._eigenproblem import (
+    CORRESPONDENCE_WEIGHT,
+    align_signs,
+    scatter_matrices,
+    solve_projections,
+)
 from napari_hsi.align._image import describe_image
 from napari_hsi.engine import Pixels
 from napari_hsi.learning.feature_map import AffineMap
@@ -39,16 +44,18 @@ def dense(images, tied=False):
     same, different = labelled & (y == y[:, None]) & distinct, labelled & (y != y[:, None])
     if tied:
         positions = np.hstack([one.sample.positions for one in images])
-        ties = (positions == positions[:, None]) & distinct
-        same = same / same.sum() + TIE_WEIGHT * ties / ties.sum()
+        correspondences = (positions == positions[:, None]) & distinct
+        same = same / same.sum() + CORRESPONDENCE_WEIGHT * correspondences / correspondences.sum()
     weights = (w / w.sum() for w in (linalg.block_diag(*graphs), same, different))
     return [x @ (np.diag(w.sum(axis=1)) - w) @ x.T for w in weights]
 
 
 @pytest.mark.parametrize("tied", [False, True])
 def test_matrices_equal_the_dense_construction(images, tied):
-    pencil = build_pencil(images, [i.labels for i in images], ground_ties(images) if tied else [])
-    found = pencil.geometry, pencil.same, pencil.different
+    matrices = scatter_matrices(
+        images, [i.labels for i in images], pixel_correspondences(images) if tied else []
+    )
+    found = matrices.geometry, matrices.same, matrices.different
     for ours, theirs in zip(found, dense(images, tied), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-12)
 
@@ -64,9 +71,12 @@ def test_projections_are_the_weighted_eigenvectors_of_the_smallest_values(images
     values, vectors = values[smallest].real, vectors[:, smallest].real
     vectors *= values**power / np.sqrt(np.diag(vectors.T @ different @ vectors))
 
-    pencil = build_pencil(images, [i.labels for i in images], [])
+    matrices = scatter_matrices(images, [i.labels for i in images], [])
     found = np.vstack(
-        [np.vstack([f.matrix, f.offset]) for f in solve_pencil(pencil, 0.7, 0.01, 4, weighting)]
+        [
+            np.vstack([f.matrix, f.offset])
+            for f in solve_projections(matrices, 0.7, 0.01, 4, weighting)
+        ]
     )
     np.testing.assert_allclose(found * np.sign((found * vectors).sum(axis=0)), vectors, atol=1e-7)
 
@@ -75,6 +85,6 @@ def test_an_axis_with_opposite_signs_is_mirrored(images):
     twice = [images[0], images[0]]
     straight = AffineMap(np.eye(5)[:, :2])
     mirrored = straight.then(AffineMap(np.diag([-1.0, 1.0])))
-    first, second = agree_in_sign(twice, [i.labels for i in twice], [straight, mirrored])
+    first, second = align_signs(twice, [i.labels for i in twice], [straight, mirrored])
     assert first is straight
     np.testing.assert_array_equal(second.matrix, straight.matrix)

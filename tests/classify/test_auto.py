@@ -9,7 +9,7 @@ from sklearn.kernel_ridge import KernelRidge
 import napari_hsi as hsi
 from napari_hsi import samples
 from napari_hsi.classify import _features
-from napari_hsi.classify._ensemble import fit_expert
+from napari_hsi.classify._ensemble import fit_scale
 from napari_hsi.classify.cache import SceneCache
 from napari_hsi.numerics.kernels import Rbf
 
@@ -48,7 +48,7 @@ def test_distinct_pixels_are_not_smoothed_and_paint_keeps_its_class():
     np.testing.assert_array_equal(hsi.classify.auto(hsi.Cube.from_array(values), painted), truth)
 
 
-def test_an_experts_errors_are_those_of_refitting():
+def test_cross_validation_errors_are_those_of_refitting():
     rng = np.random.default_rng(0)
     targets = np.arange(24) % 3
     features, wanted = rng.normal(size=(24, 4)) + targets[:, None], np.eye(3)[targets] - 1 / 3
@@ -62,11 +62,11 @@ def test_an_experts_errors_are_those_of_refitting():
         return np.mean(squares)
 
     strokes = [np.array([0, 3, 6]), np.array([1, 4, 7, 10])]
-    expert = fit_expert(features, targets, strokes, Rbf, 0.3, 0.1)
-    assert expert.stroke_error == pytest.approx(error(strokes))
-    assert expert.pixel_error == pytest.approx(error(np.arange(24)[:, None]))
+    member = fit_scale(features, targets, strokes, Rbf, 0.3, 0.1)
+    assert member.stroke_error == pytest.approx(error(strokes))
+    assert member.pixel_error == pytest.approx(error(np.arange(24)[:, None]))
     expected = peer.fit(features, wanted).predict(features + 0.5)
-    np.testing.assert_allclose(expert.model.centred_scores(features + 0.5), expected, atol=1e-5)
+    np.testing.assert_allclose(member.model.centred_scores(features + 0.5), expected, atol=1e-5)
 
 
 def test_windows_and_temporary_files_give_the_same_map_and_are_computed_once(monkeypatch, tmp_path):

@@ -116,6 +116,6 @@ def test_too_much_paint_is_sampled_without_losing_a_small_class(monkeypatch):
     monkeypatch.setattr(_training, "_SAMPLE_BYTES", 104 * (30 * 4 + 64))
     data = TRUTH.data.copy()
     data[:, 20:], data[0, 20:24] = 0, 3
-    training = _training.gather(Pixels(CUBE), hsi.LabelMap(data))
+    training = _training.read_training_set(Pixels(CUBE), hsi.LabelMap(data))
     assert training.counts.tolist() == [50, 50, 4]
-    assert training.thinned(24, seed=0).counts.tolist() == [10, 10, 4]
+    assert training.subsampled(24, seed=0).counts.tolist() == [10, 10, 4]

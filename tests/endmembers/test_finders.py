@@ -32,8 +32,8 @@ def test_nfindr_finds_the_simplex_that_brute_force_finds():
     values = np.random.default_rng(0).random((24, 6))
     scores = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)[0][:, :3]
     points = np.column_stack([np.ones(24), scores])
-    corners = np.array(list(itertools.combinations(range(24), 4)))
-    best = corners[np.abs(np.linalg.det(points[corners])).argmax()]
+    vertices = np.array(list(itertools.combinations(range(24), 4)))
+    best = vertices[np.abs(np.linalg.det(points[vertices])).argmax()]
     found = hsi.endmembers.nfindr(hsi.Cube.from_array(values[None]), 4, restarts=20)
     np.testing.assert_array_equal(found.spectra, values[best])
 
@@ -65,7 +65,7 @@ def test_archetypes_are_in_the_cubes_units():
 
 @pytest.mark.parametrize("name", [*PICKERS, "auto"])
 def test_a_small_target_outside_the_sample_is_found_whatever_the_tiles(name, monkeypatch):
-    monkeypatch.setattr(_candidates, "_affordable", lambda pixels, size: 300)
+    monkeypatch.setattr(_candidates, "_sample_size", lambda pixels, size: 300)
     values = np.asarray(mixed_scene(count=3, shape=(130, 100), noise=0.002)[0])
     target = smooth_spectra(1, 30, seed=9)
     values[:, 77, 40:43] = target.T

@@ -7,7 +7,7 @@ import napari_hsi as hsi
 from napari_hsi.engine import Pixels
 from napari_hsi.unmix import _elmm
 from napari_hsi.unmix._problem import Scaling
-from napari_hsi.unmix._solvers.elmm import Rounds, Weights
+from napari_hsi.unmix._solvers.elmm import ElmmSolver, Weights
 
 STIFFNESS = 0.3
 A_WEIGHTS, PSI_WEIGHTS = np.array([0.01, 0.06, 0.03]), np.array([0.5, 0.0, 3.0])
@@ -24,7 +24,7 @@ class Tiny:
         a, psi = rng.dirichlet(np.ones(3), (3, 4)), rng.uniform(0.5, 1.5, (3, 4, 3))
         values = a @ self.endmembers + rng.normal(0, 0.15, (3, 4, 9))
         self.x, self.a, self.psi = values[self.valid], a[self.valid], psi[self.valid]
-        self.rounds = Rounds(
+        self.rounds = ElmmSolver(
             Pixels(hsi.Cube.from_array(values), self.valid),
             Scaling(),
             self.endmembers,
@@ -149,7 +149,7 @@ def test_a_scene_too_large_to_hold_gives_the_same_result(monkeypatch):
     mask[3:15, 5:20], mask[6, 8] = True, False
     options = {"mask": mask, "bands": "2-25", "normalize": "brightness", "max_iter": 3}
     held = hsi.unmix.elmm(cube, library, **options)
-    monkeypatch.setattr(_elmm, "_HELD_BYTES", 0)
+    monkeypatch.setattr(_elmm, "_IN_MEMORY_BYTES", 0)
     streamed = hsi.unmix.elmm(cube, library, **options)
     np.testing.assert_allclose(streamed.abundances, held.abundances, atol=1e-5)
 

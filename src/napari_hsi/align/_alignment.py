@@ -11,7 +11,7 @@ from ..engine.history import stamp
 from ..engine.threads import serial_blas
 from ..learning.feature_map import AffineMap
 from ..model import Array, Cube, HsiError, LabelMap, Record, Report
-from ._eigenproblem import Ties
+from ._eigenproblem import Correspondences
 from ._image import Image
 from ._mapping import AlignedClassifier
 from ._translation import translation
@@ -37,11 +37,15 @@ class Alignment:
         self,
         images: Sequence[Image],
         projections: Sequence[AffineMap],
-        ties: Sequence[Ties],
+        correspondences: Sequence[Correspondences],
         classifiers: Sequence[AlignedClassifier],
         scores: Report,
     ) -> None:
-        self._images, self._projections, self._ties = images, projections, ties
+        self._images, self._projections, self._correspondences = (
+            images,
+            projections,
+            correspondences,
+        )
         self._classifiers, self._axes = classifiers, projections[0].matrix.shape[1]
         self.scores = scores
         self.names, self.colors = classifiers[0].names, classifiers[0].colors
@@ -54,7 +58,7 @@ class Alignment:
         return f"<Alignment: {len(self)} images, {self._axes} latent axes>"
 
     def project(self, index: int) -> Cube:
-        """Return an image in the latent space, with the axes that best part the classes first."""
+        """Return an image in the latent space, with the most discriminative axes first."""
         index = self._checked(index)
         pixels, mapping = self._images[index].pixels, self._to_latent(index)
         names = [f"Latent {axis + 1}" for axis in range(self._axes)]
@@ -67,12 +71,12 @@ class Alignment:
         """Return image `index` as the sensor of image `to` would have seen it.
 
         The result has the pixels of the one, and the bands and units of the other. It holds only
-        what the two images share in the latent space.
+        the information that the two images share in the latent space.
         """
         index, to = self._checked(index), self._checked(to)
         pixels, target = self._images[index].pixels, self._images[to].pixels
         with serial_blas():
-            back = translation(self._images, self._projections, self._ties, index, to)
+            back = translation(self._images, self._projections, self._correspondences, index, to)
             mapping = self._to_latent(index).then(back)
         mapping = AffineMap(*map(target.on_all_bands, (mapping.matrix, np.asarray(mapping.offset))))
         translated = target.cube.replace(

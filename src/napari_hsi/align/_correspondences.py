@@ -1,8 +1,9 @@
-"""Finds pairs of spectra that mean the same in two images, beyond sharing a class.
+"""Finds correspondences: pairs of spectra from two images that show the same material.
 
-A few labels fix a projection only loosely; thousands of ties fix it well. They are known for images
-of the same ground. Otherwise a linear map between two images is guessed in several ways, and one
-is used only if it carries the classes of one image over to the held-out labels of the other.
+A few labels constrain a projection only loosely; thousands of correspondences constrain it well. In
+co-registered images they are the pixels at equal positions. Otherwise several linear maps (*links*)
+between two images are estimated, and one is used only if a classifier trained on the source image
+predicts the target's held-out labels through it.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,97 +17,104 @@ from ..engine import progress
 from ..learning.feature_map import AffineMap
 from ..model import Array, Cube
 from ..numerics.resample import resample, same_wavelengths
-from ._eigenproblem import Ties
-from ._image import Image, shared_classes, thinned
+from ._eigenproblem import Correspondences
+from ._image import Image, balanced_subset, shared_classes
 from ._inputs import FOLDS
 from ._kernel_ridge import train_ridge
-from ._matching import match_clouds
+from ._matching import match_distributions
 
-_FWHM_PER_SPACING = 0.68  # the Gaussian with the spread of a box
-_TRIAL_LABELS = 40
-# The share of an image's own lead over chance that the other's labels must reach through a link.
-_TRUST = 0.75
+_FWHM_PER_SPACING = 0.68  # a Gaussian with the variance of a boxcar response
+_VALIDATION_LABELS = 40
+# Through a link, the source's labels must reach this fraction of the accuracy above chance that the
+# target's own labels give.
+_MIN_RELATIVE_GAIN = 0.75
 
 
 @dataclass(frozen=True, eq=False)
-class Bridge:
+class Link:
     """Maps the features of image `fine` to those of `coarse`, for each fold and for None.
 
-    A bridge is `firm` if it comes from the bands, or if it beats an image's own labels. Any two
-    clouds of a few classes can be turned onto each other, so a mere match proves little.
+    A link is `reliable` if it comes from the bands, or if it beats the target's own labels. Any two
+    distributions of a few classes can be rotated onto each other, so a match alone proves little.
     """
 
     kind: str
     fine: int
     coarse: int
     maps: dict[int | None, AffineMap]
-    firm: bool = True
+    reliable: bool = True
 
-    def ties(self, images: Sequence[Image], fold: int | None) -> Ties:
+    def correspondences(self, images: Sequence[Image], fold: int | None) -> Correspondences:
         points = images[self.fine].features
-        return Ties(self.fine, self.coarse, points, self.maps[fold](points))
+        return Correspondences(self.fine, self.coarse, points, self.maps[fold](points))
 
 
-def ground_ties(images: Sequence[Image]) -> list[Ties]:
-    """Tie the pixels at equal positions."""
-    ties = []
+def pixel_correspondences(images: Sequence[Image]) -> list[Correspondences]:
+    """Pair the pixels at equal positions."""
+    correspondences = []
     for (first, one), (second, other) in combinations(enumerate(images), 2):
         _, ours, theirs = np.intersect1d(
             one.sample.positions, other.sample.positions, return_indices=True
         )
         if len(ours):
-            ties.append(Ties(first, second, one.features[ours], other.features[theirs]))
-    return ties
+            correspondences.append(
+                Correspondences(first, second, one.features[ours], other.features[theirs])
+            )
+    return correspondences
 
 
-def find_bridges(images: Sequence[Image]) -> list[Bridge]:
+def find_links(images: Sequence[Image]) -> list[Link]:
     """Try to link each image to the best-labelled one that shares two classes with it."""
     order = sorted(range(len(images)), key=lambda i: -np.count_nonzero(images[i].labels))
     found = []
-    for rank, pupil in enumerate(order):
-        for teacher in order[:rank]:
-            if len(shared_classes(images[teacher].labels, images[pupil].labels)) > 1:
-                found.append(_best_bridge(images, teacher, pupil))
+    for rank, target in enumerate(order):
+        for source in order[:rank]:
+            if len(shared_classes(images[source].labels, images[target].labels)) > 1:
+                found.append(_best_link(images, source, target))
                 break
-    return [bridge for bridge in found if bridge is not None]
+    return [link for link in found if link is not None]
 
 
-def _best_bridge(images: Sequence[Image], teacher: int, pupil: int) -> Bridge | None:
-    fine, coarse = sorted((teacher, pupil), key=lambda i: -len(images[i].pixels.bands))
-    rounds = [None, *range(FOLDS)]
-    bridges = [
-        Bridge(kind, fine, coarse, dict.fromkeys(rounds, mapping))
+def _best_link(images: Sequence[Image], source: int, target: int) -> Link | None:
+    fine, coarse = sorted((source, target), key=lambda i: -len(images[i].pixels.bands))
+    folds = [None, *range(FOLDS)]
+    links = [
+        Link(kind, fine, coarse, dict.fromkeys(folds, mapping))
         for kind, mapping in _by_bands(images[fine], images[coarse])
     ]
-    shapes = {
-        fold: match_clouds(images[fine], images[coarse], fold)
-        for fold in progress.steps(rounds, "Matching the images")
+    matched = {
+        fold: match_distributions(images[fine], images[coarse], fold)
+        for fold in progress.steps(folds, "Matching the images")
     }
-    bridges.append(Bridge("matching distributions", fine, coarse, shapes, firm=False))
+    links.append(Link("matching distributions", fine, coarse, matched, reliable=False))
 
-    classes = shared_classes(images[teacher].labels, images[pupil].labels)
-    trial = partial(_trial, images[pupil], classes)
-    alone = trial(partial(_taught_by_itself, images[pupil], classes))
-    scores = [trial(partial(_taught, images, teacher, pupil, classes, b)) for b in bridges]
+    classes = shared_classes(images[source].labels, images[target].labels)
+    validate = partial(_cross_validate, images[target], classes)
+    target_only = validate(partial(_target_only_scores, images[target], classes))
+    scores = [
+        validate(partial(_transfer_scores, images, source, target, classes, b)) for b in links
+    ]
     best = int(np.argmax([margin for _, margin in scores]))
     chance = 1 / len(classes)
-    scored = max(1, int(np.count_nonzero(images[pupil].folds >= 0)))
-    luck = 2 * np.sqrt(chance * (1 - chance) / scored)
-    trusted = scores[best][0] - chance > max(_TRUST * (alone[0] - chance), luck)
+    scored = max(1, int(np.count_nonzero(images[target].folds >= 0)))
+    two_sigma = 2 * np.sqrt(chance * (1 - chance) / scored)
+    accepted = scores[best][0] - chance > max(
+        _MIN_RELATIVE_GAIN * (target_only[0] - chance), two_sigma
+    )
     # Two accuracies differ with a standard error of at most this.
-    firm = bridges[best].firm or scores[best][0] - alone[0] > np.sqrt(0.5 / scored)
-    return replace(bridges[best], firm=firm) if trusted else None
+    reliable = links[best].reliable or scores[best][0] - target_only[0] > np.sqrt(0.5 / scored)
+    return replace(links[best], reliable=reliable) if accepted else None
 
 
-def _trial(
-    pupil: Image, classes: Array, score: Callable[[int, Array], Array]
+def _cross_validate(
+    target: Image, classes: Array, score: Callable[[int, Array], Array]
 ) -> tuple[float, float]:
-    """Return the accuracy on held-out labels, and a finer measure to rank by."""
+    """Return the accuracy on held-out labels, and a smooth version of it to rank links by."""
     margins = [np.empty(0)]
     for fold in progress.steps(range(FOLDS), "Matching the images"):
-        held = (pupil.folds == fold) & np.isin(pupil.labels, classes)
-        if held.any():
-            scores, true = score(fold, held), pupil.labels[held, None] == classes
+        held_out = (target.folds == fold) & np.isin(target.labels, classes)
+        if held_out.any():
+            scores, true = score(fold, held_out), target.labels[held_out, None] == classes
             margins.append(scores[true] - np.where(true, -np.inf, scores).max(axis=1))
     margin = np.concatenate(margins)
     if len(margin) == 0:
@@ -114,31 +122,36 @@ def _trial(
     return float(np.mean(margin > 0)), float(np.mean(np.tanh(4 * margin)))
 
 
-def _taught_by_itself(image: Image, classes: Array, fold: int, held: Array) -> Array:
-    points, kept = image.whiten(image.features), thinned(image.training(fold), _TRIAL_LABELS)
+def _target_only_scores(image: Image, classes: Array, fold: int, held_out: Array) -> Array:
+    points, kept = (
+        image.whiten(image.features),
+        balanced_subset(image.training(fold), _VALIDATION_LABELS),
+    )
     kept = kept[np.isin(image.labels[kept], classes)]
-    return train_ridge(points[kept], image.labels[kept], classes)(points[held])
+    return train_ridge(points[kept], image.labels[kept], classes)(points[held_out])
 
 
-def _taught(
+def _transfer_scores(
     images: Sequence[Image],
-    teacher: int,
-    pupil: int,
+    source: int,
+    target: int,
     classes: Array,
-    bridge: Bridge,
+    link: Link,
     fold: int,
-    held: Array,
+    held_out: Array,
 ) -> Array:
-    """Score the pupil's held-out pixels with the teacher's labels alone."""
+    """Score the target's held-out pixels with a classifier trained on the source's labels."""
 
-    def placed(number: int, chosen: Array) -> Array:
+    def features_of(number: int, chosen: Array) -> Array:
         points = images[number].features[chosen]
-        points = bridge.maps[fold](points) if number == bridge.fine else points
-        return images[bridge.coarse].whiten(points)
+        points = link.maps[fold](points) if number == link.fine else points
+        return images[link.coarse].whiten(points)
 
-    labels = images[teacher].labels
-    kept = thinned(np.where(np.isin(labels, classes), labels, 0), _TRIAL_LABELS)
-    return train_ridge(placed(teacher, kept), labels[kept], classes, 0.1)(placed(pupil, held))
+    labels = images[source].labels
+    kept = balanced_subset(np.where(np.isin(labels, classes), labels, 0), _VALIDATION_LABELS)
+    return train_ridge(features_of(source, kept), labels[kept], classes, 0.1)(
+        features_of(target, held_out)
+    )
 
 
 def _by_bands(fine: Image, coarse: Image) -> list[tuple[str, AffineMap]]:
@@ -166,7 +179,7 @@ def _by_bands(fine: Image, coarse: Image) -> list[tuple[str, AffineMap]]:
 
 
 def _responses(fine: Cube, coarse: Cube, bands: Array) -> list[tuple[str, Array]]:
-    """Return matrices from the `bands` of one cube to all of the other's; NaN where none reach."""
+    """Return matrices from the `bands` of one cube to all of the other's; NaN where not covered."""
     ours, theirs = (np.linspace(0, 1, cube.shape[0] + 1) for cube in (fine, coarse))
     overlap = np.minimum(ours[1:, None], theirs[1:]) - np.maximum(ours[:-1, None], theirs[:-1])
     overlap = np.where(overlap > 1e-9, overlap, 0)[bands]

@@ -1,7 +1,7 @@
 """The matrices of semi-supervised manifold alignment, and their eigenvectors.
 
-Each image's features get a last entry of 1, so that a projection can shift as well as turn: images
-with other shares of each class have other means.
+Each image's features get a last entry of 1, so that a projection includes an offset: images with
+different class proportions have different means.
 """
 
 from collections.abc import Sequence
@@ -18,13 +18,13 @@ from ._image import Image, class_means, shared_classes
 
 Weighting = Literal["inverse", "textbook"]
 
-# Ties are surer than shared classes, so together they outweigh them in W_s.
-TIE_WEIGHT = 20.0
-# Class means that disagree by less than this share of an axis's variance disagree by chance.
+# Correspondences are more reliable than shared classes, so together they outweigh them in W_s.
+CORRESPONDENCE_WEIGHT = 20.0
+# An axis is flipped only if the class means anticorrelate by this fraction of its variance.
 _OPPOSED = 0.3
 
 
-class Ties(NamedTuple):
+class Correspondences(NamedTuple):
     """Pairs of feature vectors, a row each, that two images should place at one latent point."""
 
     first: int
@@ -34,7 +34,7 @@ class Ties(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pencil:
+class ScatterMatrices:
     """X Lap X' for the three graphs, each scaled to a total weight of 1."""
 
     geometry: Array
@@ -47,64 +47,70 @@ def _with_ones(points: Array) -> Array:
     return np.column_stack([points, np.ones(len(points))])
 
 
-def build_pencil(images: Sequence[Image], labels: Sequence[Array], ties: Sequence[Ties]) -> Pencil:
+def scatter_matrices(
+    images: Sequence[Image], labels: Sequence[Array], correspondences: Sequence[Correspondences]
+) -> ScatterMatrices:
     """Compute the matrices from class sums, with no matrix over pairs of pixels."""
     ends = np.cumsum([image.size + 1 for image in images])
     blocks = [slice(end - image.size - 1, end) for image, end in zip(images, ends, strict=True)]
     pooled = np.concatenate(labels)
     classes, counts = np.unique(pooled[pooled > 0], return_counts=True)
     total = counts.sum()
-    geometry, same, every = np.zeros((3, ends[-1], ends[-1]))
+    geometry, same, all_pairs = np.zeros((3, ends[-1], ends[-1]))
     sums = np.zeros((len(classes), ends[-1]))
     for image, values, block in zip(images, labels, blocks, strict=True):
-        geometry[block, block] = np.pad(image.roughness, (0, 1))
+        geometry[block, block] = np.pad(image.graph_scatter, (0, 1))
         points = _with_ones(image.features[values > 0])
         members = values[values > 0] == classes[:, None]
         sums[:, block] = members @ points
         same[block, block] = points.T * (counts @ members) @ points
-        every[block, block] = total * points.T @ points
+        all_pairs[block, block] = total * points.T @ points
     same -= sums.T @ sums
-    every -= np.outer(sums.sum(axis=0), sums.sum(axis=0))
-    different = (every - same) / (total**2 - counts @ counts)
+    all_pairs -= np.outer(sums.sum(axis=0), sums.sum(axis=0))
+    different = (all_pairs - same) / (total**2 - counts @ counts)
     same /= max(1, counts @ (counts - 1))
-    if ties:
-        same = (same + TIE_WEIGHT * _tie_scatter(ties, blocks)) / (1 + TIE_WEIGHT)
+    if correspondences:
+        same = (same + CORRESPONDENCE_WEIGHT * _correspondence_scatter(correspondences, blocks)) / (
+            1 + CORRESPONDENCE_WEIGHT
+        )
     geometry /= sum(image.graph_weight for image in images)
-    return Pencil(geometry, same, different, blocks)
+    return ScatterMatrices(geometry, same, different, blocks)
 
 
-def _tie_scatter(ties: Sequence[Ties], blocks: list[slice]) -> Array:
+def _correspondence_scatter(
+    correspondences: Sequence[Correspondences], blocks: list[slice]
+) -> Array:
     scatter = np.zeros((blocks[-1].stop,) * 2)
-    for tie in ties:
-        gaps = np.hstack([_with_ones(tie.first_points), -_with_ones(tie.second_points)])
-        entries = np.r_[blocks[tie.first], blocks[tie.second]]
-        scatter[np.ix_(entries, entries)] += gaps.T @ gaps
-    return scatter / (2 * sum(len(tie.first_points) for tie in ties))
+    for pairs in correspondences:
+        differences = np.hstack([_with_ones(pairs.first_points), -_with_ones(pairs.second_points)])
+        entries = np.r_[blocks[pairs.first], blocks[pairs.second]]
+        scatter[np.ix_(entries, entries)] += differences.T @ differences
+    return scatter / (2 * sum(len(pairs.first_points) for pairs in correspondences))
 
 
-def solve_pencil(
-    pencil: Pencil, mu: float, ridge: float, dimensions: int, weighting: Weighting
+def solve_projections(
+    matrices: ScatterMatrices, mu: float, ridge: float, dimensions: int, weighting: Weighting
 ) -> list[AffineMap]:
     """Return each image's projection, from the `dimensions` smallest eigenvalues."""
-    left = mu * pencil.geometry + pencil.same
+    left = mu * matrices.geometry + matrices.same
     # By image, because one with few labels has a far smaller diagonal than one with many.
-    for block in pencil.blocks:
+    for block in matrices.blocks:
         part = left[block, block]
         part += (ridge * part.diagonal().mean() + 1e-12) * np.eye(len(part))
-    # The right side is singular with few labels, so the reversed pencil gives 1 / lambda.
-    inverse, vectors = linalg.eigh(pencil.different, left)
-    inverse, vectors = inverse[::-1][:dimensions], vectors[:, ::-1][:, :dimensions]
+    # The right side is singular with few labels, so swap the sides and solve for 1 / lambda.
+    reciprocals, vectors = linalg.eigh(matrices.different, left)
+    reciprocals, vectors = reciprocals[::-1][:dimensions], vectors[:, ::-1][:, :dimensions]
     # As they come, with v'(left)v = 1, they are those with v'(right)v = 1 times 1 / sqrt(lambda).
     if weighting == "textbook":
-        vectors = vectors / np.where(inverse > 1e-9 * inverse[0], inverse, np.inf)
+        vectors = vectors / np.where(reciprocals > 1e-9 * reciprocals[0], reciprocals, np.inf)
     vectors = vectors * largest_positive(vectors.T).T
-    return [AffineMap(vectors[block][:-1], vectors[block][-1]) for block in pencil.blocks]
+    return [AffineMap(vectors[block][:-1], vectors[block][-1]) for block in matrices.blocks]
 
 
-def agree_in_sign(
+def align_signs(
     images: Sequence[Image], labels: Sequence[Array], projections: Sequence[AffineMap]
 ) -> list[AffineMap]:
-    """Mirror each axis on which an image's class means run against those of the images before."""
+    """Flip each axis on which an image's class means anticorrelate with the earlier images'."""
     agreed = [projections[0]]
     for number in range(1, len(images)):
         projection, own, known = projections[number], labels[number], np.hstack(labels[:number])

@@ -13,19 +13,29 @@ from ..learning.feature_map import AffineMap
 from ..learning.kernel_ridge import KernelRidge
 from ..learning.svm import train_svm
 from ..model import Array
-from ._correspondences import Bridge, ground_ties
-from ._eigenproblem import Pencil, Ties, Weighting, agree_in_sign, build_pencil, solve_pencil
-from ._image import Image, thinned
+from ._correspondences import Link, pixel_correspondences
+from ._eigenproblem import (
+    Correspondences,
+    ScatterMatrices,
+    Weighting,
+    align_signs,
+    scatter_matrices,
+    solve_projections,
+)
+from ._image import Image, balanced_subset
 from ._inputs import FOLDS
 from ._kernel_ridge import train_ridge
 
+# The constants of `ssma`, here and in its other modules, were chosen by trial, looking at the
+# accuracy on Indian Pines, Houston, Samson and Jasper Ridge. No scene was held out.
 MUS = (0.03, 0.3, 3.0)
 RIDGES = (1e-4, 1e-3, 1e-2)
 _POOLED_LABELS = 1800
-_TRIAL_LABELS = 400
-_OWN_NOISE, _FOREIGN_NOISE = 0.02, 0.1
-# With few labels the latent classifier's share of the vote stays near these.
-_TIED_SHARE, _LOOSE_SHARE = 0.8, 0.25
+_TUNING_LABELS = 400
+_OWN_RIDGE, _OTHER_RIDGE = 0.02, 0.1
+# The latent classifier's weight in the ensemble is shrunk towards one of these priors, which count
+# as much as _PRIOR_LABELS labels.
+_LINKED_WEIGHT, _UNLINKED_WEIGHT = 0.8, 0.25
 _PRIOR_LABELS = 40
 
 
@@ -39,22 +49,22 @@ class Score(NamedTuple):
 
     pixels: int
     aligned: float
-    alone: float
+    baseline: float
 
 
 @dataclass(frozen=True, eq=False)
-class Voters:
+class Ensemble:
     """Two classifiers for one image's features: one in the latent space, one on its own labels."""
 
     projection: AffineMap
-    shared: KernelRidge
+    latent: KernelRidge
     whiten: AffineMap
     own: KernelRidge
-    deferred: Array
+    latent_only: Array
 
-    def votes(self, features: Array) -> tuple[Array, Array]:
-        shared, own = self.shared(self.projection(features)), self.own(self.whiten(features))
-        return shared, np.where(self.deferred, shared, own)
+    def member_scores(self, features: Array) -> tuple[Array, Array]:
+        latent, own = self.latent(self.projection(features)), self.own(self.whiten(features))
+        return latent, np.where(self.latent_only, latent, own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,52 +72,54 @@ class Problem:
     """All that is fixed before cross-validation. A fold of None stands for all the labels."""
 
     images: list[Image]
-    bridges: list[Bridge]
+    links: list[Link]
     same_ground: bool
     classes: Array
     dimensions: int
     weighting: Weighting
 
-    def ties(self, fold: int | None) -> list[Ties]:
+    def correspondences(self, fold: int | None) -> list[Correspondences]:
         if self.same_ground:
-            return ground_ties(self.images)
-        return [bridge.ties(self.images, fold) for bridge in self.bridges]
+            return pixel_correspondences(self.images)
+        return [link.correspondences(self.images, fold) for link in self.links]
 
-    def is_tied(self, number: int) -> bool:
-        firm = (bridge for bridge in self.bridges if bridge.firm)
-        return self.same_ground or any(number in (b.fine, b.coarse) for b in firm)
+    def has_correspondences(self, number: int) -> bool:
+        reliable = (link for link in self.links if link.reliable)
+        return self.same_ground or any(number in (b.fine, b.coarse) for b in reliable)
 
-    def pencil(self, fold: int | None) -> Pencil:
-        return build_pencil(self.images, self._labels(fold), self.ties(fold))
+    def matrices(self, fold: int | None) -> ScatterMatrices:
+        return scatter_matrices(self.images, self._labels(fold), self.correspondences(fold))
 
-    def projections(self, pencil: Pencil, setting: Setting, fold: int | None) -> list[AffineMap]:
-        solved = solve_pencil(pencil, *setting, self.dimensions, self.weighting)
-        return agree_in_sign(self.images, self._labels(fold), solved)
+    def projections(
+        self, matrices: ScatterMatrices, setting: Setting, fold: int | None
+    ) -> list[AffineMap]:
+        solved = solve_projections(matrices, *setting, self.dimensions, self.weighting)
+        return align_signs(self.images, self._labels(fold), solved)
 
-    def shared(
+    def latent(
         self, projections: Sequence[AffineMap], number: int, fold: int | None, budget: int
     ) -> KernelRidge:
         """Train in the latent space on about `budget` labels, image `number`'s own first."""
         labels, each = self._labels(fold), max(2, budget // len(self.classes))
-        own = thinned(labels[number], each)
-        left = (budget - len(own)) // len(self.classes) // (len(labels) - 1)
-        points, values, noise = [], [], []
+        own = balanced_subset(labels[number], each)
+        remaining = (budget - len(own)) // len(self.classes) // (len(labels) - 1)
+        points, values, ridges = [], [], []
         for other, (image, projection) in enumerate(zip(self.images, projections, strict=True)):
-            kept = own if other == number else thinned(labels[other], max(2, left))
+            kept = own if other == number else balanced_subset(labels[other], max(2, remaining))
             points.append(projection(image.features[kept]))
             values.append(labels[other][kept])
-            noise.append(np.full(len(kept), _OWN_NOISE if other == number else _FOREIGN_NOISE))
-        return train_ridge(np.vstack(points), np.hstack(values), self.classes, np.hstack(noise))
+            ridges.append(np.full(len(kept), _OWN_RIDGE if other == number else _OTHER_RIDGE))
+        return train_ridge(np.vstack(points), np.hstack(values), self.classes, np.hstack(ridges))
 
-    def voters(self, projections: Sequence[AffineMap], number: int, fold: int | None) -> Voters:
+    def ensemble(self, projections: Sequence[AffineMap], number: int, fold: int | None) -> Ensemble:
         image = self.images[number]
         labels = image.training(fold)
-        kept = thinned(labels, _POOLED_LABELS // len(self.classes))
+        kept = balanced_subset(labels, _POOLED_LABELS // len(self.classes))
         own = train_ridge(image.whiten(image.features[kept]), labels[kept], self.classes)
-        shared = self.shared(projections, number, fold, _POOLED_LABELS)
-        # A tied image can take over the classes that are not painted on it.
-        deferred = ~np.isin(self.classes, labels) & self.is_tied(number)
-        return Voters(projections[number], shared, image.whiten, own, deferred)
+        latent = self.latent(projections, number, fold, _POOLED_LABELS)
+        # With correspondences, the latent classifier predicts the classes that this image lacks.
+        latent_only = ~np.isin(self.classes, labels) & self.has_correspondences(number)
+        return Ensemble(projections[number], latent, image.whiten, own, latent_only)
 
     def _labels(self, fold: int | None) -> list[Array]:
         return [image.training(fold) for image in self.images]
@@ -124,55 +136,59 @@ def choose_setting(problem: Problem, mu: float | None, ridge: float | None) -> S
 
 
 def _errors(problem: Problem, settings: list[Setting], fold: int) -> Array:
-    pencil, errors = problem.pencil(fold), np.zeros(len(settings))
+    matrices, errors = problem.matrices(fold), np.zeros(len(settings))
     for index, setting in enumerate(settings):
-        projections = problem.projections(pencil, setting, fold)
+        projections = problem.projections(matrices, setting, fold)
         for number, image in enumerate(problem.images):
             progress.check()
-            if (held := image.folds == fold).any():
-                shared = problem.shared(projections, number, fold, _TRIAL_LABELS)
-                scores = shared(projections[number](image.features[held]))
-                wrong = scores - (image.labels[held, None] == problem.classes)
-                errors[index] += (wrong**2).sum() / np.count_nonzero(image.folds >= 0)
+            if (held_out := image.folds == fold).any():
+                latent = problem.latent(projections, number, fold, _TUNING_LABELS)
+                scores = latent(projections[number](image.features[held_out]))
+                residuals = scores - (image.labels[held_out, None] == problem.classes)
+                errors[index] += (residuals**2).sum() / np.count_nonzero(image.folds >= 0)
     return errors
 
 
 def validate(problem: Problem, setting: Setting) -> list[tuple[float, Score]]:
-    """Return, for each image, the latent classifier's share of the vote and the scores."""
-    rounds = parallel_map(partial(_held_out, problem, setting), range(FOLDS), "Scoring")
+    """Return, for each image, the latent classifier's weight in the ensemble and the accuracies."""
+    by_fold = parallel_map(partial(_held_out, problem, setting), range(FOLDS), "Scoring")
     results = []
-    for number, folds in enumerate(zip(*rounds, strict=True)):
-        prior = _TIED_SHARE if problem.is_tied(number) else _LOOSE_SHARE
-        shared, own, alone, labels = map(np.concatenate, zip(*folds, strict=True))
+    for number, folds in enumerate(zip(*by_fold, strict=True)):
+        prior = _LINKED_WEIGHT if problem.has_correspondences(number) else _UNLINKED_WEIGHT
+        latent, own, baseline, labels = map(np.concatenate, zip(*folds, strict=True))
         if len(labels) == 0:
             results.append((prior, Score(0, np.nan, np.nan)))
             continue
-        gap, missing = shared - own, (labels[:, None] == problem.classes) - own
-        share = float(np.clip((gap * missing).sum() / max((gap**2).sum(), 1e-12), 0, 1))
-        share += (prior - share) * _PRIOR_LABELS / (_PRIOR_LABELS + len(labels))
-        aligned = problem.classes[(own + share * gap).argmax(axis=1)]
-        accuracies = (float(np.mean(guess == labels)) for guess in (aligned, alone))
-        results.append((share, Score(len(labels), *accuracies)))
+        difference, residual = latent - own, (labels[:, None] == problem.classes) - own
+        weight = float(
+            np.clip((difference * residual).sum() / max((difference**2).sum(), 1e-12), 0, 1)
+        )
+        weight += (prior - weight) * _PRIOR_LABELS / (_PRIOR_LABELS + len(labels))
+        aligned = problem.classes[(own + weight * difference).argmax(axis=1)]
+        accuracies = (float(np.mean(predicted == labels)) for predicted in (aligned, baseline))
+        results.append((weight, Score(len(labels), *accuracies)))
     return results
 
 
 def _held_out(problem: Problem, setting: Setting, fold: int) -> list[tuple[Array, ...]]:
-    projections = problem.projections(problem.pencil(fold), setting, fold)
+    projections = problem.projections(problem.matrices(fold), setting, fold)
     results: list[tuple[Array, ...]] = []
     for number, image in enumerate(problem.images):
         progress.check()
-        held = image.folds == fold
-        votes = problem.voters(projections, number, fold).votes(image.features[held])
+        held_out = image.folds == fold
+        member_scores = problem.ensemble(projections, number, fold).member_scores(
+            image.features[held_out]
+        )
         progress.check()
-        results.append((*votes, _alone(image, fold, held), image.labels[held]))
+        results.append((*member_scores, _baseline(image, fold, held_out), image.labels[held_out]))
     return results
 
 
-def _alone(image: Image, fold: int, held: Array) -> Array:
-    """Predict with the yardstick: an RBF SVM on the image's own standardised bands and labels."""
+def _baseline(image: Image, fold: int, held_out: Array) -> Array:
+    """Predict with the baseline: an RBF SVM on the image's own standardised bands and labels."""
     labels = image.training(fold)
-    kept = thinned(labels, _POOLED_LABELS // len(np.unique(labels[labels > 0])))
+    kept = balanced_subset(labels, _POOLED_LABELS // len(np.unique(labels[labels > 0])))
     spectra = image.sample.spectra.astype(np.float64)
     spread = spectra[kept].std(axis=0)
     spectra = (spectra - spectra[kept].mean(axis=0)) / np.where(spread > 0, spread, 1)
-    return train_svm(spectra[kept], labels[kept], cost=100).predict(spectra[held])
+    return train_svm(spectra[kept], labels[kept], cost=100).predict(spectra[held_out])

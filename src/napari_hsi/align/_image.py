@@ -1,4 +1,4 @@
-"""What the alignment knows of one image: a sample of its pixels, standardised."""
+"""A standardised sample of one image, with its nearest-neighbour graph."""
 
 from dataclasses import dataclass
 
@@ -26,17 +26,17 @@ class Image:
     labels : ndarray, shape (n,)
         Class values; 0 for none.
     folds : ndarray, shape (n,)
-        The round of cross-validation that holds each labelled pixel out; -1 for never.
+        The cross-validation fold that holds each labelled pixel out; -1 for never.
     random : ndarray of bool, shape (n,)
-        The pixels that were drawn without regard to labels, and so stand for the whole image.
+        The pixels that were drawn without regard to labels, and so represent the whole image.
     encode, decode : AffineMap
         From spectra to features, which are the principal components of the standardised
         bands, and back.
     features : ndarray, shape (n, d)
-    roughness : ndarray, shape (d, d)
+    graph_scatter : ndarray, shape (d, d)
         X Lap_g X' of the nearest-neighbour graph, whose total weight is `graph_weight`.
     whiten : AffineMap
-        Rescales features so that neighbours in the graph differ alike in every direction.
+        Whitens the differences between neighbours in the graph.
     """
 
     pixels: Pixels
@@ -47,7 +47,7 @@ class Image:
     encode: AffineMap
     decode: AffineMap
     features: Array
-    roughness: Array
+    graph_scatter: Array
     graph_weight: float
     whiten: AffineMap
 
@@ -75,11 +75,21 @@ def describe_image(
     features = encode(spectra)
 
     graph = neighbour_graph(features, neighbours)
-    roughness, weight = features.T @ (laplacian(graph) @ features), float(graph.sum())
-    whiten = AffineMap(whitening(roughness / weight, _WHITENING_RIDGE, 1e-9))
+    graph_scatter, weight = features.T @ (laplacian(graph) @ features), float(graph.sum())
+    whiten = AffineMap(whitening(graph_scatter / weight, _WHITENING_RIDGE, 1e-9))
     decode = AffineMap(axes * spectra.std(axis=0), mean)
     return Image(
-        pixels, sample, labels, folds, random, encode, decode, features, roughness, weight, whiten
+        pixels,
+        sample,
+        labels,
+        folds,
+        random,
+        encode,
+        decode,
+        features,
+        graph_scatter,
+        weight,
+        whiten,
     )
 
 
@@ -93,16 +103,16 @@ def shared_classes(first: Array, second: Array) -> Array:
     return np.intersect1d(first[first > 0], second)
 
 
-def thinned(labels: Array, each: int) -> Array:
+def balanced_subset(labels: Array, each: int) -> Array:
     """Return the indices of up to `each` evenly spaced pixels of every class."""
     kept = [np.empty(0, np.intp)]
     for value in np.unique(labels[labels > 0]):
         members = np.flatnonzero(labels == value)
-        kept.append(evenly(members, each))
+        kept.append(evenly_spaced(members, each))
     return np.concatenate(kept)
 
 
-def evenly(items: Array, count: int) -> Array:
+def evenly_spaced(items: Array, count: int) -> Array:
     """Return up to `count` evenly spaced items."""
     count = min(count, len(items))
     return np.asarray(items[np.arange(count) * len(items) // max(1, count)])

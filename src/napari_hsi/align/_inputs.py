@@ -13,9 +13,9 @@ from ..model.colors import default_color
 from ._image import Image, describe_image, shared_classes
 
 FOLDS = 5
-_LABELS_AN_IMAGE = 1600
-_LABELS_A_CLASS = 200
-_MOST_CLASSES = 255
+_LABELS_PER_IMAGE = 1600
+_LABELS_PER_CLASS = 200
+_MAX_CLASSES = 255
 _ONLY_NO_DATA = "Every label lies where '{}' has no data or is masked out; paint where it has data."
 
 
@@ -66,7 +66,7 @@ def class_list(labels: Sequence[LabelMap | None]) -> tuple[dict[int, str], dict[
 
 
 def read_images(
-    views: Sequence[Pixels],
+    all_pixels: Sequence[Pixels],
     labels: Sequence[LabelMap | None],
     names: dict[int, str],
     *,
@@ -75,53 +75,56 @@ def read_images(
     neighbours: int,
     seed: int,
 ) -> list[Image]:
-    """Sample each image. On the same ground all are sampled at the same positions."""
+    """Sample each image. With `same_ground`, all are sampled at the same positions."""
     counts = [{} if painted is None else painted.counts() for painted in labels]
     classes = {value for count in counts for value in count}
-    _check_paint(views, counts, classes, same_ground)
-    each = min(_LABELS_A_CLASS, _LABELS_AN_IMAGE // len(classes))
+    _check_labels(all_pixels, counts, classes, same_ground)
+    each = min(_LABELS_PER_CLASS, _LABELS_PER_IMAGE // len(classes))
     rng = np.random.default_rng(seed)
     drawn = [
-        _draw_labels(view, painted, names, each, rng)
-        for view, painted in zip(views, labels, strict=True)
+        _draw_labels(pixels, painted, names, each, rng)
+        for pixels, painted in zip(all_pixels, labels, strict=True)
     ]
-    share = -(-unlabelled // len(views)) if same_ground else unlabelled
-    others = [view.sample(share, seed + number).positions for number, view in enumerate(views)]
+    per_image = -(-unlabelled // len(all_pixels)) if same_ground else unlabelled
+    others = [
+        pixels.sample(per_image, seed + number).positions
+        for number, pixels in enumerate(all_pixels)
+    ]
     images = []
-    for number, (view, painted) in enumerate(zip(views, labels, strict=True)):
+    for number, (pixels, painted) in enumerate(zip(all_pixels, labels, strict=True)):
         group = slice(None) if same_ground else slice(number, number + 1)
         positions, values, folds = _merged(drawn[group])
-        if painted is not None:  # an image's own paint overrules what it borrows
-            own = painted.data[np.divmod(positions, view.shape[1])].astype(np.int64)
+        if painted is not None:  # an image's own labels override those of the others
+            own = painted.data[np.divmod(positions, pixels.shape[1])].astype(np.int64)
             values = np.where(own > 0, own, values)
-        sample = view.where(_flags(np.concatenate([positions, *others[group]]), view.shape))
+        sample = pixels.where(_flags(np.concatenate([positions, *others[group]]), pixels.shape))
         found = np.searchsorted(positions, sample.positions).clip(max=len(positions) - 1)
         labelled = positions[found] == sample.positions
         if not labelled.any():
-            raise HsiError(_ONLY_NO_DATA.format(view.cube.name))
+            raise HsiError(_ONLY_NO_DATA.format(pixels.cube.name))
         values, folds = np.where(labelled, values[found], 0), np.where(labelled, folds[found], -1)
         folds, random = _trainable(folds, values), np.isin(sample.positions, others[number])
-        images.append(describe_image(view, sample, values, folds, random, neighbours))
+        images.append(describe_image(pixels, sample, values, folds, random, neighbours))
     _check_classes(images, names)
     return images
 
 
-def _check_paint(
-    views: Sequence[Pixels], counts: list[dict[int, int]], classes: set[int], same_ground: bool
+def _check_labels(
+    all_pixels: Sequence[Pixels], counts: list[dict[int, int]], classes: set[int], same_ground: bool
 ) -> None:
     if not classes:
         raise HsiError("There are no labels; paint at least two classes on each image.")
     if len(classes) == 1:
         raise HsiError("Only one class is painted; paint at least two.")
-    if len(classes) > _MOST_CLASSES:
+    if len(classes) > _MAX_CLASSES:
         raise HsiError(
             f"The labels hold {len(classes)} classes and alignment takes at most "
-            f"{_MOST_CLASSES}; check that they are classes and not numbered regions."
+            f"{_MAX_CLASSES}; check that they are classes and not numbered regions."
         )
-    for view, count in zip(views, counts, strict=True):
+    for pixels, count in zip(all_pixels, counts, strict=True):
         if not count and not same_ground:
             raise HsiError(
-                f"'{view.cube.name}' has no labels. Paint a few pixels of each class on it, or "
+                f"'{pixels.cube.name}' has no labels. Paint a few pixels of each class on it, or "
                 "choose 'Same ground' if the images match pixel for pixel."
             )
 
@@ -133,7 +136,7 @@ def _flags(positions: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _draw_labels(
-    view: Pixels,
+    pixels: Pixels,
     painted: LabelMap | None,
     names: dict[int, str],
     each: int,
@@ -143,22 +146,22 @@ def _draw_labels(
     drawn = [np.empty((3, 0), np.int64)]
     if painted is None or not painted.data.any():
         return drawn[0]
-    name = view.cube.name
-    usable = painted.data != 0 if view.mask is None else (painted.data != 0) & view.mask
+    name = pixels.cube.name
+    usable = painted.data != 0 if pixels.mask is None else (painted.data != 0) & pixels.mask
     try:
-        usable = Pixels(view.cube, usable).valid()
+        usable = Pixels(pixels.cube, usable).valid()
     except HsiError as error:
         if str(error) != NO_PIXELS and usable.any():
             raise
         raise HsiError(_ONLY_NO_DATA.format(name)) from error
-    for turn, value in enumerate(progress.steps(list(painted.counts()), "Reading the labels")):
+    for offset, value in enumerate(progress.steps(list(painted.counts()), "Reading the labels")):
         inside = usable & (painted.data == value)
         members = np.flatnonzero(inside)
         if len(members) == 0:
             warn(f"'{names[value]}' was left out of '{name}': it is painted only on no-data.")
             continue
         positions = np.sort(rng.choice(members, min(each, len(members)), replace=False))
-        folds = (spatial_groups(inside, positions, FOLDS) + turn) % FOLDS
+        folds = (spatial_groups(inside, positions, FOLDS) + offset) % FOLDS
         drawn.append(np.stack([positions, np.full(len(positions), value), folds]))
     return np.hstack(drawn)
 

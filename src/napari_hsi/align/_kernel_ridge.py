@@ -1,4 +1,4 @@
-"""A classifier whose scores can be averaged with another's: kernel ridge regression."""
+"""The kernel ridge classifier of the alignment. Unlike an SVM's, its scores can be averaged."""
 
 import numpy as np
 from numba import njit
@@ -7,14 +7,14 @@ from ..learning.kernel_ridge import KernelRidge, fit_kernel_ridge
 from ..model import Array
 from ..numerics.kernels import Kernel
 
-_OWN_NOISE = 0.01
+_RIDGE = 0.01
 
 
-class _Tapered(Kernel):
+class _GammaExponential(Kernel):
     """``exp(-(distance / width)^1.5)``: between the Gaussian and the exponential kernel.
 
-    With a few labels the Gaussian is too stiff for tangled classes, and the exponential too
-    rough for plain ones.
+    With few labels the Gaussian is too smooth for overlapping classes, and the exponential too
+    rough for well-separated ones.
     """
 
     def __init__(self, centres: Array) -> None:
@@ -29,12 +29,12 @@ class _Tapered(Kernel):
         scaled = ((samples - self._origin) / self._width).clip(-1e6, 1e6)
         left = np.column_stack([scaled, (scaled**2).sum(axis=1), np.ones(len(scaled))])
         values: Array = left.astype(np.float32) @ self._terms
-        _taper(values.ravel())
+        _gamma_exponential(values.ravel())
         return values
 
 
 @njit(nogil=True, cache=True, fastmath=True)  # type: ignore[untyped-decorator]
-def _taper(squares: Array) -> None:
+def _gamma_exponential(squares: Array) -> None:
     """Replace each squared distance s by exp(-s^0.75), to within 1e-5.
 
     A short series for the 32nd root, squared five times, vectorises where NumPy's exp may not;
@@ -52,8 +52,8 @@ def _taper(squares: Array) -> None:
 
 
 def train_ridge(
-    points: Array, labels: Array, classes: Array, noise: Array | float = _OWN_NOISE
+    points: Array, labels: Array, classes: Array, ridge: Array | float = _RIDGE
 ) -> KernelRidge:
-    """Fit the class indicators; the larger a point's `noise`, the less it is trusted."""
-    kernel = _Tapered(points)
-    return fit_kernel_ridge(kernel, kernel(points), labels[:, None] == classes, noise)
+    """Fit the class indicators; a point with a larger `ridge` has less influence."""
+    kernel = _GammaExponential(points)
+    return fit_kernel_ridge(kernel, kernel(points), labels[:, None] == classes, ridge)

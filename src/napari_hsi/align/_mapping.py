@@ -9,10 +9,10 @@ from scipy.special import softmax
 from ..engine import FittedBands, FittedModel, Pixels, derive_image, derive_spectra, materialize
 from ..learning.feature_map import AffineMap
 from ..model import Array, Cube, LabelMap
-from ._fit import Voters
-from ._smoothing import HALO, find_context
+from ._fit import Ensemble
+from ._smoothing import HALO, fit_smoother
 
-# A lead of 0.3 in score over one rival gives a confidence of about 0.9.
+# A margin of 0.3 over a single other class gives a confidence of about 0.9.
 _CONFIDENCE_SLOPE = 8.0
 
 
@@ -22,8 +22,8 @@ class AlignedClassifier(FittedModel[LabelMap]):
 
     bands: FittedBands
     encode: AffineMap
-    voters: Voters
-    share: float
+    ensemble: Ensemble
+    latent_weight: float
     classes: Array
     names: dict[int, str]
     colors: dict[int, str]
@@ -32,11 +32,11 @@ class AlignedClassifier(FittedModel[LabelMap]):
     def on(self, pixels: Pixels) -> LabelMap:
         source = derive_spectra(pixels, self._scores, len(self.classes))
         scores = materialize(Cube(source, name=pixels.cube.name), "Classifying")
-        context = None
+        smoother = None
         if self.spatial:
-            context = find_context(scores, Pixels(scores).sample(100).positions)
-        if context is not None:
-            scores = scores.replace(source=derive_image(scores, context, HALO))
+            smoother = fit_smoother(scores, Pixels(scores).sample(100).positions)
+        if smoother is not None:
+            scores = scores.replace(source=derive_image(scores, smoother, HALO))
         labels, confidence = Pixels(scores).map(partial(_decide, self.classes), "Making the map")
         return LabelMap(
             labels,
@@ -45,12 +45,12 @@ class AlignedClassifier(FittedModel[LabelMap]):
             georef=pixels.cube.georef,
             maps={"confidence": confidence},
             model=self,
-            metadata={"neighbour_share": 0.0 if context is None else context.share},
+            metadata={"neighbour_share": 0.0 if smoother is None else smoother.weight},
         )
 
     def _scores(self, spectra: Array) -> Array:
-        shared, own = self.voters.votes(self.encode(spectra))
-        return np.asarray(own + self.share * (shared - own))
+        latent, own = self.ensemble.member_scores(self.encode(spectra))
+        return np.asarray(own + self.latent_weight * (latent - own))
 
 
 def _decide(classes: Array, scores: Array) -> tuple[Array, Array]:

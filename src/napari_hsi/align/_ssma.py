@@ -9,7 +9,7 @@ from ..engine import FittedBands, Option, Seed, method, progress
 from ..model import Array, Cube, HsiError, LabelMap, Report, warn
 from ..model.report import Cell
 from ._alignment import Alignment
-from ._correspondences import find_bridges
+from ._correspondences import find_links
 from ._eigenproblem import Weighting
 from ._fit import Problem, Score, Setting, choose_setting, validate
 from ._image import Image
@@ -53,19 +53,18 @@ def ssma(
     same_ground : bool
         The images match pixel for pixel, so that one needs no labels of its own.
     spatial : bool
-        Let adjacent pixels settle doubtful ones in the class maps, as far as the image shows them
-        to be related. Turn it off to find objects of a pixel or two.
+        Smooth the class maps as far as adjacent pixels are correlated. Turn it off to find objects
+        of a pixel or two.
     match : bool
-        Look for a link between the images in their bands and in the spread of their pixels, and
-        use it if the labels bear it out.
+        Estimate a linear map between the images from their bands or their distributions of pixels,
+        and use it if it predicts held-out labels.
     dimensions : int, optional
         The number of latent axes. By default it follows from the numbers of classes and bands.
     mu : float, optional
-        How much keeping similar pixels close counts against joining each class. By default
+        The weight of each image's neighbourhood graph, relative to the same-class graph. By default
         chosen by cross-validation.
     ridge : float, optional
-        Guards against fitting noise, as a share of the mean diagonal. By default chosen by
-        cross-validation.
+        Regularisation, as a fraction of the mean diagonal. By default chosen by cross-validation.
     weighting : {'inverse', 'textbook'}
         'inverse' scales each axis by 1/sqrt(lambda), so that the best axes count most;
         'textbook' scales it by sqrt(lambda), as published.
@@ -84,6 +83,15 @@ def ssma(
     ----------
     .. [1] D. Tuia, M. Volpi, M. Trolliet and G. Camps-Valls, "Semisupervised manifold alignment
        of multimodal remote sensing images", IEEE TGRS 52(12), 2014.
+
+    Examples
+    --------
+    >>> cubes, labels = zip(*hsi.samples.two_sensors())
+    >>> aligned = hsi.align.ssma(cubes, labels, mu=0.3, ridge=1e-3, unlabelled=200)
+    >>> aligned.classify()[1]
+    <LabelMap: 5 classes, 120 x 90 pixels>
+    >>> aligned.translate(1, to=0).shape
+    (103, 120, 90)
     """
     masks = mask if isinstance(mask, Sequence) else [mask] * len(cubes)
     views = open_images(cubes, labels, masks, same_ground)
@@ -99,18 +107,18 @@ def ssma(
     )
     classes = np.unique(np.hstack([image.labels[image.labels > 0] for image in images]))
     dimensions = _dimensions(dimensions, images, len(classes))
-    bridges = find_bridges(images) if match and not same_ground else []
-    problem = Problem(images, bridges, same_ground, classes, dimensions, weighting)
+    links = find_links(images) if match and not same_ground else []
+    problem = Problem(images, links, same_ground, classes, dimensions, weighting)
     _warn_of_missing_classes(problem, names)
     setting = choose_setting(problem, mu, ridge)
-    shares, scores = zip(*validate(problem, setting), strict=True)
-    projections = problem.projections(problem.pencil(None), setting, None)
+    weights, scores = zip(*validate(problem, setting), strict=True)
+    projections = problem.projections(problem.matrices(None), setting, None)
     classifiers = [
         AlignedClassifier(
             FittedBands.of(images[number].pixels),
             images[number].encode,
-            problem.voters(projections, number, None),
-            shares[number],
+            problem.ensemble(projections, number, None),
+            weights[number],
             classes,
             names,
             colors,
@@ -119,11 +127,11 @@ def ssma(
         for number in progress.steps(range(len(images)), "Training")
     ]
     report = _report(problem, setting, scores)
-    return Alignment(images, projections, problem.ties(None), classifiers, report)
+    return Alignment(images, projections, problem.correspondences(None), classifiers, report)
 
 
 def _dimensions(asked: int | None, images: Sequence[Image], classes: int) -> int:
-    """By default enough to part the classes, and for the poorest image to keep what it has."""
+    """By default, enough to separate the classes and to keep the smallest image's features."""
     sizes = [image.size for image in images]
     if asked is None:
         kept = min(*sizes, max(2 * classes, 10), _MOST_DIMENSIONS)
@@ -139,7 +147,7 @@ def _dimensions(asked: int | None, images: Sequence[Image], classes: int) -> int
 def _warn_of_missing_classes(problem: Problem, names: dict[int, str]) -> None:
     for number, image in enumerate(problem.images):
         missing = [f"'{names[v]}'" for v in np.setdiff1d(problem.classes, image.labels).tolist()]
-        if missing and not problem.is_tied(number):
+        if missing and not problem.has_correspondences(number):
             warn(
                 f"The map of '{image.pixels.cube.name}' will hardly show {', '.join(missing)}. "
                 "Paint some of it there, if that image has any."
@@ -147,16 +155,16 @@ def _warn_of_missing_classes(problem: Problem, names: dict[int, str]) -> None:
 
 
 def _report(problem: Problem, setting: Setting, scores: Sequence[Score]) -> Report:
-    links = dict.fromkeys(range(len(scores)), "classes")
-    for bridge in problem.bridges:
-        links[bridge.fine] = links[bridge.coarse] = bridge.kind
+    linked_by = dict.fromkeys(range(len(scores)), "classes")
+    for link in problem.links:
+        linked_by[link.fine] = linked_by[link.coarse] = link.kind
     rows: list[list[Cell]] = [
         [
             image.pixels.cube.name,
             score.aligned,
-            score.alone,
+            score.baseline,
             score.pixels,
-            "position" if problem.same_ground else links[number],
+            "position" if problem.same_ground else linked_by[number],
         ]
         for number, (image, score) in enumerate(zip(problem.images, scores, strict=True))
     ]

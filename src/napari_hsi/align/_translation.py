@@ -1,4 +1,4 @@
-"""The way back from the latent space to an image's bands."""
+"""The inverse map, from the latent space to an image's bands."""
 
 from collections.abc import Sequence
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from ..learning.feature_map import AffineMap
 from ..model import Array
-from ._eigenproblem import Ties
+from ._eigenproblem import Correspondences
 from ._image import Image, class_means, shared_classes
 
 
 def translation(
     images: Sequence[Image],
     projections: Sequence[AffineMap],
-    ties: Sequence[Ties],
+    correspondences: Sequence[Correspondences],
     source: int,
     target: int,
 ) -> AffineMap:
@@ -29,7 +29,7 @@ def translation(
     patterns = np.atleast_2d(np.cov(image.features.T)) @ projection.matrix
     latent = projection.matrix.T @ patterns
     if source != target:
-        latent = latent + _disagreement(images, projections, ties, source, target)
+        latent = latent + _disagreement(images, projections, correspondences, source, target)
     back = np.linalg.pinv(latent, 1e-10, hermitian=True) @ patterns.T
     return AffineMap(back, centre - projection(centre) @ back).then(image.decode)
 
@@ -37,22 +37,22 @@ def translation(
 def _disagreement(
     images: Sequence[Image],
     projections: Sequence[AffineMap],
-    ties: Sequence[Ties],
+    correspondences: Sequence[Correspondences],
     source: int,
     target: int,
 ) -> Array | float:
-    """Return the second moment of latent differences over ties, or else within classes."""
-    for tie in ties:
-        if {tie.first, tie.second} == {source, target}:
-            ours, theirs = tie.first_points, tie.second_points
-            return _moment(projections[tie.first](ours) - projections[tie.second](theirs))
+    """Return the second moment of latent differences of correspondences, or within classes."""
+    for pairs in correspondences:
+        if {pairs.first, pairs.second} == {source, target}:
+            ours, theirs = pairs.first_points, pairs.second_points
+            return _moment(projections[pairs.first](ours) - projections[pairs.second](theirs))
     classes = shared_classes(images[source].labels, images[target].labels)
     if len(classes) == 0:
         return 0.0
     theirs = class_means(
         projections[target](images[target].features), images[target].labels, classes
     )
-    # Within a class nothing pairs the pixels, so the source's spread there is all noise.
+    # Pixels of a class are not paired, so all of the source's within-class scatter is noise.
     known = np.isin(images[source].labels, classes)
     rank = np.searchsorted(classes, images[source].labels[known])
     return _moment(projections[source](images[source].features[known]) - theirs[rank])

@@ -13,10 +13,11 @@ from .cache import current_cache
 def auto(
     cube: Cube, labels: Labels, *, mask: Mask = None, bands: Bands = None, seed: Seed = 0
 ) -> LabelMap:
-    """Start here: uses spectra and surroundings, and smooths only as far as the paint bears out.
+    """Start here: uses spectra and surroundings, and smooths only as far as the labels support.
 
-    Three kernel regressions see single pixels, small objects and whole fields. Each is weighted
-    by how well it predicts painted pixels that it was not shown. Painted pixels keep their class.
+    An ensemble of three kernel ridge classifiers, on the spectra and on two levels of
+    edge-preserving smoothing [1]_. Each is weighted by its cross-validation error. Painted pixels
+    keep their class.
 
     Parameters
     ----------
@@ -27,7 +28,18 @@ def auto(
     -------
     LabelMap
         With the labels' values, names and colours. ``maps["confidence"]`` runs from 0 for a
-        toss-up to 1, and ``model.apply(other_cube)`` classifies another cube.
+        tie to 1, and ``model.apply(other_cube)`` classifies another cube.
+
+    References
+    ----------
+    .. [1] D. Min et al., "Fast global image smoothing based on weighted least squares", IEEE
+       Transactions on Image Processing 23(12), 2014.
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.classify.auto(cube, labels)
+    <LabelMap: 5 classes, 120 x 110 pixels>
     """
     from ._spatial import learn_spatial  # numba is slow to load
 

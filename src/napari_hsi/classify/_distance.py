@@ -7,9 +7,9 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress
-from ..learning.classifier import PixelRule, classified, least
+from ..learning.classifier import PixelRule, argmin_with_margin, classified
 from ..learning.folds import tuning_folds
-from ..learning.training import Labels, Training
+from ..learning.training import Labels, TrainingSet
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.spectra import angles
 from ..numerics.subspaces import Subspace, fit_subspace, residuals
@@ -40,6 +40,12 @@ def nearest_mean(cube: Cube, labels: Labels, *, mask: Mask = None, bands: Bands 
     Returns
     -------
     LabelMap
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.classify.nearest_mean(cube, labels)
+    <LabelMap: 5 classes, 120 x 110 pixels>
     """
     return classified(Pixels(cube, mask, bands), labels, partial(_learn_subspaces, True, 0, 0))
 
@@ -57,6 +63,8 @@ def sam(
 ) -> LabelMap:
     """Matches shape and ignores brightness; it can leave unknown materials without a class.
 
+    The spectral angle mapper [1]_, with each class's mean as its reference spectrum.
+
     Parameters
     ----------
     cube : Cube
@@ -67,6 +75,18 @@ def sam(
     Returns
     -------
     LabelMap
+
+    References
+    ----------
+    .. [1] F. A. Kruse et al., "The spectral image processing system (SIPS): interactive
+       visualization and analysis of imaging spectrometer data", Remote Sensing of Environment
+       44(2-3), 1993.
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.classify.sam(cube, labels, threshold=0.1)
+    <LabelMap: 5 classes, 120 x 110 pixels>
     """
     return classified(Pixels(cube, mask, bands), labels, partial(_learn_angles, threshold))
 
@@ -81,7 +101,7 @@ def subspace(
     bands: Bands = None,
     seed: Seed = 0,
 ) -> LabelMap:
-    """Each class is any blend of a few typical spectra: for classes that vary in light and shade.
+    """Each class is a linear combination of a few spectra: for classes in uneven light.
 
     The class with the least ``||x||^2 - ||U'x||^2`` wins, where U holds the leading left singular
     vectors of its training pixels.
@@ -94,6 +114,12 @@ def subspace(
     Returns
     -------
     LabelMap
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.classify.subspace(cube, labels, dimension=2)
+    <LabelMap: 5 classes, 120 x 110 pixels>
     """
     learn = partial(_learn_subspaces, False, dimension, seed)
     return classified(Pixels(cube, mask, bands), labels, learn)
@@ -109,7 +135,7 @@ def affine(
     bands: Bands = None,
     seed: Seed = 0,
 ) -> LabelMap:
-    """Each class is its mean and a few ways to vary from it: for when brightness matters too.
+    """Each class is its mean plus a few directions of variation: for when brightness matters too.
 
     As `subspace`, about each class's mean. Dimension 0 is `nearest_mean`.
 
@@ -121,37 +147,43 @@ def affine(
     Returns
     -------
     LabelMap
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.classify.affine(cube, labels, dimension=2)
+    <LabelMap: 5 classes, 120 x 110 pixels>
     """
     learn = partial(_learn_subspaces, True, dimension, seed)
     return classified(Pixels(cube, mask, bands), labels, learn)
 
 
-def _learn_angles(threshold: float | None, training: Training) -> PixelRule:
+def _learn_angles(threshold: float | None, training: TrainingSet) -> PixelRule:
     means = [training.of_class(target).mean(axis=0) for target in range(len(training.classes))]
     return PixelRule(partial(_by_angle, np.array(means), threshold))
 
 
 def _by_angle(means: Array, threshold: float | None, spectra: Array) -> tuple[Array, Array]:
-    apart = angles(spectra, means)
-    winners, confidence = least(apart)
+    to_means = angles(spectra, means)
+    winners, confidence = argmin_with_margin(to_means)
     known = spectra.any(axis=1)  # a zero spectrum has no direction
     if threshold is not None:
-        known &= apart.min(axis=1) <= threshold
+        known &= to_means.min(axis=1) <= threshold
     return np.where(known, winners, -1), confidence * known
 
 
 def _learn_subspaces(
-    centred: bool, dimension: int | Sequence[int] | None, seed: int, training: Training
+    centred: bool, dimension: int | Sequence[int] | None, seed: int, training: TrainingSet
 ) -> PixelRule:
     if dimension is None:
-        best = _best_dimension(training.thinned(_TUNING_PIXELS, seed), centred, seed)
+        best = _best_dimension(training.subsampled(_TUNING_PIXELS, seed), centred, seed)
         dimensions = [best] * len(training.classes)
     else:
         dimensions = _checked_dimensions(training, dimension, centred)
     return PixelRule(partial(_by_residual, _fit(training, dimensions, centred)))
 
 
-def _fit(training: Training, dimensions: list[int], centred: bool) -> list[Subspace]:
+def _fit(training: TrainingSet, dimensions: list[int], centred: bool) -> list[Subspace]:
     progress.check()
     return [
         fit_subspace(training.of_class(target), dimension, affine=centred)
@@ -160,11 +192,11 @@ def _fit(training: Training, dimensions: list[int], centred: bool) -> list[Subsp
 
 
 def _by_residual(subspaces: list[Subspace], spectra: Array) -> tuple[Array, Array]:
-    return least(np.sqrt(residuals(spectra, subspaces)))
+    return argmin_with_margin(np.sqrt(residuals(spectra, subspaces)))
 
 
 def _checked_dimensions(
-    training: Training, dimension: int | Sequence[int], centred: bool
+    training: TrainingSet, dimension: int | Sequence[int], centred: bool
 ) -> list[int]:
     classes, bands = len(training.classes), training.spectra.shape[1]
     dimensions = [dimension] if isinstance(dimension, int) else list(dimension)
@@ -187,19 +219,19 @@ def _checked_dimensions(
     return dimensions
 
 
-def _best_dimension(training: Training, centred: bool, seed: int) -> int:
+def _best_dimension(training: TrainingSet, centred: bool, seed: int) -> int:
     """Return the lowest dimension among those that classify held-out pixels best."""
     lowest, bands = int(not centred), training.spectra.shape[1]
     if lowest >= bands:
         raise HsiError("A subspace needs at least two bands; use the nearest mean instead.")
-    tried = [dimension for dimension in _DIMENSIONS if lowest <= dimension < bands]
-    right = np.zeros(len(tried))
+    candidates = [dimension for dimension in _DIMENSIONS if lowest <= dimension < bands]
+    accuracy = np.zeros(len(candidates))
     folds = tuning_folds(training.targets, training.strokes, seed)
-    for tested in progress.steps(folds, "Choosing the dimension"):
-        subspaces = _fit(training.take(~tested), tried[-1:] * len(training.classes), centred)
-        test = training.take(tested)
-        for number, dimension in enumerate(tried):
+    for held_out in progress.steps(folds, "Choosing the dimension"):
+        subspaces = _fit(training.take(~held_out), candidates[-1:] * len(training.classes), centred)
+        test = training.take(held_out)
+        for number, dimension in enumerate(candidates):
             costs = residuals(test.spectra, [found.truncated(dimension) for found in subspaces])
             hits = costs.argmin(axis=1) == test.targets
-            right[number] += (hits / training.counts[test.targets]).sum()
-    return tried[int(right.round(9).argmax())]
+            accuracy[number] += (hits / training.counts[test.targets]).sum()
+    return candidates[int(accuracy.round(9).argmax())]

@@ -1,4 +1,4 @@
-"""A cube's spatial features, computed window by window and kept for the next stroke."""
+"""A cube's spatial features, computed window by window and cached for the next training."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -15,45 +15,49 @@ from ..engine.store import ScratchFile, TemporarySource, require_disk
 from ..engine.windows import Window, plan_windows
 from ..learning.noise import squared_differences
 from ..model import Array, Cube, HsiError
+from . import _constants as constants
 from ._embedding import Embedding
-from ._smoothing import Links, diffuse, find_links
+from ._smoothing import EdgeWeights, edge_weights, smooth_image
 
 R = TypeVar("R")
 
 _CORE, _HALO = 352, 32
-_MOST_AT_ONCE = 4
+_MAX_PARALLEL_WINDOWS = 4
 # The features of this many pixels take about 300 MB.
 _IN_MEMORY_PIXELS = 650_000
 _SPARE_DISK_BYTES = 4 * 2**30
 _SAMPLED_ROWS = 48
-# Strength, power and rounds of the smoothing that keeps objects, and of that which evens fields.
-_OBJECTS, _FIELDS = (0.5, 2.0, 2), (3.0, 1.3, 3)
 
 
 class Features(NamedTuple):
-    """One padded window: (y, x, n) images at three scales, and the links that smoothed two."""
+    """One padded window: (y, x, n) features at three scales, and the weights that smoothed two."""
 
     valid: Array
     scales: tuple[Array, ...]
-    objects: Links
-    fields: Links
+    objects: EdgeWeights
+    fields: EdgeWeights
 
 
 class Scene:
     """A cube's components, in memory or a temporary file, and the features that they give.
 
-    `step` is the usual difference between neighbours, measured if not given. With `keep`, features
-    that do not fit in memory go to temporary files instead of being computed again.
+    `noise` is the median difference between neighbours, measured if not given. With `keep`,
+    features that do not fit in memory go to temporary files instead of being computed again.
     """
 
     def __init__(
-        self, pixels: Pixels, embedding: Embedding, step: float | None = None, *, keep: bool = False
+        self,
+        pixels: Pixels,
+        embedding: Embedding,
+        noise: float | None = None,
+        *,
+        keep: bool = False,
     ) -> None:
         self.embedding, self.shape = embedding, pixels.shape
         self.windows = plan_windows(pixels.shape, _CORE, _HALO)
         self._components = _embed(pixels, embedding)
-        self.step = step or self._usual_step()
-        self._held: dict[int, Features] = {}
+        self.noise = noise or self._noise_level()
+        self._in_memory: dict[int, Features] = {}
         self._small = math.prod(self.shape) <= _IN_MEMORY_PIXELS
         self._keep = keep
         self._files: dict[int, ScratchFile] = {}
@@ -61,15 +65,15 @@ class Scene:
     def visit(
         self, function: Callable[[Window, Features], R], numbers: Sequence[int], stage: str
     ) -> Iterator[R]:
-        """Yield what `function` makes of each of these windows."""
+        """Yield ``function(window, features)`` for each of these windows."""
         tasks = [partial(self._visit, function, number) for number in numbers]
         if len(tasks) == 1:  # not as a task, so that it may use the threads itself
             progress.report(stage)
             return iter([tasks[0]()])
-        return stream(tasks, stage, batch=min(worker_count(), _MOST_AT_ONCE))
+        return stream(tasks, stage, batch=min(worker_count(), _MAX_PARALLEL_WINDOWS))
 
     def _visit(self, function: Callable[[Window, Features], R], number: int) -> R:
-        features = self._held.get(number) or self._load(number)
+        features = self._in_memory.get(number) or self._load(number)
         if features is None:
             features = self._compute(self.windows[number])
             self._store(number, features)
@@ -82,8 +86,8 @@ class Scene:
         values[~valid] = 0
         return values, valid
 
-    def _usual_step(self) -> float:
-        """Return the median difference between neighbours, which stands for the noise."""
+    def _noise_level(self) -> float:
+        """Return the median difference between neighbours in the guide image."""
         found = []
         for top in np.unique(np.linspace(0, self.shape[0] - 1, _SAMPLED_ROWS).astype(int)):
             progress.check()
@@ -92,20 +96,26 @@ class Scene:
             found += [squared_differences(guide, axis, valid=valid) for axis in (0, 1)]
         steps = np.sqrt(np.concatenate(found))
         steps = steps[steps > 0]
-        # Where the only steps are edges, as in a drawn image, they must not pass for noise.
+        # In a noise-free image the only differences are edges, which must not count as noise.
         return min(float(np.median(steps)), 1.0) if len(steps) else 1.0
 
     def _compute(self, window: Window) -> Features:
         values, valid = self._read(*window.padded)
-        guide = self.embedding.guide(values) / np.float32(self.step)
-        objects, fields = find_links(guide, valid, *_OBJECTS), find_links(guide, valid, *_FIELDS)
-        spectral, signal = np.split(values, [self.embedding.spectral_count], axis=2)
-        smooth = diffuse(signal, objects, _OBJECTS[0]), diffuse(signal, fields, _FIELDS[0])
-        return Features(valid, (spectral.copy(), *smooth), objects, fields)
+        guide = self.embedding.guide(values) / np.float32(self.noise)
+        objects, fields = (
+            edge_weights(guide, valid, *constants.OBJECT_FILTER),
+            edge_weights(guide, valid, *constants.FIELD_FILTER),
+        )
+        spectral, mnf = np.split(values, [self.embedding.spectral_count], axis=2)
+        smoothed = (
+            smooth_image(mnf, objects, constants.OBJECT_FILTER[0]),
+            smooth_image(mnf, fields, constants.FIELD_FILTER[0]),
+        )
+        return Features(valid, (spectral.copy(), *smoothed), objects, fields)
 
     def _store(self, number: int, features: Features) -> None:
         if self._small:
-            self._held[number] = features
+            self._in_memory[number] = features
         elif self._keep:
             # Without room on the disk, the features are computed again when needed.
             with suppress(OSError, HsiError):
@@ -126,7 +136,9 @@ class Scene:
             return None
         with self._files[number].path.open("rb") as file:
             valid, *arrays = (np.load(file) for _ in range(8))
-        return Features(valid, tuple(arrays[:3]), Links(*arrays[3:5]), Links(*arrays[5:]))
+        return Features(
+            valid, tuple(arrays[:3]), EdgeWeights(*arrays[3:5]), EdgeWeights(*arrays[5:])
+        )
 
 
 def _embed(pixels: Pixels, embedding: Embedding) -> Array | TemporarySource:

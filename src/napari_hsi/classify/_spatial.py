@@ -1,4 +1,4 @@
-"""What `auto` learns, and how it turns the experts' scores into a map."""
+"""The decision rule of `auto`: ensemble scores, edge-preserving smoothing, label propagation."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,36 +9,31 @@ from scipy.special import softmax
 from ..engine import Pixels, parallel_map
 from ..engine.tiles import split_rows
 from ..engine.windows import Window
-from ..learning.classifier import greatest
-from ..learning.folds import shuffled_rank
-from ..learning.training import Training
+from ..learning.classifier import argmax_with_margin
+from ..learning.folds import random_rank
+from ..learning.training import TrainingSet
 from ..model import Array
+from . import _constants as constants
 from ._embedding import Embedding
-from ._ensemble import Expert, fit_experts
+from ._ensemble import ScaleModel, fit_ensemble
 from ._features import Features, Scene
-from ._smoothing import diffuse
+from ._smoothing import smooth_image
 from .cache import current_cache
 
-_MOST_PIXELS = 2000
-# A stroke of n pixels lends this many times sqrt(n): its pixels say much the same.
-_STROKE_YIELD = 6.0
 _CHUNK = 4096
-_OBJECT_SMOOTHING, _FIELD_SMOOTHING, _PAINT_SPREAD = 1.0, 2.5, 10.0
-_PAINT_WEIGHT, _FAINT_PAINT = 0.5, 1e-3
-_SCORE_SLOPE = 6.0
-_RECOGNISED_PIXELS = 64
+_FINGERPRINT_PIXELS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class _Paint:
-    """The paint, and some of the spectra under it by which to know its image again."""
+class _TrainingLabels:
+    """The labels, and a few of their spectra by which to recognise the training image."""
 
     labels: Array
     classes: Array
     positions: Array
     spectra: Array
 
-    def lies_on(self, pixels: Pixels) -> bool:
+    def belongs_to(self, pixels: Pixels) -> bool:
         if pixels.shape != self.labels.shape:
             return False
         chosen = np.zeros(pixels.shape, bool)
@@ -53,79 +48,85 @@ class _Paint:
 @dataclass(frozen=True, eq=False)
 class _SpatialRule:
     embedding: Embedding
-    step: float
-    experts: list[Expert]
+    noise: float
+    members: list[ScaleModel]
     weights: Array
-    paint: _Paint
+    labelled: _TrainingLabels
     seed: int
 
     def map(self, pixels: Pixels, wanted: Array | None) -> tuple[Array, Array]:
         scene = current_cache().find(pixels, self.seed)
         if scene is None or scene.embedding is not self.embedding:
-            scene = Scene(pixels, self.embedding, self.step)
-            painted = self.paint.lies_on(pixels)
+            scene = Scene(pixels, self.embedding, self.noise)
+            same_image = self.labelled.belongs_to(pixels)
         else:
-            painted = True
+            same_image = True
         wanted = pixels.mask if wanted is None else wanted
         chosen = [n for n, w in enumerate(scene.windows) if wanted is None or wanted[w.core].any()]
         numbers = np.zeros(pixels.shape, np.uint8)
         confidence = np.full(pixels.shape, np.nan, np.float32)
-        results = scene.visit(partial(self._window, painted), chosen, "Classifying")
+        results = scene.visit(partial(self._window, same_image), chosen, "Classifying")
         for number, result in zip(chosen, results, strict=True):
             core = scene.windows[number].core
             numbers[core], confidence[core] = result
         return numbers, confidence
 
-    def _window(self, painted: bool, window: Window, features: Features) -> tuple[Array, Array]:
-        valid, (single, objects, fields) = features.valid, self.weights.tolist()
-        blend = self._blend(features)
-        scores = single * blend
+    def _window(self, same_image: bool, window: Window, features: Features) -> tuple[Array, Array]:
+        valid, (pixel_weight, objects, fields) = features.valid, self.weights.tolist()
+        combined = self._ensemble_scores(features)
+        scores = pixel_weight * combined
         if objects:
-            scores += objects * diffuse(blend, features.objects, _OBJECT_SMOOTHING)
+            scores += objects * smooth_image(combined, features.objects, constants.OBJECT_SMOOTHING)
         if fields:
-            scores += fields * diffuse(blend, features.fields, _FIELD_SMOOTHING)
-        if painted and (paint := self.paint.indicators(window, valid)).any():
+            scores += fields * smooth_image(combined, features.fields, constants.FIELD_SMOOTHING)
+        if same_image and (labelled := self.labelled.indicators(window, valid)).any():
             if fields:
-                spread = diffuse(paint, features.fields, _PAINT_SPREAD)
-                spread /= spread.sum(axis=2, keepdims=True) + _FAINT_PAINT
-                scores += _PAINT_WEIGHT * fields * spread
-            scores[paint] = scores.max() + 3
+                propagated = smooth_image(labelled, features.fields, constants.PROPAGATION_STRENGTH)
+                propagated /= propagated.sum(axis=2, keepdims=True) + constants.PROPAGATION_FLOOR
+                scores += constants.PROPAGATION_WEIGHT * fields * propagated
+            scores[labelled] = scores.max() + 3
         scores, valid = scores[window.inner], valid[window.inner]
-        shares = softmax(_SCORE_SLOPE * scores.reshape(valid.size, -1), axis=1)
-        winners, confidence = (part.reshape(valid.shape) for part in greatest(shares))
+        probabilities = softmax(constants.SOFTMAX_SCALE * scores.reshape(valid.size, -1), axis=1)
+        winners, confidence = (
+            part.reshape(valid.shape) for part in argmax_with_margin(probabilities)
+        )
         return np.where(valid, winners + 1, 0), np.where(valid, confidence, np.nan)
 
-    def _blend(self, features: Features) -> Array:
-        """Return the experts' weighted (y, x, class) scores."""
+    def _ensemble_scores(self, features: Features) -> Array:
+        """Return the ensemble's weighted (y, x, class) scores."""
         size = features.valid.size
-        blend = np.zeros((size, len(self.paint.classes)), np.float32)
+        combined = np.zeros((size, len(self.labelled.classes)), np.float32)
         valid = features.valid.ravel()
 
         def add(rows: slice) -> None:
-            for expert, weight, image in zip(
-                self.experts, self.weights, features.scales, strict=True
+            for member, weight, image in zip(
+                self.members, self.weights, features.scales, strict=True
             ):
                 if weight and valid[rows].any():
-                    blend[rows] += weight * expert.model.centred_scores(
+                    combined[rows] += weight * member.model.centred_scores(
                         image.reshape(size, -1)[rows]
                     )
 
         parallel_map(add, split_rows(slice(0, size), _CHUNK), "Classifying")
-        return blend.reshape(*features.valid.shape, -1)
+        return combined.reshape(*features.valid.shape, -1)
 
 
-def learn_spatial(seed: int, training: Training) -> _SpatialRule:
-    """Train the experts on the scene in the current cache."""
+def learn_spatial(seed: int, training: TrainingSet) -> _SpatialRule:
+    """Train the ensemble on the scene in the current cache."""
     scene = current_cache().scene(training.pixels, seed)
     sizes = np.bincount(training.strokes)[training.strokes]
-    kept = shuffled_rank(training.strokes, seed) < _STROKE_YIELD * np.sqrt(sizes)
-    training = training.take(kept).thinned(_MOST_PIXELS, seed)
-    experts, weights = fit_experts(
+    kept = random_rank(training.strokes, seed) < constants.STROKE_SAMPLING * np.sqrt(sizes)
+    training = training.take(kept).subsampled(constants.MAX_TRAINING_PIXELS, seed)
+    members, weights = fit_ensemble(
         _features_at(scene, training.positions), training.targets, training.strokes
     )
-    few = training.take(np.arange(0, len(training.targets), 1 + len(kept) // _RECOGNISED_PIXELS))
-    paint = _Paint(training.labels.data, training.classes, few.positions, few.spectra)
-    return _SpatialRule(scene.embedding, scene.step, experts, weights, paint, seed)
+    fingerprint = training.take(
+        np.arange(0, len(training.targets), 1 + len(kept) // _FINGERPRINT_PIXELS)
+    )
+    labelled = _TrainingLabels(
+        training.labels.data, training.classes, fingerprint.positions, fingerprint.spectra
+    )
+    return _SpatialRule(scene.embedding, scene.noise, members, weights, labelled, seed)
 
 
 def _features_at(scene: Scene, positions: Array) -> list[Array]:

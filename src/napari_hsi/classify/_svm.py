@@ -12,12 +12,12 @@ from ..learning.classifier import PixelRule, classified
 from ..learning.feature_map import standard_scale
 from ..learning.folds import tuning_folds
 from ..learning.svm import SupportVectorMachine, solve_svm, train_svm
-from ..learning.training import Labels, Training
+from ..learning.training import Labels, TrainingSet
 from ..model import Array, Cube, LabelMap
 from ..numerics.kernels import AngleRbf, Kernel, Rbf, scale_gamma, semidefinite
 from ..numerics.spectra import angles
 
-_MOST_PIXELS = 3000
+_MAX_PIXELS = 3000
 _TUNING_PIXELS = 800
 _GAMMA_FACTORS = (1, 0.25, 4, 0.0625)
 _COST_FACTORS = (1, 0.1, 10)
@@ -30,8 +30,8 @@ def svm(
     *,
     kernel: Annotated[Literal["rbf", "sam", "power_sam"], Option("Kernel", main=True)] = "rbf",
     tune: Annotated[bool, Option("Tune by cross-validation", main=True)] = False,
-    cost: Annotated[float, Option("Cost of errors", above=0, max=1e6)] = 100.0,
-    gamma: Annotated[float | None, Option("Kernel sharpness", above=0, max=1e12)] = None,
+    cost: Annotated[float, Option("Cost (C)", above=0, max=1e6)] = 100.0,
+    gamma: Annotated[float | None, Option("Kernel gamma", above=0, max=1e12)] = None,
     power: Annotated[float, Option("Power of the angle", above=0, max=5)] = 1.0,
     mask: Mask = None,
     bands: Bands = None,
@@ -39,7 +39,8 @@ def svm(
 ) -> LabelMap:
     """The standard classifier of single spectra: for when neighbours must play no part.
 
-    At most 3000 painted pixels are used, shared evenly among the classes.
+    A support vector machine [1]_ on at most 3000 painted pixels; the largest classes are
+    subsampled.
 
     Parameters
     ----------
@@ -49,7 +50,7 @@ def svm(
         rbf compares standardised bands, ``exp(-gamma distance^2)``. The others ignore
         brightness: sam is ``exp(-gamma angle^2)`` and power_sam ``exp(-gamma angle^power)``.
     tune : bool
-        Try costs and sharpnesses around the given ones, and keep the best on held-out paint.
+        Choose the cost and gamma around the given values, by cross-validation on whole strokes.
     cost : float
         C. A lower cost tolerates more wrongly painted pixels.
     gamma : float, optional
@@ -60,6 +61,17 @@ def svm(
     Returns
     -------
     LabelMap
+
+    References
+    ----------
+    .. [1] F. Melgani and L. Bruzzone, "Classification of hyperspectral remote sensing images with
+       support vector machines", IEEE Transactions on Geoscience and Remote Sensing 42(8), 2004.
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.classify.svm(cube, labels, kernel="sam")
+    <LabelMap: 5 classes, 120 x 110 pixels>
     """
     exponent = {"rbf": None, "sam": 2.0, "power_sam": power}[kernel]
     learn = _Learner(exponent, cost, gamma, tune, seed)
@@ -75,20 +87,22 @@ class _Learner:
     tune: bool
     seed: int
 
-    def __call__(self, training: Training) -> PixelRule:
-        progress.report("Training")
-        training = training.thinned(_MOST_PIXELS, self.seed)
-        few = training.thinned(_TUNING_PIXELS, self.seed)
+    def __call__(self, training: TrainingSet) -> PixelRule:
+        progress.report("TrainingSet")
+        training = training.subsampled(_MAX_PIXELS, self.seed)
+        tuning = training.subsampled(_TUNING_PIXELS, self.seed)
         if self.power is None:
-            # Centring changes no distance, so dividing is all of standardising that matters.
+            # Centring changes no distance, so standardising only needs the scaling.
             scale = standard_scale(training.spectra)
-            usual = scale_gamma((training.spectra - training.spectra.mean(axis=0)) * scale)
+            default_gamma = scale_gamma((training.spectra - training.spectra.mean(axis=0)) * scale)
         else:
             scale = np.ones(training.spectra.shape[1])
-            usual = 1 / max(float((angles(few.spectra, few.spectra) ** self.power).mean()), 1e-12)
-        cost, gamma = self.cost, self.gamma or usual
+            default_gamma = 1 / max(
+                float((angles(tuning.spectra, tuning.spectra) ** self.power).mean()), 1e-12
+            )
+        cost, gamma = self.cost, self.gamma or default_gamma
         if self.tune:
-            cost, gamma = self._best(few, few.spectra * scale, gamma)
+            cost, gamma = self._grid_search(tuning, tuning.spectra * scale, gamma)
         kernel = None if self.power is None else self._kernel(gamma)
         samples = training.spectra * scale
         machine = train_svm(samples, training.targets, cost=cost, gamma=gamma, kernel=kernel)
@@ -99,21 +113,23 @@ class _Learner:
             return partial(Rbf, gamma=gamma, dtype=np.float64)
         return partial(AngleRbf, gamma=gamma, power=self.power)
 
-    def _best(self, training: Training, samples: Array, gamma: float) -> tuple[float, float]:
+    def _grid_search(
+        self, training: TrainingSet, samples: Array, gamma: float
+    ) -> tuple[float, float]:
         targets = training.targets
         folds = tuning_folds(targets, training.strokes, self.seed)
 
         def accuracies(factor: float) -> Array:
             gram = semidefinite(self._kernel(gamma * factor)(samples)(samples))
-            right = np.zeros(len(_COST_FACTORS))
-            for tested in folds:
+            accuracy = np.zeros(len(_COST_FACTORS))
+            for held_out in folds:
                 for number, scale in enumerate(_COST_FACTORS):
                     progress.check()
-                    seen = gram[:, ~tested]
-                    trained = solve_svm(seen[~tested], targets[~tested], self.cost * scale)
-                    hits = trained.predict(seen[tested]) == targets[tested]
-                    right[number] += (hits / training.counts[targets[tested]]).sum()
-            return right
+                    columns = gram[:, ~held_out]
+                    trained = solve_svm(columns[~held_out], targets[~held_out], self.cost * scale)
+                    hits = trained.predict(columns[held_out]) == targets[held_out]
+                    accuracy[number] += (hits / training.counts[targets[held_out]]).sum()
+            return accuracy
 
         table = np.array(parallel_map(accuracies, _GAMMA_FACTORS, "Tuning"))
         row, column = divmod(int(table.round(9).argmax()), len(_COST_FACTORS))

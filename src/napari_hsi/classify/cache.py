@@ -1,4 +1,4 @@
-"""Keeps a cube's features from one training to the next.
+"""Caches the features of `classify.auto`, so that training again with other labels is quick.
 
 There is no cache unless a caller asks for one, because an array can change under its cube.
 """
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class SceneCache:
-    """The latest scene. With `keep`, features too large for memory go to temporary files."""
+    """Holds the latest cube's features. With `keep`, large ones go to temporary files."""
 
     def __init__(self, *, keep: bool = True) -> None:
         self._keep = keep
@@ -38,7 +38,7 @@ class SceneCache:
             _cache.reset(token)
 
     def find(self, pixels: Pixels, seed: int) -> "Scene | None":
-        """Return the scene of these pixels, if it is the one kept."""
+        """Return the scene of these pixels, if it is the cached one."""
         if (entry := self._entry) is None:
             return None
         known, known_seed, scene = entry

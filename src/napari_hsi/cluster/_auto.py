@@ -6,16 +6,20 @@ import numpy as np
 
 from ..engine import Bands, Mask, Pixels, Seed, method
 from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features
-from ..learning.clusters import ByPixel, Count, result
+from ..learning.clusters import ByPixel, Count, cluster_map
 from ..learning.noise import noise_samples
 from ..model import Array, Cube, LabelMap
 from ..numerics.kmeans import kmeans
 from ..numerics.neighbours import nearest_centre
 
+# These constants, and those in learning/cluster_features.py, were chosen by trial, looking at the
+# accuracy on Salinas-A, Indian Pines, Samson and Jasper Ridge. No scene was held out.
+#
+# The number of pixels that k-means is fitted on.
 _SAMPLE = 20_000
-# A spike lies so many times further out than this share of the pixels.
-_SPIKE, _USUAL_PERCENT = 10, 99.8
-# The shape view's say beside the contrast view's.
+# An outlier is this many times further from the median than this percentile of the pixels.
+_OUTLIER_FACTOR, _INLIER_PERCENTILE = 10, 99.8
+# The weight of the shape features; the contrast features have 1.
 _SHAPE_WEIGHT = 0.7
 
 
@@ -24,6 +28,9 @@ def auto(
     cube: Cube, count: Count, *, mask: Mask = None, bands: Bands = None, seed: Seed = 0
 ) -> LabelMap:
     """Groups pixels by their spectra, discounting noise, texture and shading; start here.
+
+    K-means on two sets of features: normalised spectral shape, and noise-whitened principal
+    components.
 
     Parameters
     ----------
@@ -34,22 +41,31 @@ def auto(
     -------
     LabelMap
         Clusters from 1, largest first, with their mean `spectra`.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.cluster.auto(cube, 5)
+    <LabelMap: 5 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     drawn = pixels.sample(_SAMPLE, seed)
-    sample, noise = _without_spikes(drawn.spectra), _without_spikes(noise_samples(pixels, drawn))
+    sample, noise = (
+        _without_outliers(drawn.spectra),
+        _without_outliers(noise_samples(pixels, drawn)),
+    )
     maps = shape_features(sample), contrast_features(sample, noise)
     centres = kmeans(_features(maps, sample), count, seed=seed).clusters
-    return result(pixels, ByPixel(partial(_rule, maps, centres)), count)
+    return cluster_map(pixels, ByPixel(partial(_rule, maps, centres)), count)
 
 
-def _without_spikes(rows: Array) -> Array:
-    """Drop the few wild rows, such as hot pixels, that would each take a cluster."""
+def _without_outliers(rows: Array) -> Array:
+    """Drop extreme outliers, such as hot pixels, which would each take a cluster."""
     if len(rows) == 0:
         return rows
     distances = np.abs(rows - np.median(rows[:: 1 + len(rows) // 1000], axis=0)).max(axis=1)
-    usual = np.percentile(distances, _USUAL_PERCENT, method="higher")
-    return rows[distances <= _SPIKE * usual] if usual > 0 else rows
+    limit = np.percentile(distances, _INLIER_PERCENTILE, method="higher")
+    return rows[distances <= _OUTLIER_FACTOR * limit] if limit > 0 else rows
 
 
 def _features(maps: tuple[ClusterFeatures, ClusterFeatures], spectra: Array) -> Array:

@@ -19,7 +19,7 @@ from ._auto import auto
 
 @dataclass(frozen=True, eq=False)
 class _Edited(FittedModel[LabelMap]):
-    """Applies a model to another cube, then repeats an edit on the outcome."""
+    """Applies a model to another cube, then repeats a merge or split on the result."""
 
     model: Fitted
     edit: Callable[[Cube, LabelMap], LabelMap]
@@ -31,7 +31,7 @@ class _Edited(FittedModel[LabelMap]):
 
     def on(self, pixels: Pixels) -> LabelMap:
         labels = self.model.apply(pixels.cube).replace(names=self.names, colors=self.colors)
-        edited = _measured(pixels.cube, self.edit(pixels.cube, labels))
+        edited = _with_mean_spectra(pixels.cube, self.edit(pixels.cube, labels))
         edited.model = self
         return edited
 
@@ -45,18 +45,23 @@ def merge(
     Parameters
     ----------
     labels : LabelMap
-        The clusters. The others keep their numbers.
+        Any label map. The other clusters keep their numbers.
     values : sequence of int
         The numbers of two or more clusters.
 
     Returns
     -------
     LabelMap
+
+    Examples
+    --------
+    >>> hsi.cluster.merge(hsi.LabelMap([[1, 2, 3]]), [1, 3]).data.tolist()
+    [[1, 2, 1]]
     """
     chosen = list(dict.fromkeys(values))
     if len(chosen) < 2:
         raise HsiError("Choose at least two clusters to merge.")
-    _require_listed(labels, chosen)
+    _require_known(labels, chosen)
     return _with_model(_merged(chosen, labels), labels, partial(_merged_again, chosen))
 
 
@@ -76,7 +81,7 @@ def split(
     cube : Cube
         The image that was clustered.
     labels : LabelMap
-        The clusters. If they come with superpixels, the parts follow those.
+        Any label map. If it comes with superpixels, the parts follow those.
     value : int
         The number of the cluster. Its largest part keeps it; the others get new numbers.
     count : int
@@ -85,9 +90,15 @@ def split(
     Returns
     -------
     LabelMap
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> list(hsi.cluster.split(cube, hsi.cluster.kmeans(cube, 3), 1).names)
+    [1, 2, 3, 4]
     """
     require_size(labels.shape, cube.shape[1:], "labels")
-    _require_listed(labels, [value])
+    _require_known(labels, [value])
     if not (labels.data == value).any():
         raise HsiError(f"'{labels.names[value]}' has no pixels; choose another cluster.")
     with collect_warnings(lambda _: None):
@@ -95,8 +106,8 @@ def split(
     if len(parts.names) < 2:
         raise HsiError(f"'{labels.names[value]}' cannot be split: its spectra are all alike.")
     assert isinstance(parts.model, Clusters)
-    edit = partial(_divided, parts.model, value)
-    edited = _with_model(_measured(cube, edit(cube, labels)), labels, edit)
+    edit = partial(_split, parts.model, value)
+    edited = _with_model(_with_mean_spectra(cube, edit(cube, labels)), labels, edit)
     if not _fitted_on(labels.model, cube):
         edited.model = None  # one `apply` cannot give the clusters and the parts different cubes
     return edited
@@ -108,7 +119,7 @@ def _fitted_on(model: Fitted | None, cube: Cube) -> bool:
     return isinstance(model, FittedModel) and model.options.get("cube") is recorded(cube)
 
 
-def _require_listed(labels: LabelMap, values: list[int]) -> None:
+def _require_known(labels: LabelMap, values: list[int]) -> None:
     for value in values:
         if value not in labels.names:
             raise HsiError(f"There is no cluster {value}; choose among the labels' own values.")
@@ -127,14 +138,14 @@ def _with_model(
 
 
 def _bands(cube: Cube, labels: LabelMap) -> Array | None:
-    """Return the bands that the clusters were found on, where their mean spectra tell."""
+    """Return the bands that the clusters were found on, if their mean spectra show that."""
     if labels.spectra is None or labels.spectra.spectra.shape[1] != cube.shape[0]:
         return None
     used = np.isfinite(labels.spectra.spectra).any(axis=0) & cube.good_bands
     return np.asarray(used) if used.any() else None
 
 
-def _measured(cube: Cube, labels: LabelMap) -> LabelMap:
+def _with_mean_spectra(cube: Cube, labels: LabelMap) -> LabelMap:
     labels.spectra = class_spectra(Pixels(cube, bands=_bands(cube, labels)), labels)
     return labels
 
@@ -170,7 +181,7 @@ def _merged_again(values: list[int], cube: Cube, labels: LabelMap) -> LabelMap:
     return _merged(values, labels)
 
 
-def _divided(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> LabelMap:
+def _split(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> LabelMap:
     top = max(labels.names)
     new = list(range(top + 1, top + int(parts.values.max())))
     data = labels.data.astype(np.promote_types(labels.data.dtype, np.min_scalar_type(new[-1])))
@@ -189,7 +200,7 @@ def _divided(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> Label
 
 
 def _majority(parts: Array, regions: Array) -> Array:
-    """Give each region its commonest part, unless that would leave a part without pixels."""
+    """Take a majority vote in each region, unless that would leave a part without pixels."""
     present = np.unique(parts[parts > 0])
     if len(present) == 0:
         return parts

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..engine import Bands, Mask, Option, Pixels, Sample, Seed, method
-from ..learning.clusters import ByPixel, Count, result
+from ..learning.clusters import ByPixel, Count, cluster_map
 from ..learning.landmarks import NearestLandmark
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
@@ -50,10 +50,10 @@ def tsc(
     bands: Bands = None,
     seed: Seed = 0,
 ) -> LabelMap:
-    """Links pixels of like spectral shape and cuts that graph; finds subspaces of any dimension.
+    """Cuts a graph of pixels of similar spectral shape; finds subspaces of any dimension.
 
-    Each pixel keeps its q largest ``exp(-2 arccos |cos(x_i, x_j)|)`` in Z, and Z + Z' is cut
-    (Heckel and Boelcskei 2015).
+    Thresholding-based subspace clustering [1]_: each pixel keeps its q largest
+    ``exp(-2 arccos |cos(x_i, x_j)|)`` in Z, and Z + Z' goes to spectral clustering.
 
     Parameters
     ----------
@@ -64,13 +64,24 @@ def tsc(
     -------
     LabelMap
         Clusters from 1, largest first, with their mean `spectra`.
+
+    References
+    ----------
+    .. [1] R. Heckel and H. Bölcskei, "Robust subspace clustering via thresholding", IEEE
+       Transactions on Information Theory 61(11), 2015.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.cluster.tsc(cube, 3, landmarks=400)
+    <LabelMap: 3 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     sample = pixels.sample(landmarks, seed)
     points, copy_of = _distinct(unit_length(sample.spectra.astype(np.float64)))
     weights = tsc_graph(points, neighbours or default_neighbours(len(points), count))
     labels = normalized_cut(weights, points, count, seed, _REMEDY)
-    return _extended(pixels, sample, labels[copy_of], count, by_angle=True)
+    return _label_all_pixels(pixels, sample, labels[copy_of], count, by_angle=True)
 
 
 @method("Spectral clustering", short="Spectral")
@@ -85,33 +96,47 @@ def spectral(
     bands: Bands = None,
     seed: Seed = 0,
 ) -> LabelMap:
-    """Links similar pixels and cuts that graph; finds clusters of any form, if gaps part them.
+    """Cuts a graph of similar pixels; finds clusters of any shape, if gaps separate them.
+
+    Normalised spectral clustering [1]_ of a nearest-neighbour graph with local scaling [2]_.
 
     Parameters
     ----------
     cube : Cube
         The image to cluster.
     sigma : float, optional
-        Links weigh ``exp(-d^2 / sigma^2)`` for the Euclidean distance d, in the cube's units. By
-        default each pixel has its own sigma, the distance to its 7th neighbour.
+        Edges have the weight ``exp(-d^2 / sigma^2)`` for the Euclidean distance d, in the cube's
+        units. By default each pixel has its own sigma, the distance to its 7th neighbour.
 
     Returns
     -------
     LabelMap
         Clusters from 1, largest first, with their mean `spectra`.
+
+    References
+    ----------
+    .. [1] A. Y. Ng, M. I. Jordan and Y. Weiss, "On spectral clustering: analysis and an algorithm",
+       NIPS, 2001.
+    .. [2] L. Zelnik-Manor and P. Perona, "Self-tuning spectral clustering", NIPS, 2004.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.cluster.spectral(cube, 3, landmarks=400)
+    <LabelMap: 3 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     sample = pixels.sample(landmarks, seed)
     points, copy_of = _distinct(sample.spectra.astype(np.float64))
-    linked = neighbours or default_neighbours(len(points), count)
-    weights = graphs.gaussian_graph(points, linked, sigma)
+    degree = neighbours or default_neighbours(len(points), count)
+    weights = graphs.gaussian_graph(points, degree, sigma)
     remedy = _REMEDY if sigma is None else "A larger similarity width would link them."
     labels = normalized_cut(weights, points, count, seed, remedy)
-    return _extended(pixels, sample, labels[copy_of], count, by_angle=False)
+    return _label_all_pixels(pixels, sample, labels[copy_of], count, by_angle=False)
 
 
 def default_neighbours(size: int, count: int) -> int:
-    """Return a twentieth of an average cluster, which links it well and seldom leaves it."""
+    """Return 5% of an average cluster: enough to connect it, with few edges to other clusters."""
     return int(np.clip(size / count / 20, min(10, max(1, size // count // 2)), 30))
 
 
@@ -123,13 +148,13 @@ def tsc_graph(points: Array, neighbours: int) -> sparse.csr_array:
 
 
 def _distinct(points: Array) -> tuple[Array, Array]:
-    """Drop repeated points, which would fill each other's lists of neighbours."""
+    """Drop duplicate points, which would fill each other's lists of neighbours."""
     _, first, copy_of = np.unique(points, axis=0, return_index=True, return_inverse=True)
     return points[np.sort(first)], np.argsort(np.argsort(first))[copy_of]
 
 
-def _extended(
+def _label_all_pixels(
     pixels: Pixels, sample: Sample, labels: Array, count: int, *, by_angle: bool
 ) -> LabelMap:
     labeller = ByPixel(NearestLandmark.fit(sample.spectra, labels, by_angle=by_angle))
-    return result(pixels, labeller, count)
+    return cluster_map(pixels, labeller, count)

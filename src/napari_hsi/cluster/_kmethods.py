@@ -1,4 +1,4 @@
-"""Clusters around points, subspaces and affine spaces."""
+"""K-means, and its extensions to linear and affine subspaces."""
 
 from functools import partial
 from typing import Annotated, TypeAlias
@@ -6,7 +6,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, require_memory
-from ..learning.clusters import ByPixel, Count, result
+from ..learning.clusters import ByPixel, Count, cluster_map
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.kmeans import kmeans as fit_centres
 from ..numerics.neighbours import nearest_centre
@@ -17,8 +17,11 @@ Restarts: TypeAlias = Annotated[
     int,
     Option("Restarts", min=1, max=1000, help="Start this many times and keep the best fit."),
 ]
-Rounds: TypeAlias = Annotated[
-    int, Option("Most rounds", min=1, max=100_000, help="Stop each start after this many rounds.")
+MaxIter: TypeAlias = Annotated[
+    int,
+    Option(
+        "Maximum iterations", min=1, max=100_000, help="Stop each start after this many iterations."
+    ),
 ]
 SampleSize: TypeAlias = Annotated[
     int,
@@ -38,13 +41,15 @@ def kmeans(
     count: Count,
     *,
     restarts: Restarts = 10,
-    max_iter: Rounds = 100,
+    max_iter: MaxIter = 100,
     sample_size: SampleSize = 50_000,
     mask: Mask = None,
     bands: Bands = None,
     seed: Seed = 0,
 ) -> LabelMap:
     """The classic: groups pixels around mean spectra, so brightness counts as much as shape.
+
+    Lloyd's algorithm with k-means++ initialisation [1]_.
 
     Parameters
     ----------
@@ -55,13 +60,24 @@ def kmeans(
     -------
     LabelMap
         Clusters from 1, largest first, with their mean `spectra`. ``metadata["objective"]``
-        holds the sample's squared error after each round.
+        holds the sample's squared error after each iteration.
+
+    References
+    ----------
+    .. [1] D. Arthur and S. Vassilvitskii, "k-means++: the advantages of careful seeding", ACM-SIAM
+       Symposium on Discrete Algorithms, 2007.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.cluster.kmeans(cube, 5)
+    <LabelMap: 5 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     sample = _sample(pixels, sample_size, seed)
     fit = fit_centres(sample, count, restarts=restarts, max_iter=max_iter, seed=seed)
     labeller = ByPixel(partial(nearest_centre, fit.clusters))
-    return result(pixels, labeller, count, metadata={"objective": fit.objective})
+    return cluster_map(pixels, labeller, count, metadata={"objective": fit.objective})
 
 
 @method("K-subspaces")
@@ -71,7 +87,7 @@ def ksubspaces(
     *,
     dimension: Annotated[int, Option("Dimension", min=1, max=100, main=True)] = 1,
     restarts: Restarts = 10,
-    max_iter: Rounds = 100,
+    max_iter: MaxIter = 100,
     sample_size: SampleSize = 20_000,
     mask: Mask = None,
     bands: Bands = None,
@@ -80,7 +96,7 @@ def ksubspaces(
     """Groups pixels by spectral shape whatever their brightness, as in uneven light.
 
     Alternates between fitting each cluster's leading singular vectors U and assigning each
-    pixel by ``||x - U U'x||``.
+    pixel by ``||x - U U'x||`` [1]_.
 
     Parameters
     ----------
@@ -94,6 +110,16 @@ def ksubspaces(
     -------
     LabelMap
         As from `kmeans`.
+
+    References
+    ----------
+    .. [1] R. Vidal, "Subspace clustering", IEEE Signal Processing Magazine 28(2), 2011.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.cluster.ksubspaces(cube, 5, restarts=2)
+    <LabelMap: 5 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     return _by_subspaces(pixels, count, dimension, False, restarts, max_iter, sample_size, seed)
@@ -106,7 +132,7 @@ def kaffine(
     *,
     dimension: Annotated[int, Option("Dimension", min=0, max=100, main=True)] = 1,
     restarts: Restarts = 10,
-    max_iter: Rounds = 100,
+    max_iter: MaxIter = 100,
     sample_size: SampleSize = 20_000,
     mask: Mask = None,
     bands: Bands = None,
@@ -114,7 +140,7 @@ def kaffine(
 ) -> LabelMap:
     """Groups pixels that vary along a few directions, such as a crop from sparse to dense.
 
-    As `ksubspaces`, about each cluster's mean.
+    As `ksubspaces`, about each cluster's mean [1]_.
 
     Parameters
     ----------
@@ -127,6 +153,16 @@ def kaffine(
     -------
     LabelMap
         As from `kmeans`.
+
+    References
+    ----------
+    .. [1] R. Vidal, "Subspace clustering", IEEE Signal Processing Magazine 28(2), 2011.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.cluster.kaffine(cube, 5, restarts=2)
+    <LabelMap: 5 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     return _by_subspaces(pixels, count, dimension, True, restarts, max_iter, sample_size, seed)
@@ -163,4 +199,4 @@ def _by_subspaces(
     )
     used = [fit.clusters[cluster] for cluster in np.unique(fit.labels)]
     labeller = ByPixel(partial(_nearest_subspace, used))
-    return result(pixels, labeller, count, metadata={"objective": fit.objective})
+    return cluster_map(pixels, labeller, count, metadata={"objective": fit.objective})

@@ -1,4 +1,4 @@
-"""Clusters that lie along linear or affine subspaces."""
+"""The k-subspaces algorithm, for linear and affine subspaces."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from ..engine import progress
 from ..model import Array
-from ..numerics.kmeans import SETTLED, Partition, best_of, draw, trial_points
+from ..numerics.kmeans import TOLERANCE, Partition, best_of, restart_sample, sample_by_cost
 from ..numerics.spectra import lengths, unit_length
 from ..numerics.subspaces import Subspace, fit_subspace, residuals
 
 _BLOCK = 1024
 _SEED_CANDIDATES = 4
 # Restarts are compared on this many leading components, and a few for each dimension.
-_TRIAL_COMPONENTS = 20
-_TRIAL_SETTLED = 1e-3
+_RESTART_COMPONENTS = 20
+_RESTART_TOLERANCE = 1e-3
 
 
 def ksubspaces(
@@ -29,17 +29,17 @@ def ksubspaces(
 ) -> Partition[list[Subspace]]:
     """Find `count` subspaces of one dimension that leave the least squared residual."""
     points = np.asarray(points, np.float64)
-    trial = trial_points(points, count, seed)
-    origin, axes = fit_subspace(trial, _TRIAL_COMPONENTS + 4 * dimension, affine=affine)
-    small = _Problem((trial - origin) @ axes.T, count, dimension, affine)
+    subsample = restart_sample(points, count, seed)
+    origin, axes = fit_subspace(subsample, _RESTART_COMPONENTS + 4 * dimension, affine=affine)
+    small = _Problem((subsample - origin) @ axes.T, count, dimension, affine)
 
     def start(number: int) -> Partition[list[Subspace]]:
         seeds = small.seeds(np.random.default_rng([seed, number]))
-        return small.alternate(seeds, max_iter, _TRIAL_SETTLED)
+        return small.alternate(seeds, max_iter, _RESTART_TOLERANCE)
 
     best = best_of(start, restarts).clusters
     lifted = [Subspace(origin + found.origin @ axes, found.basis @ axes) for found in best]
-    return _Problem(points, count, dimension, affine).alternate(lifted, max_iter, SETTLED)
+    return _Problem(points, count, dimension, affine).alternate(lifted, max_iter, TOLERANCE)
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class _Problem:
     dimension: int
     affine: bool
 
-    def around(self, index: int) -> Subspace:
-        """Fit a subspace to enough of one point's neighbours to fix it against noise."""
+    def local_subspace(self, index: int) -> Subspace:
+        """Fit a subspace to one point's nearest neighbours, enough of them to average out noise."""
         size = max(self.dimension + 1, len(self.points) // (8 * self.count))
         if self.affine:
             distances = lengths(self.points - self.points[index])
@@ -60,22 +60,25 @@ class _Problem:
         return fit_subspace(self.points[near], self.dimension, affine=self.affine)
 
     def seeds(self, rng: np.random.Generator) -> list[Subspace]:
-        """Seed as k-means++ does, each subspace where the earlier ones fit badly."""
+        """Initialise as k-means++ does: each subspace where the earlier ones fit badly."""
         seeds: list[Subspace] = []
         costs = np.full(len(self.points), np.inf)
         for _ in range(self.count):
             progress.check()
-            tried = [self.around(i) for i in draw(costs, _SEED_CANDIDATES if seeds else 1, rng)]
-            options = np.minimum(residuals(self.points, tried).T, costs)
+            candidates = [
+                self.local_subspace(i)
+                for i in sample_by_cost(costs, _SEED_CANDIDATES if seeds else 1, rng)
+            ]
+            options = np.minimum(residuals(self.points, candidates).T, costs)
             best = options.sum(axis=1).argmin()
-            seeds.append(tried[best])
+            seeds.append(candidates[best])
             costs = options[best]
         return seeds
 
     def alternate(
-        self, subspaces: list[Subspace], max_iter: int, settled: float
+        self, subspaces: list[Subspace], max_iter: int, tolerance: float
     ) -> Partition[list[Subspace]]:
-        """Assign and refit until a round gains less than the share `settled` of the error."""
+        """Assign and refit until the error falls by less than the fraction `tolerance`."""
         objective: list[float] = []
         rounding = 1e-13 * float(np.vdot(self.points, self.points))
         while True:
@@ -83,14 +86,14 @@ class _Problem:
             labels, costs = self._assign(subspaces, rounding / len(self.points))
             objective.append(float(costs.sum()))
             gain = objective[-2] - objective[-1] if len(objective) > 1 else np.inf
-            if len(objective) > max_iter or gain <= settled * objective[-1] + rounding:
+            if len(objective) > max_iter or gain <= tolerance * objective[-1] + rounding:
                 return Partition(labels, subspaces, objective)
             for cluster, subspace in enumerate(subspaces):
                 progress.check()
                 if (members := labels == cluster).any():
                     subspaces[cluster] = self._refit(self.points[members], subspace)
                 else:
-                    subspaces[cluster] = self.around(int(costs.argmax()))
+                    subspaces[cluster] = self.local_subspace(int(costs.argmax()))
                     costs = np.minimum(costs, residuals(self.points, [subspaces[cluster]])[:, 0])
 
     def _assign(self, subspaces: list[Subspace], rounding: float) -> tuple[Array, Array]:
@@ -99,19 +102,19 @@ class _Problem:
             progress.check()
             rows = slice(start, start + _BLOCK)
             squares = residuals(self.points[rows], subspaces)
-            # Subspaces that fit exactly tie, so that rounding does not share out their points.
+            # Residuals at rounding level count as ties, so that equal points get one label.
             labels[rows] = squares.clip(rounding).argmin(axis=1)
             costs[rows] = squares[np.arange(len(squares)), labels[rows]]
         return labels, costs
 
     def _refit(self, members: Array, old: Subspace) -> Subspace:
-        """Find the leading singular vectors within the old basis and two power steps from it.
+        """Find the leading singular vectors within the old basis and two power iterations of it.
 
         That never fits worse than the old basis, and is many times cheaper than a full SVD.
         """
         if (
             len(old.basis) < self.dimension
-            or members.shape[1] <= _TRIAL_COMPONENTS + 4 * self.dimension
+            or members.shape[1] <= _RESTART_COMPONENTS + 4 * self.dimension
         ):
             return fit_subspace(members, self.dimension, affine=self.affine)
         origin = members.mean(axis=0) if self.affine else old.origin

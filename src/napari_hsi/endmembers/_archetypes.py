@@ -9,18 +9,18 @@ from ..engine import Bands, Mask, Option, Pixels, Seed, method, parallel_map, pr
 from ..engine.statistics import as_library
 from ..model import Array, Cube, Library
 from ..numerics.spectra import lengths, unit_length
-from ._candidates import Count, draw, leading_axes, require_room
+from ._candidates import Count, draw_sample, leading_axes, require_separable
 
 _SAMPLE = 10_000
 _UPDATES = 5
 _GOOD_FIT = 1.05
 # Smaller weights would be denormal in float32, and slow.
-_LEAST_LOG = -40
+_MIN_LOG = -40
 
 
 class _Fit(NamedTuple):
     weights: Array
-    misfit: float
+    error: float
     coherence: float
 
 
@@ -36,9 +36,9 @@ def archetypes(
     bands: Bands = None,
     seed: Seed = 0,
 ) -> Library:
-    """Blends of pixels that explain the scene best; for widespread materials, not rare ones.
+    """Mixtures of pixels that explain the scene best; for widespread materials, not rare ones.
 
-    Entropic descent archetypal analysis (Zouaoui et al. 2023) minimises ``||X - X B A||`` on
+    Entropic descent archetypal analysis [1]_ minimises ``||X - X B A||`` on
     unit-length pixels, with the columns of A and B on simplices. The endmembers are ``X B``.
 
     Parameters
@@ -46,7 +46,7 @@ def archetypes(
     cube : Cube
         The image to search.
     restarts : int
-        Of the runs within 5% of the best fit, that with the least alike endmembers is kept.
+        Of the runs within 5% of the best fit, the least correlated set of endmembers is kept.
     rounds : int
         Alternations between A and B in each run.
     components : int
@@ -56,24 +56,35 @@ def archetypes(
     -------
     Library
         In the cube's units.
+
+    References
+    ----------
+    .. [1] A. Zouaoui et al., "Entropic descent archetypal analysis for blind hyperspectral
+       unmixing", IEEE Transactions on Image Processing, 2023.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.endmembers.archetypes(cube, 4, restarts=2, rounds=20)
+    <Library: 4 spectra, 10 bands>
     """
     pixels = Pixels(cube, mask, bands)
-    spectra = draw(pixels, seed, _SAMPLE).spectra
-    require_room(spectra, count)
+    spectra = draw_sample(pixels, seed, _SAMPLE).spectra
+    require_separable(spectra, count)
     units = unit_length(spectra)
     axes = leading_axes(units, max(components, count))[1]
     seeds = np.random.SeedSequence(seed).spawn(restarts)
     fits = parallel_map(partial(_descend, units, axes, count, rounds), seeds, "Finding archetypes")
-    limit = _GOOD_FIT * min(fit.misfit for fit in fits)
-    best = min((fit for fit in fits if fit.misfit <= limit), key=lambda fit: fit.coherence)
-    # The same directions, as weighted means of the pixels themselves.
+    limit = _GOOD_FIT * min(fit.error for fit in fits)
+    best = min((fit for fit in fits if fit.error <= limit), key=lambda fit: fit.coherence)
+    # Undo the normalisation: these weighted means of the spectra point the same way.
     weights = best.weights / lengths(spectra)
     return as_library(pixels, weights @ spectra / weights.sum(axis=1, keepdims=True))
 
 
 def _softmax(logs: Array, axis: int) -> Array:
     logs -= logs.max(axis=axis, keepdims=True)
-    weights = np.exp(np.maximum(logs, _LEAST_LOG))
+    weights = np.exp(np.maximum(logs, _MIN_LOG))
     weights /= weights.sum(axis=axis, keepdims=True)
     return np.asarray(weights)
 
@@ -92,15 +103,15 @@ def _descend(
     for _ in range(rounds):
         progress.check()
         found = b @ x.T
-        pull, gram = step_a * found @ x, step_a * found @ found.T
+        linear_term, gram = step_a * found @ x, step_a * found @ found.T
         for _ in range(_UPDATES):
-            log_a += pull - gram @ a
+            log_a += linear_term - gram @ a
             a = _softmax(log_a, 0)
-        pull, gram = step_b * (a @ x.T), step_b * (a @ a.T)
+        linear_term, gram = step_b * (a @ x.T), step_b * (a @ a.T)
         for _ in range(_UPDATES):
-            log_b += (pull - gram @ (b @ x.T)) @ x
+            log_b += (linear_term - gram @ (b @ x.T)) @ x
             b = _softmax(log_b, 1)
     found = b @ units
-    shapes = unit_length(found - found.mean(axis=1, keepdims=True))
-    coherence = (shapes @ shapes.T)[np.triu_indices(count, 1)].max()
+    centred = unit_length(found - found.mean(axis=1, keepdims=True))
+    coherence = (centred @ centred.T)[np.triu_indices(count, 1)].max()
     return _Fit(b, float(np.abs(units - a.T @ found).sum()), float(coherence))

@@ -9,30 +9,29 @@ from ..engine.statistics import as_library
 from ..model import Cube, Library, warn
 from ..numerics.simplex import fcls
 from ..numerics.spectra import unit_length
-from ._candidates import MOST_MATERIALS, draw, independent_spectra, with_extremes
+from . import _constants as constants
+from ._candidates import MAX_MATERIALS, draw_sample, independent_spectra, with_extremes
 from ._count import main_materials
-from ._noise import Signal
-from ._outliers import faulty
+from ._noise import SignalSubspace
+from ._outliers import find_outliers
 from ._simplex_fit import fitted_spectra
 from ._typical import typical_spectra
-
-_NEARLY_LINEAR = 1.5
 
 
 @method("Automatic", short="auto")
 def auto(
     cube: Cube,
-    count: Annotated[int | None, Option("Materials", min=2, max=MOST_MATERIALS, main=True)] = None,
+    count: Annotated[int | None, Option("Materials", min=2, max=MAX_MATERIALS, main=True)] = None,
     *,
     mask: Mask = None,
     bands: Bands = None,
     seed: Seed = 0,
 ) -> Library:
-    """Start here: finds the main materials, undisturbed by noise, shade and faulty pixels.
+    """Start here: finds the main materials, and is robust to noise, shade and faulty pixels.
 
-    Where materials vary, as in most real scenes, each endmember is the mean of a material's
-    pure pixels. Where the scene is a linear mixture but for noise, they are the corners of the
-    simplex that the pixels fill, even if no pixel is pure.
+    Where materials vary, as in most real scenes, each endmember is the mean of a material's pure
+    pixels. Where the scene is a linear mixture plus noise, the endmembers are the vertices of the
+    data simplex, even if no pixel is pure.
 
     Parameters
     ----------
@@ -45,25 +44,31 @@ def auto(
     -------
     Library
         In the cube's units, the most abundant material first.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.endmembers.auto(cube, 4)
+    <Library: 4 spectra, 206 bands>
     """
     pixels = Pixels(cube, mask, bands)
-    sample = draw(pixels, seed)
+    sample = draw_sample(pixels, seed)
     estimated = count is None
     if count is None:
         progress.report("Counting materials")
         count = main_materials(sample.spectra)
     spectra = with_extremes(pixels, sample, count, seed).spectra
     progress.report("Finding materials")
-    sound = ~faulty(spectra, count)
-    if independent_spectra(spectra[sound], count) < count:
-        sound[:] = True
-    spectra, drawn = spectra[sound], int(sound[: len(sample.spectra)].sum())
+    inliers = ~find_outliers(spectra, count)
+    if independent_spectra(spectra[inliers], count) < count:
+        inliers[:] = True
+    spectra, sampled = spectra[inliers], int(inliers[: len(sample.spectra)].sum())
     progress.check()
-    if Signal.of(spectra[:drawn]).only_noise_after(count, _NEARLY_LINEAR):
-        found = fitted_spectra(spectra, Signal.of(spectra), count, seed)
+    if SignalSubspace.of(spectra[:sampled]).only_noise_after(count, constants.LINEAR_MARGIN):
+        found = fitted_spectra(spectra, SignalSubspace.of(spectra), count, seed)
     else:
-        found = typical_spectra(spectra, drawn, count, seed)
-    shares = fcls(unit_length(spectra[:drawn]), unit_length(found)).sum(axis=0)
+        found = typical_spectra(spectra, sampled, count, seed)
+    cover = fcls(unit_length(spectra[:sampled]), unit_length(found)).sum(axis=0)
     if estimated:
-        warn(f"The scene seems to hold {count} main materials; set their number to overrule this.")
-    return as_library(pixels, found[np.argsort(-shares, kind="stable")])
+        warn(f"The scene seems to hold {count} main materials; set their number to override this.")
+    return as_library(pixels, found[np.argsort(-cover, kind="stable")])

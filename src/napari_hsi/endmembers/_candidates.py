@@ -1,4 +1,4 @@
-"""The pixels among which endmembers are sought, and the library made from those chosen."""
+"""The candidate pixels for endmember extraction: a random sample and the extreme pixels."""
 
 from dataclasses import dataclass
 from typing import Annotated, TypeAlias
@@ -11,10 +11,10 @@ from ..model import Array, HsiError, Library
 from ..numerics.eigen import eigenpairs
 from ..numerics.spectra import unit_length
 
-MOST_MATERIALS = 50
+MAX_MATERIALS = 50
 Count: TypeAlias = Annotated[
     int,
-    Option("Materials", min=2, max=MOST_MATERIALS, start=4, help="How many endmembers to find."),
+    Option("Materials", min=2, max=MAX_MATERIALS, start=4, help="How many endmembers to find."),
 ]
 
 SAMPLE_SIZE = 25_000
@@ -25,24 +25,24 @@ _UNEXPLAINED = 128
 _ROUNDING = 1e-13
 
 
-def draw(pixels: Pixels, seed: int, size: int = SAMPLE_SIZE) -> Sample:
+def draw_sample(pixels: Pixels, seed: int, size: int = SAMPLE_SIZE) -> Sample:
     """Draw a float64 sample, of fewer pixels where spectra are long."""
-    spectra, positions = pixels.sample(_affordable(pixels, size), seed)
+    spectra, positions = pixels.sample(_sample_size(pixels, size), seed)
     return Sample(np.ascontiguousarray(spectra, np.float64), positions)
 
 
-def _affordable(pixels: Pixels, size: int) -> int:
+def _sample_size(pixels: Pixels, size: int) -> int:
     return min(size, max(2000, _SAMPLE_VALUES // len(pixels.bands)))
 
 
 def leading_axes(spectra: Array, count: int) -> tuple[Array, Array]:
-    """Return the mean squares along the leading uncentred axes, and those axes as columns."""
-    powers, axes = eigenpairs(spectra.T @ spectra / len(spectra))
-    return powers[:count], axes[:count].T
+    """Return the leading eigenvalues of the uncentred second moments, and the axes as columns."""
+    eigenvalues, axes = eigenpairs(spectra.T @ spectra / len(spectra))
+    return eigenvalues[:count], axes[:count].T
 
 
-def require_room(spectra: Array, count: int) -> None:
-    """Refuse more endmembers than the pixels can tell apart."""
+def require_separable(spectra: Array, count: int) -> None:
+    """Refuse more endmembers than the pixels can separate."""
     found, bands = spectra.shape
     if count > bands:
         raise HsiError(
@@ -64,7 +64,7 @@ def require_room(spectra: Array, count: int) -> None:
 
 
 def independent_spectra(spectra: Array, limit: int) -> int:
-    """Count the corners needed to span the spectra, up to `limit`."""
+    """Return the number of affinely independent spectra, up to `limit`."""
     variances, _ = leading_axes(spectra - spectra.mean(axis=0), limit - 1)
     power = np.einsum("ij,ij->", spectra, spectra) / len(spectra)
     return 1 + int((variances > _ROUNDING * power).sum())
@@ -72,64 +72,64 @@ def independent_spectra(spectra: Array, limit: int) -> int:
 
 def candidates(pixels: Pixels, count: int, seed: int) -> Sample:
     """Return all pixels of a small cube, or a sample and the extreme pixels of a large one."""
-    return with_extremes(pixels, draw(pixels, seed), count, seed)
+    return with_extremes(pixels, draw_sample(pixels, seed), count, seed)
 
 
 def with_extremes(pixels: Pixels, sample: Sample, count: int, seed: int) -> Sample:
-    """Append the extreme pixels that a `draw` missed, and check that `count` can be found."""
-    if len(sample.spectra) == _affordable(pixels, SAMPLE_SIZE):
+    """Append the extreme pixels that the sample missed, and check that `count` can be found."""
+    if len(sample.spectra) == _sample_size(pixels, SAMPLE_SIZE):
         extreme = extreme_pixels(pixels, sample.spectra, count, seed)
         new = ~np.isin(extreme.positions, sample.positions)
         pairs = zip(sample, extreme, strict=True)
         sample = Sample(*(np.concatenate([drawn, more[new]]) for drawn, more in pairs))
-    require_room(sample.spectra, count)
+    require_separable(sample.spectra, count)
     return sample
 
 
 @dataclass(frozen=True)
 class _Extremes:
-    """Finds a block's outermost pixel along each direction, and the one least explained."""
+    """Finds a block's extreme pixel along each direction, and that of largest residual."""
 
     axes: Array
     directions: Array
 
     def __call__(self, spectra: Array, rows: Array, columns: Array) -> tuple[Array, ...]:
-        inside = spectra @ self.axes.astype(spectra.dtype)
-        energy = np.einsum("ij,ij->i", spectra, spectra)
-        scores = self.directions.astype(spectra.dtype) @ inside.T
-        scores[:, energy == 0] = -np.inf
-        outside = energy - np.einsum("ij,ij->i", inside, inside)
-        best = np.append(scores.argmax(axis=1), outside.argmax())
-        reached = np.append(scores[np.arange(len(scores)), best[:-1]], outside[best[-1]])
-        return reached, rows[best], columns[best]
+        projected = spectra @ self.axes.astype(spectra.dtype)
+        squared_norms = np.einsum("ij,ij->i", spectra, spectra)
+        scores = self.directions.astype(spectra.dtype) @ projected.T
+        scores[:, squared_norms == 0] = -np.inf
+        residual = squared_norms - np.einsum("ij,ij->i", projected, projected)
+        best = np.append(scores.argmax(axis=1), residual.argmax())
+        values = np.append(scores[np.arange(len(scores)), best[:-1]], residual[best[-1]])
+        return values, rows[best], columns[best]
 
 
 def extreme_pixels(pixels: Pixels, sample: Array, count: int, seed: int) -> Sample:
-    """Pass over the whole cube for the corners and the rare spectra that a sample misses."""
+    """Scan the whole cube for the pure and rare pixels that a sample may miss."""
     _, axes = leading_axes(sample, count + 1)
-    inside = sample @ axes
-    variances, turn = leading_axes(inside - inside.mean(axis=0), max(1, count - 1))
+    projected = sample @ axes
+    variances, rotation = leading_axes(projected - projected.mean(axis=0), max(1, count - 1))
     random = np.random.default_rng(seed).normal(size=(_DIRECTIONS, len(variances)))
     whitened = random / np.sqrt(variances + _ROUNDING * variances[0] + np.finfo(float).tiny)
-    find = _Extremes(axes, unit_length(whitened @ turn.T))
+    find = _Extremes(axes, unit_length(whitened @ rotation.T))
     grid = np.broadcast_arrays(*np.indices(pixels.shape, sparse=True))
     blocks = pixels.scan(find, "Looking for pure pixels", extras=grid)
-    reached, rows, columns = map(np.array, zip(*blocks, strict=True))
+    values, rows, columns = map(np.array, zip(*blocks, strict=True))
     chosen = np.zeros(pixels.shape, bool)
-    outermost = reached.argmax(axis=0), np.arange(reached.shape[1])
-    unexplained = np.argsort(-reached[:, -1], kind="stable")[:_UNEXPLAINED], -1
-    for index in (outermost, unexplained):
+    farthest = values.argmax(axis=0), np.arange(values.shape[1])
+    unexplained = np.argsort(-values[:, -1], kind="stable")[:_UNEXPLAINED], -1
+    for index in (farthest, unexplained):
         chosen[rows[index], columns[index]] = True
-    # Their neighbours along the row tell a small target from one faulty pixel.
+    # Add their neighbours in the row, which distinguish a small target from one faulty pixel.
     for _ in range(2):
         chosen[:, 1:] |= chosen[:, :-1].copy()
         chosen[:, :-1] |= chosen[:, 1:].copy()
     spectra, positions = pixels.where(chosen)
-    filled = spectra.any(axis=1)
-    return Sample(spectra[filled].astype(np.float64), positions[filled])
+    nonzero = spectra.any(axis=1)
+    return Sample(spectra[nonzero].astype(np.float64), positions[nonzero])
 
 
-def picked(pixels: Pixels, sample: Sample, indices: Array) -> Library:
+def pixel_library(pixels: Pixels, sample: Sample, indices: Array) -> Library:
     """Make a library of some pixels, with their (row, column) in the metadata."""
     library = as_library(pixels, sample.spectra[indices])
     width = pixels.shape[1]

@@ -6,22 +6,20 @@ from ..engine import Bands, Mask, Pixels, Seed, method
 from ..model import Array, Cube, HsiError, Report
 from ..model.report import Cell
 from ..numerics.spectra import lengths
-from ._candidates import draw, independent_spectra, leading_axes
-from ._noise import Signal, noise_ceiling, noise_filter
-from ._outliers import faulty
+from . import _constants as constants
+from ._candidates import draw_sample, independent_spectra, leading_axes
+from ._noise import SignalSubspace, noise_eigenvalue_limit, noise_filter
+from ._outliers import find_outliers
 
-_LEAST_RATIO = 1.5
-_UNEXPLAINED = 0.03
-_MODEST, _MOST_EXACT = 8, 20
-_CLIFF = 3
+_MIN_RATIO = 1.5
 
 
 @method("Count materials (HySime)", short="HySime")
 def estimate_count(cube: Cube, *, mask: Mask = None, bands: Bands = None, seed: Seed = 0) -> int:
-    """Counts the components that stand out of the noise; an upper limit on real scenes.
+    """Counts the components that exceed the noise; an upper limit on real scenes.
 
-    HySime (Bioucas-Dias and Nascimento 2008) takes as noise what the other bands cannot predict
-    of each band. Every way in which a material varies counts too; see `count_evidence`.
+    HySime [1]_ estimates each band's noise as its residual after regression on the other bands.
+    Spectral variability within a material adds components too; see `count_evidence`.
 
     Parameters
     ----------
@@ -31,14 +29,27 @@ def estimate_count(cube: Cube, *, mask: Mask = None, bands: Bands = None, seed: 
     Returns
     -------
     int
+
+    References
+    ----------
+    .. [1] J. M. Bioucas-Dias and J. M. P. Nascimento, "Hyperspectral subspace identification", IEEE
+       Transactions on Geoscience and Remote Sensing 46(8), 2008.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.endmembers.estimate_count(cube)
+    4
     """
-    ratios, threshold = _hysime(draw(Pixels(cube, mask, bands), seed).spectra)
+    ratios, threshold = _hysime(draw_sample(Pixels(cube, mask, bands), seed).spectra)
     return max(1, int((ratios > threshold).sum()))
 
 
 @method("Evidence for the number of materials")
 def count_evidence(cube: Cube, *, mask: Mask = None, bands: Bands = None, seed: Seed = 0) -> Report:
-    """Shows how far each component stands out of the noise, to help choose a number of materials.
+    """Lists each component's power over its noise, to help choose the number of materials.
+
+    The components and the noise are those of HySime [1]_.
 
     Parameters
     ----------
@@ -50,8 +61,19 @@ def count_evidence(cube: Cube, *, mask: Mask = None, bands: Bands = None, seed: 
     Report
         "Main materials" is the number that `auto` takes, and "Above the noise" that of
         `estimate_count`: the components whose power over their noise exceeds "Threshold".
+
+    References
+    ----------
+    .. [1] J. M. Bioucas-Dias and J. M. P. Nascimento, "Hyperspectral subspace identification", IEEE
+       Transactions on Geoscience and Remote Sensing 46(8), 2008.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.endmembers.count_evidence(cube)["Main materials"]
+    4
     """
-    spectra = draw(Pixels(cube, mask, bands), seed).spectra
+    spectra = draw_sample(Pixels(cube, mask, bands), seed).spectra
     ratios, threshold = _hysime(spectra)
     summary: dict[str, Cell] = {
         "Main materials": main_materials(spectra),
@@ -63,12 +85,12 @@ def count_evidence(cube: Cube, *, mask: Mask = None, bands: Bands = None, seed: 
         summary=summary,
         columns=["Component", "Power over noise"],
         rows=[[number, float(ratio)] for number, ratio in enumerate(ratios, 1)],
-        note="In a real scene, each way in which a material varies also stands out of the noise.",
+        note="In a real scene, the variability within each material also exceeds the noise.",
     )
 
 
 def _hysime(spectra: Array) -> tuple[Array, float]:
-    """Return each signal axis's power over its noise, largest first, and the ratio that counts."""
+    """Return each signal component's power over its noise, largest first, and the threshold."""
     size, bands = spectra.shape
     if bands < 3 or size < 2 * bands:
         raise HsiError(
@@ -82,24 +104,33 @@ def _hysime(spectra: Array) -> tuple[Array, float]:
     to_signal = np.eye(bands) - to_noise
     axes = np.linalg.eigh(to_signal.T @ moments @ to_signal)[1]
     ratios = np.einsum("ij,ij->j", axes, moments @ axes) / (noise @ axes**2)
-    # The paper's fixed 2 counts noise in small samples, and misses faint materials in large ones.
-    return np.sort(ratios)[::-1], max(_LEAST_RATIO, noise_ceiling(size, bands))
+    # The paper's threshold of 2 counts noise in small samples and misses faint signal in large
+    # ones.
+    return np.sort(ratios)[::-1], max(_MIN_RATIO, noise_eigenvalue_limit(size, bands))
 
 
 def main_materials(spectra: Array) -> int:
-    """Return the exact number for a clean linear mixture, and else a modest one."""
-    spectra = spectra[~faulty(spectra, _MODEST)]
-    signal = Signal.of(spectra)
-    count = next((k for k in range(1, _MOST_EXACT + 1) if signal.only_noise_after(k)), None)
-    if count is not None and count > _MODEST:
-        # Many materials must end at a clear drop to real noise; a denoised cube has none left.
-        cliff = signal.powers[count - 1] >= _CLIFF * signal.ceiling(count)
-        count = count if cliff and not signal.nothing_after(count) else None
+    """Return the exact count for a linear mixture plus noise, and otherwise a conservative one."""
+    spectra = spectra[~find_outliers(spectra, constants.MAX_COUNT)]
+    signal = SignalSubspace.of(spectra)
+    count = next(
+        (k for k in range(1, constants.MAX_EXACT_COUNT + 1) if signal.only_noise_after(k)), None
+    )
+    if count is not None and count > constants.MAX_COUNT:
+        # A high count needs a clear gap down to real noise, which a denoised cube no longer has.
+        has_gap = signal.eigenvalues[count - 1] >= constants.EIGENVALUE_GAP * signal.noise_limit(
+            count
+        )
+        count = count if has_gap and not signal.nothing_after(count) else None
     if count is None:
-        evened = spectra / np.sqrt(lengths(spectra))[:, None]
-        powers = leading_axes(evened, spectra.shape[1])[0]
-        # The first axis is brightness. Take enough more to explain nearly all differences in shape.
-        shapes = np.maximum(powers[1:_MOST_EXACT] - powers[:_MOST_EXACT][-1], 0)
-        count = 2 + int((shapes.cumsum() < (1 - _UNEXPLAINED) * shapes.sum()).sum())
-        count = min(max(count, 3), _MODEST)
+        weighted = spectra / np.sqrt(lengths(spectra))[:, None]
+        eigenvalues = leading_axes(weighted, spectra.shape[1])[0]
+        # The first component is brightness. Add enough to explain nearly all variance in shape.
+        shapes = np.maximum(
+            eigenvalues[1 : constants.MAX_EXACT_COUNT]
+            - eigenvalues[: constants.MAX_EXACT_COUNT][-1],
+            0,
+        )
+        count = 2 + int((shapes.cumsum() < (1 - constants.UNEXPLAINED) * shapes.sum()).sum())
+        count = min(max(count, 3), constants.MAX_COUNT)
     return max(2, independent_spectra(spectra, count))

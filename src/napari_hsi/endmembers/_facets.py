@@ -1,8 +1,9 @@
-"""Finds a cone's corners from its facets, which mixed pixels reach where none is pure.
+"""Finds the vertices of a simplicial cone by fitting its facets, for scenes without pure pixels.
 
-Points are weighted by exp(-depth / width), their depth being the distance from a trial facet.
-Gaussian noise shifts the weighted mean and variance of the depths by known amounts, so the
-edge of the noise-free points follows from the two.
+Mixed pixels reach a facet even if none reaches a vertex. Points are weighted by exp(-depth /
+width), where depth is the signed distance from a trial facet. Gaussian noise shifts the weighted
+mean and variance of the depths by known amounts, so the two give the boundary of the noise-free
+points.
 """
 
 from contextlib import suppress
@@ -11,70 +12,72 @@ import numpy as np
 
 from ..engine import progress
 from ..model import Array
+from . import _constants as constants
 
-_SWEEPS = 2
-_NARROWINGS = 30
+_ANNEALING_STEPS = 30
 _HALVINGS = 12
-_FEWEST_POINTS = 40
 
 
-def corners_from_facets(points: Array, corners: Array, noisy: int) -> Array:
-    """Refit each facet of the cone; the first `noisy` coordinates have noise 1."""
-    frame, fitted, count = np.linalg.pinv(corners), corners, len(corners)
+def vertices_from_facets(points: Array, vertices: Array, noisy: int) -> Array:
+    """Refit each facet of the cone; the first `noisy` coordinates have unit noise variance."""
+    frame, fitted, count = np.linalg.pinv(vertices), vertices, len(vertices)
     with suppress(FloatingPointError), np.errstate(divide="raise", invalid="raise"):
-        for _ in range(_SWEEPS):
+        for _ in range(constants.FACET_SWEEPS):
             indices = progress.steps(range(count), "Fitting the simplex")
             rays = np.linalg.pinv(np.array([_facet(points, fitted, k, noisy) for k in indices]).T)
-            # End each ray on the plane through the first corners. In a cone, the ray of a very
-            # dark material can run along that plane, and takes its own corner's length.
-            amounts = rays @ frame
-            own, total = amounts.diagonal(), amounts.sum(axis=1)
-            level = (noisy < count) | (total / own > 0.25)
-            fitted = rays / np.where(level, total, own)[:, None]
+            # Scale each edge of the cone to end on the plane through the initial vertices. The edge
+            # of a very dark material can be nearly parallel to that plane, and keeps its initial
+            # length.
+            abundances = rays @ frame
+            own, total = abundances.diagonal(), abundances.sum(axis=1)
+            on_plane = (noisy < count) | (total / own > 0.25)
+            fitted = rays / np.where(on_plane, total, own)[:, None]
     return fitted
 
 
-def _facet(points: Array, corners: Array, opposite: int, noisy: int) -> Array:
-    """Return the inward normal of the facet that faces one corner."""
-    normals = np.linalg.pinv(corners)
+def _facet(points: Array, vertices: Array, opposite: int, noisy: int) -> Array:
+    """Return the inward normal of the facet that is opposite one vertex."""
+    normals = np.linalg.pinv(vertices)
     normal, others = normals[:, opposite], np.delete(normals, opposite, axis=1)
-    # Adding `shift` to the normal moves the facet; adding `turns` pivots it about the point
-    # where the line from the corner through the mean meets it.
+    # Adding `shift` to the normal translates the facet. Adding `rotations` pivots it about the
+    # point where the line from the vertex through the mean meets it.
     shift, centre = others.sum(axis=1), points.mean(axis=0) @ others
-    turns = others - np.outer(shift, centre / centre.sum())
-    levers, width = points @ turns, (points @ normal).std() / 2
-    for _ in range(_NARROWINGS):
+    rotations = others - np.outer(shift, centre / centre.sum())
+    derivatives, width = points @ rotations, (points @ normal).std() / 2
+    for _ in range(_ANNEALING_STEPS):
         progress.check()
         for _ in range(2):
-            normal = normal + turns @ _newton_step(points @ normal, levers, width)
+            normal = normal + rotations @ _newton_step(points @ normal, derivatives, width)
         depths, noise = points @ normal, np.linalg.norm(normal[:noisy])
-        weights, _ = _tilted(depths, width)
+        weights, _ = _softmin_weights(depths, width)
         mean = weights @ depths
         variance = np.maximum(weights @ (depths - mean) ** 2, noise**2)
         # Exact where the density rises from the edge as a power of the depth, or peaks on it.
         edge = mean + (2 * noise**2 - variance) / width
         normal = normal - edge * shift / (weights @ points @ shift)
-        if width <= 1.01 * noise or 1 / (weights @ weights) < _FEWEST_POINTS + 4 * len(corners):
+        if width <= 1.01 * noise or 1 / (weights @ weights) < constants.MIN_FACET_POINTS + 4 * len(
+            vertices
+        ):
             break
         width = max(width / 1.5, noise)
     return np.asarray(normal)
 
 
-def _tilted(depths: Array, width: float) -> tuple[Array, float]:
+def _softmin_weights(depths: Array, width: float) -> tuple[Array, float]:
     """Return the weights, and the soft minimum of the depths."""
     weights = np.exp((depths.min() - depths) / width)
     return weights / weights.sum(), depths.min() - width * np.log(weights.sum())
 
 
-def _newton_step(depths: Array, levers: Array, width: float) -> Array:
-    """Return a turn that raises the soft minimum, which is concave in it."""
-    weights, lowest = _tilted(depths, width)
-    slope = weights @ levers
-    curvature = (levers.T * weights) @ levers - np.outer(slope, slope)
-    # The levers sum to zero, so one direction is void; with two corners that is the only one.
+def _newton_step(depths: Array, derivatives: Array, width: float) -> Array:
+    """Return a rotation that raises the soft minimum of the depths, a concave function of it."""
+    weights, lowest = _softmin_weights(depths, width)
+    slope = weights @ derivatives
+    curvature = (derivatives.T * weights) @ derivatives - np.outer(slope, slope)
+    # The derivatives sum to zero, so the Hessian is singular in one direction.
     step: Array = width * np.linalg.solve(curvature + 1e-10 * np.eye(len(slope)), slope)
     for _ in range(_HALVINGS):
-        if _tilted(depths + levers @ step, width)[1] >= lowest:
+        if _softmin_weights(depths + derivatives @ step, width)[1] >= lowest:
             return step
         step /= 2
     return np.zeros_like(step)

@@ -8,7 +8,7 @@ from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress
 from ..engine.statistics import as_library, label_means
 from ..model import Array, Cube, HsiError, LabelMap, Library, warn
 from ..model.arrays import require_size
-from ._candidates import draw, leading_axes
+from ._candidates import draw_sample, leading_axes
 
 _BUNDLE_SAMPLE = 5000
 
@@ -32,13 +32,19 @@ def from_labels(
     labels : LabelMap
         One class for each material.
     per_class : int
-        1 gives each class's mean. More give a bundle for MESMA: the means of that many groups
-        of alike pixels, which span the class's variation.
+        1 gives each class's mean. More give a bundle for MESMA: the means of that many
+        clusters of its pixels, which span its spectral variability.
 
     Returns
     -------
     Library
         With the classes' names and colours.
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.endmembers.from_labels(cube, labels).names
+    ['Water', 'Forest', 'Crop', 'Pasture', 'Bare soil']
     """
     pixels = Pixels(cube, mask, bands)
     require_size(labels.data.shape, pixels.shape, "labels")
@@ -52,14 +58,14 @@ def from_labels(
         )
     if not counts.all():
         empty = ", ".join(f"'{labels.names[value]}'" for value in values[counts == 0])
-        warn(f"Left out for want of valid painted pixels: {empty}.")
+        warn(f"Left out, as they have no valid painted pixels: {empty}.")
     spectra, owners = [], []
     for index in progress.steps(np.flatnonzero(counts).tolist(), "Gathering spectra"):
         bundle = means[index, None]
         if per_class > 1 and bundle.any():
             region = labels.data == values[index]
             region = region if pixels.mask is None else region & pixels.mask
-            sample = draw(Pixels(cube, region, pixels.bands), seed, _BUNDLE_SAMPLE)
+            sample = draw_sample(Pixels(cube, region, pixels.bands), seed, _BUNDLE_SAMPLE)
             bundle = _group_means(sample.spectra, per_class)
         spectra.append(bundle)
         owners += [int(values[index])] * len(bundle)
@@ -68,7 +74,7 @@ def from_labels(
 
 
 def _group_means(spectra: Array, count: int) -> Array:
-    """Halve the most scattered group along its main axis until there are `count`."""
+    """Split the most scattered group along its first principal axis until there are `count`."""
     groups = [spectra]
     while len(groups) < count:
         progress.check()

@@ -1,4 +1,4 @@
-"""Looks spectra up in a library."""
+"""Matches spectra against a spectral library."""
 
 from typing import Annotated
 
@@ -17,7 +17,7 @@ def identify(
     *,
     top: Annotated[int, Option("Matches for each", min=1, main=True)] = 5,
 ) -> Report:
-    """Ranks a library's spectra by their angle to each endmember, to put a name to it.
+    """Ranks a library's spectra by their spectral angle to each endmember, to help name it.
 
     Parameters
     ----------
@@ -25,7 +25,7 @@ def identify(
         The spectra to name.
     library : Library
         Known spectra on any scale; resampled if on other wavelengths. One that covers less than
-        half as many of the bands as the best covered is passed over.
+        half as many of the bands as the best covered is skipped.
     top : int
         How many matches to list for each.
 
@@ -34,25 +34,32 @@ def identify(
     Report
         Rows of "Material", "Match", "Angle (rad)", the "Bands" compared and the match's "Entry"
         in the library, counted from 1. Each material's best match comes first.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> found = hsi.endmembers.atgp(cube, 2)
+    >>> [row[1] for row in hsi.endmembers.identify(found, truth.endmembers, top=1).rows]
+    ['Clay', 'Vegetation']
     """
     known = library_on(spectra, library).spectra
     rows: list[list[Cell]] = []
     for name, spectrum in zip(spectra.names, spectra.spectra, strict=True):
-        apart, shared = _angles_with_gaps(spectrum, known)
-        usable = np.flatnonzero(np.isfinite(apart) & (shared >= max(2, shared.max() / 2)))
+        angles, shared = _angles_with_gaps(spectrum, known)
+        usable = np.flatnonzero(np.isfinite(angles) & (shared >= max(2, shared.max() / 2)))
         if len(usable) == 0:
             raise HsiError(
                 f"'{name}' cannot be compared with the library: one of them is zero, or they have "
                 "fewer than 2 bands in common. Use a library for these wavelengths."
             )
-        for entry in usable[np.argsort(apart[usable], kind="stable")[:top]].tolist():
+        for entry in usable[np.argsort(angles[usable], kind="stable")[:top]].tolist():
             match = library.names[entry]
-            rows.append([name, match, float(apart[entry]), int(shared[entry]), entry + 1])
+            rows.append([name, match, float(angles[entry]), int(shared[entry]), entry + 1])
     return Report(
         "Library matches",
         columns=["Material", "Match", "Angle (rad)", "Bands", "Entry"],
         rows=rows,
-        note="A small angle means a like shape, which is a hint and no proof.",
+        note="A small angle suggests a material but does not prove it.",
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, parallel_map, progress
 from ..model import Array, Cube, Library
-from ._candidates import Count, candidates, leading_axes, picked
+from ._candidates import Count, candidates, leading_axes, pixel_library
 
 _SWEEPS = 20
 
@@ -24,7 +24,7 @@ def nfindr(
 ) -> Library:
     """The classic choice when each material fills at least one pixel.
 
-    Finds the pixels of greatest simplex volume in ``count - 1`` principal components.
+    N-FINDR [1]_ finds the pixels of greatest simplex volume in ``count - 1`` principal components.
 
     Parameters
     ----------
@@ -37,41 +37,52 @@ def nfindr(
     -------
     Library
         The pixels' spectra; ``metadata["positions"]`` holds each (row, column).
+
+    References
+    ----------
+    .. [1] M. E. Winter, "N-FINDR: an algorithm for fast autonomous spectral end-member
+       determination in hyperspectral data", Proceedings of SPIE 3753, 1999.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.endmembers.nfindr(cube, 4)
+    <Library: 4 spectra, 206 bands>
     """
     pixels = Pixels(cube, mask, bands)
     sample = candidates(pixels, count, seed)
-    return picked(pixels, sample, largest_simplex(sample.spectra, count, restarts, seed))
+    return pixel_library(pixels, sample, largest_simplex(sample.spectra, count, restarts, seed))
 
 
 def largest_simplex(spectra: Array, count: int, restarts: int, seed: int) -> Array:
-    """Return the sorted indices of the rows at the corners."""
+    """Return the sorted indices of the rows at the vertices."""
     centred = spectra - spectra.mean(axis=0)
     variances, axes = leading_axes(centred, count - 1)
     # Whitening scales every volume alike, and keeps the inverses well conditioned.
     whitened = centred @ (axes / np.sqrt(variances + 1e-16 * variances[0]))
-    return widest_cone(np.column_stack([np.ones(len(spectra)), whitened]), restarts, seed)
+    return largest_determinant(np.column_stack([np.ones(len(spectra)), whitened]), restarts, seed)
 
 
-def widest_cone(points: Array, restarts: int, seed: int) -> Array:
+def largest_determinant(points: Array, restarts: int, seed: int) -> Array:
     """Return the sorted indices of the rows, one for each column, of greatest determinant."""
     firsts = np.random.default_rng(seed).integers(len(points), size=restarts).tolist()
     found = parallel_map(partial(_grow, points), firsts, "Growing simplices")
-    return max(found, key=lambda corners: np.linalg.slogdet(points[corners])[1])
+    return max(found, key=lambda vertices: np.linalg.slogdet(points[vertices])[1])
 
 
 def _grow(points: Array, first: int) -> Array:
-    corners = successive_projections(points, points.shape[1], first)
+    vertices = successive_projections(points, points.shape[1], first)
     for _ in range(_SWEEPS):
-        before = corners.copy()
-        for corner in range(len(corners)):
+        before = vertices.copy()
+        for vertex in range(len(vertices)):
             progress.check()
             # By Cramer's rule, a swap multiplies the volume by the barycentric coordinate.
-            gain = np.abs(points @ np.linalg.pinv(points[corners])[:, corner])
+            gain = np.abs(points @ np.linalg.pinv(points[vertices])[:, vertex])
             if gain.max() > 1 + 1e-9:
-                corners[corner] = gain.argmax()
-        if (corners == before).all():
+                vertices[vertex] = gain.argmax()
+        if (vertices == before).all():
             break
-    return np.sort(corners)
+    return np.sort(vertices)
 
 
 def successive_projections(points: Array, count: int, first: int | None = None) -> Array:

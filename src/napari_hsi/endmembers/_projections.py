@@ -1,4 +1,4 @@
-"""Methods that take the outermost pixels along chosen directions."""
+"""Methods that take the extreme pixels of projections: VCA, ATGP and PPI."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress
 from ..model import Array, Cube, HsiError, Library
 from ..numerics.spectra import angles, unit_length
-from ._candidates import Count, candidates, leading_axes, picked
+from ._candidates import Count, candidates, leading_axes, pixel_library
 from ._nfindr import successive_projections
 
 _SKEWERS_AT_ONCE = 100
@@ -19,8 +19,8 @@ def vca(
 ) -> Library:
     """Fast, and tolerant of shading; needs a pure pixel of each material.
 
-    Vertex component analysis (Nascimento and Bioucas-Dias 2005) takes, one at a time, the
-    outermost pixel along a random direction at right angles to those found so far.
+    Vertex component analysis [1]_ takes, one at a time, the extreme pixel along a random
+    direction that is orthogonal to the endmembers found so far.
 
     Parameters
     ----------
@@ -32,6 +32,17 @@ def vca(
     Library
         The pixels' spectra, denoised by projection on the signal subspace;
         ``metadata["positions"]`` holds each (row, column).
+
+    References
+    ----------
+    .. [1] J. M. P. Nascimento and J. M. Bioucas-Dias, "Vertex component analysis: a fast algorithm
+       to unmix hyperspectral data", IEEE Transactions on Geoscience and Remote Sensing 43(4), 2005.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.endmembers.vca(cube, 4)
+    <Library: 4 spectra, 206 bands>
     """
     pixels = Pixels(cube, mask, bands)
     sample = candidates(pixels, count, seed)
@@ -40,13 +51,13 @@ def vca(
     found = np.zeros((count, count))
     found[-1, 0] = 1
     chosen = np.empty(count, np.intp)
-    for corner in range(count):
+    for vertex in range(count):
         direction = rng.normal(size=count)
         direction -= found @ np.linalg.lstsq(found, direction)[0]
-        chosen[corner] = np.abs(points @ direction).argmax()
-        found[:, corner] = points[chosen[corner]]
+        chosen[vertex] = np.abs(points @ direction).argmax()
+        found[:, vertex] = points[chosen[vertex]]
     denoised = (sample.spectra[chosen] - origin) @ axes @ axes.T + origin
-    return picked(pixels, sample, chosen).replace(spectra=pixels.on_all_bands(denoised))
+    return pixel_library(pixels, sample, chosen).replace(spectra=pixels.on_all_bands(denoised))
 
 
 def _vca_space(spectra: Array, count: int) -> tuple[Array, Array, Array]:
@@ -56,15 +67,15 @@ def _vca_space(spectra: Array, count: int) -> tuple[Array, Array, Array]:
     total, signal = variances.sum() + mean @ mean, variances[:count].sum() + mean @ mean
     # The paper's threshold on the signal-to-noise ratio: 15 + 10 log10(count) dB.
     if signal - count / bands * total > 10**1.5 * count * (total - signal):
-        _, through_zero = leading_axes(spectra, count)
-        inside = spectra @ through_zero
-        heights = inside @ inside.mean(axis=0)
-        if heights.min() > 0:  # not so for centred data, which has no perspective view
-            return inside / heights[:, None], through_zero, np.zeros(bands)
+        _, uncentred = leading_axes(spectra, count)
+        projected = spectra @ uncentred
+        heights = projected @ projected.mean(axis=0)
+        if heights.min() > 0:  # the projective projection fails for centred data
+            return projected / heights[:, None], uncentred, np.zeros(bands)
     axes = axes[:, : count - 1]
-    inside = (spectra - mean) @ axes
-    height = np.linalg.norm(inside, axis=1).max()
-    return np.column_stack([inside, np.full(len(inside), height)]), axes, mean
+    projected = (spectra - mean) @ axes
+    height = np.linalg.norm(projected, axis=1).max()
+    return np.column_stack([projected, np.full(len(projected), height)]), axes, mean
 
 
 @method("Distinct targets (ATGP)", short="ATGP")
@@ -73,8 +84,8 @@ def atgp(
 ) -> Library:
     """Finds small, bright or unusual targets; tends to miss dark materials such as water.
 
-    The automatic target generation process (Ren and Chang 2003) takes the brightest pixel, then
-    each time the pixel that those found so far explain least.
+    The automatic target generation process [1]_ takes the brightest pixel, then each time the
+    pixel with the largest residual from the span of those found so far.
 
     Parameters
     ----------
@@ -85,10 +96,21 @@ def atgp(
     -------
     Library
         The pixels' spectra; ``metadata["positions"]`` holds each (row, column).
+
+    References
+    ----------
+    .. [1] H. Ren and C.-I Chang, "Automatic spectral target recognition in hyperspectral imagery",
+       IEEE Transactions on Aerospace and Electronic Systems 39(4), 2003.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.endmembers.atgp(cube, 4)
+    <Library: 4 spectra, 206 bands>
     """
     pixels = Pixels(cube, mask, bands)
     sample = candidates(pixels, count, seed)
-    return picked(pixels, sample, successive_projections(sample.spectra, count))
+    return pixel_library(pixels, sample, successive_projections(sample.spectra, count))
 
 
 @method("Pixel purity index (PPI)", short="PPI")
@@ -97,14 +119,14 @@ def ppi(
     count: Count,
     *,
     skewers: Annotated[int, Option("Random directions", min=10, max=1_000_000)] = 2000,
-    min_angle: Annotated[float, Option("Least angle apart (rad)", min=0, max=1.5)] = 0.1,
+    min_angle: Annotated[float, Option("Minimum angle (rad)", min=0, max=1.5)] = 0.1,
     mask: Mask = None,
     bands: Bands = None,
     seed: Seed = 0,
 ) -> Library:
-    """Takes the pixels that are most often outermost; good for a list of candidates to inspect.
+    """Takes the pixels that are most often extreme; good for a list of candidates to inspect.
 
-    The pixel purity index (Boardman 1993) counts how often a pixel lies at either end of a
+    The pixel purity index [1]_ counts how often a pixel lies at either end of a
     random direction through the leading ``count - 1`` principal components, whitened.
 
     Parameters
@@ -114,13 +136,24 @@ def ppi(
     skewers : int
         The number of random directions.
     min_angle : float
-        A pixel this close to a purer one counts as the same material and is passed over.
+        A pixel this close to a purer one counts as the same material and is skipped.
 
     Returns
     -------
     Library
         The pixels' spectra, purest first; ``metadata`` holds their ``"positions"`` as
         (row, column) and their ``"purity"`` counts.
+
+    References
+    ----------
+    .. [1] J. W. Boardman, F. A. Kruse and R. O. Green, "Mapping target signatures via partial
+       unmixing of AVIRIS data", Fifth JPL Airborne Earth Science Workshop, 1995.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.endmembers.ppi(cube, 4)
+    <Library: 4 spectra, 206 bands>
     """
     pixels = Pixels(cube, mask, bands)
     sample = candidates(pixels, count, seed)
@@ -138,11 +171,11 @@ def ppi(
         if len(ranked) == 0:
             raise HsiError(
                 f"Only {len(chosen)} of the pure pixels are {min_angle:g} rad apart; "
-                "lower the least angle, or ask for fewer materials."
+                "lower the minimum angle, or ask for fewer materials."
             )
         chosen.append(ranked[0])
-        apart = angles(sample.spectra[ranked[1:]], sample.spectra[ranked[:1]])[:, 0]
-        ranked = ranked[1:][apart >= min_angle]
-    library = picked(pixels, sample, np.array(chosen))
+        separation = angles(sample.spectra[ranked[1:]], sample.spectra[ranked[:1]])[:, 0]
+        ranked = ranked[1:][separation >= min_angle]
+    library = pixel_library(pixels, sample, np.array(chosen))
     library.metadata["purity"] = purity[chosen].tolist()
     return library

@@ -1,4 +1,4 @@
-"""Endmembers of a real scene, where each material is a cloud of spectra and not a point."""
+"""Endmembers of a scene with spectral variability: the mean of each material's pure pixels."""
 
 from functools import partial
 
@@ -9,58 +9,60 @@ from ..engine import parallel_map, progress
 from ..model import Array
 from ..numerics.simplex import fcls
 from ..numerics.spectra import lengths, unit_length
+from . import _constants as constants
 from ._candidates import independent_spectra, leading_axes
 from ._nfindr import largest_simplex
 
-_ROUNDS = 12
-_SURVEY_EVERY = 3
-_RESTARTS = 3
-# A pixel is pure if it lacks no more of the material than this many times the cloud's spread.
-_SPREADS = 7
-_LEAST_TOLERANCE, _MOST_TOLERANCE = 0.02, 0.16
-_CELLS_PER_MATERIAL = 8
-_THINNED = 4000
+_FULL_PASS_EVERY = 3
 
 
-def typical_spectra(spectra: Array, drawn: int, count: int, seed: int) -> Array:
-    """Return the mean of each material's pure pixels; the first `drawn` rows are a fair sample.
+def typical_spectra(spectra: Array, sampled: int, count: int, seed: int) -> Array:
+    """Return the mean of each material's pure pixels; the first `sampled` rows are a random sample.
 
-    The outermost pixels are often glints or oddities, so several starts are each drawn into the
-    middle of their clouds, and the set that explains the scene best is kept.
+    The extreme pixels are often glints or other anomalies. So each of several initial vertex sets
+    is moved to the means of its pure pixels, and the set with the least unmixing error is kept.
     """
     points = spectra @ leading_axes(spectra, max(20, 2 * count + 4))[1]
     if (points[:, 0] * points[:, 0].mean() <= 0).mean() > 0.02:
-        # Centred data, such as principal components, surround zero: look at them from afar.
+        # Centred data, such as principal components, surround the origin, where angles mean
+        # nothing. A large constant coordinate moves them away from it.
         points = np.column_stack([points, np.full(len(points), 3 * lengths(points).mean())])
-    starts = _starts(points, points[: drawn : 1 + drawn // _THINNED], count, seed)
-    found = parallel_map(partial(_settle, points), starts, "Averaging pure pixels")
-    fair = _evened(points[:drawn])
-    misfits = [(_fit(fair, _means(points, members))[1] ** 2).sum() for members in found]
-    return _means(spectra, found[int(np.argmin(misfits))])
+    starts = _initial_vertices(
+        points, points[: sampled : 1 + sampled // constants.CLUSTERED_PIXELS], count, seed
+    )
+    found = parallel_map(partial(_pure_pixels, points), starts, "Averaging pure pixels")
+    weighted = _brightness_weighted(points[:sampled])
+    errors = [(_fit(weighted, _means(points, members))[1] ** 2).sum() for members in found]
+    return _means(spectra, found[int(np.argmin(errors))])
 
 
-def _starts(points: Array, thinned: Array, count: int, seed: int) -> list[Array]:
-    """Propose corners among single pixels and among groups, by brightness and by shape alone."""
-    starts, spares = [], []
-    for rows in (points, _cell_means(thinned, _CELLS_PER_MATERIAL * count, seed)):
+def _initial_vertices(points: Array, subsample: Array, count: int, seed: int) -> list[Array]:
+    """Run N-FINDR on the pixels and on cluster means, each with and without normalisation."""
+    starts, extras = [], []
+    for rows in (points, _cluster_means(subsample, constants.CLUSTERS_PER_MATERIAL * count, seed)):
         for space in (rows, unit_length(rows)):
-            room = independent_spectra(space, count + 2)
-            if room >= count:
-                starts.append(rows[largest_simplex(space, count, _RESTARTS, seed)])
-                spares.append(rows[largest_simplex(space, room, _RESTARTS, seed)])
+            rank = independent_spectra(space, count + 2)
+            if rank >= count:
+                starts.append(rows[largest_simplex(space, count, constants.TYPICAL_RESTARTS, seed)])
+                extras.append(rows[largest_simplex(space, rank, constants.TYPICAL_RESTARTS, seed)])
     if not starts:
-        return [points[largest_simplex(points, count, _RESTARTS, seed)]]
-    return [*starts, _prune(_evened(thinned), np.unique(np.vstack(starts + spares), axis=0), count)]
+        return [points[largest_simplex(points, count, constants.TYPICAL_RESTARTS, seed)]]
+    return [
+        *starts,
+        _prune(
+            _brightness_weighted(subsample), np.unique(np.vstack(starts + extras), axis=0), count
+        ),
+    ]
 
 
-def _cell_means(points: Array, count: int, seed: int) -> Array:
-    """Summarise the pixels by a rough k-means on their directions, weighted by brightness."""
+def _cluster_means(points: Array, count: int, seed: int) -> Array:
+    """Return the centres of a short spherical k-means, weighted by brightness."""
     units, weights = unit_length(points), lengths(points)
     rng = np.random.default_rng(seed)
-    centres, gaps = [], np.ones(len(points))
+    centres, distances = [], np.ones(len(points))
     for _ in range(count):
-        centres.append(units[rng.choice(len(units), p=weights * gaps / (weights @ gaps))])
-        gaps = np.minimum(gaps, np.maximum(1 - units @ centres[-1], 1e-15))
+        centres.append(units[rng.choice(len(units), p=weights * distances / (weights @ distances))])
+        distances = np.minimum(distances, np.maximum(1 - units @ centres[-1], 1e-15))
     means = np.array(centres)
     for _ in range(10):
         progress.check()
@@ -69,53 +71,59 @@ def _cell_means(points: Array, count: int, seed: int) -> Array:
     return means
 
 
-def _evened(points: Array) -> Array:
-    """Weigh pixels so that neither bright surfaces nor the noise of dark ones rule the fit."""
+def _brightness_weighted(points: Array) -> Array:
+    """Rescale pixels so that neither bright surfaces nor the noise of dark ones dominate a fit."""
     return np.asarray(points / (lengths(points)[:, None] + np.finfo(float).tiny) ** 0.25)
 
 
-def _fit(points: Array, corners: Array) -> tuple[Array, Array]:
-    amounts = fcls(points, corners, sum_to_one=False)
-    return amounts, points - amounts @ corners
+def _fit(points: Array, vertices: Array) -> tuple[Array, Array]:
+    abundances = fcls(points, vertices, sum_to_one=False)
+    return abundances, points - abundances @ vertices
 
 
-def _prune(points: Array, corners: Array, count: int) -> Array:
-    """Drop the corner that is missed least, until `count` remain."""
-    for _ in progress.steps(range(len(corners) - count), "Choosing materials"):
-        amounts, residuals = _fit(points, corners)
-        gaps = np.empty_like(corners)
-        for index, corner in enumerate(corners):
-            others = np.delete(corners, index, axis=0)
-            gaps[index] = corner - nnls(others.T, corner, maxiter=100 * len(corners))[0] @ others
-        # The rise in squared error if each corner gave way to its best imitation by the others.
-        losses = ((amounts * lengths(gaps)) ** 2 + 2 * amounts * (residuals @ gaps.T)).sum(axis=0)
-        corners = np.delete(corners, losses.argmin(), axis=0)
-    return corners
+def _prune(points: Array, vertices: Array, count: int) -> Array:
+    """Backward elimination: drop the vertex whose loss adds least error, until `count` remain."""
+    for _ in progress.steps(range(len(vertices) - count), "Choosing materials"):
+        abundances, residuals = _fit(points, vertices)
+        distances = np.empty_like(vertices)
+        for index, vertex in enumerate(vertices):
+            others = np.delete(vertices, index, axis=0)
+            distances[index] = (
+                vertex - nnls(others.T, vertex, maxiter=100 * len(vertices))[0] @ others
+            )
+        # The rise in squared error if each vertex were replaced by its best fit from the others.
+        losses = (
+            (abundances * lengths(distances)) ** 2 + 2 * abundances * (residuals @ distances.T)
+        ).sum(axis=0)
+        vertices = np.delete(vertices, losses.argmin(), axis=0)
+    return vertices
 
 
 def _means(points: Array, members: Array) -> Array:
     return np.asarray(members @ points / members.sum(axis=1, keepdims=True))
 
 
-def _settle(points: Array, corners: Array) -> Array:
-    """Move each corner to the mean of its purest pixels, repeatedly; flag those as (count, n)."""
+def _pure_pixels(points: Array, vertices: Array) -> Array:
+    """Move each vertex to the mean of its purest pixels, repeatedly; return their mask."""
     units = unit_length(points)
-    tolerance = np.full(len(corners), (_LEAST_TOLERANCE + _MOST_TOLERANCE) / 2)
-    for done in range(_ROUNDS):
+    tolerance = np.full(len(vertices), (constants.MIN_TOLERANCE + constants.MAX_TOLERANCE) / 2)
+    for done in range(constants.TYPICAL_ITERATIONS):
         progress.check()
-        if survey := done % _SURVEY_EVERY == 0:
+        if full_pass := done % _FULL_PASS_EVERY == 0:
             near = np.arange(len(points))
-        corners, some = unit_length(corners), units[near]
-        amounts = fcls(some, corners, sum_to_one=False).T
-        purity = amounts / np.maximum(amounts.sum(axis=0), 1e-12)
-        lack = purity.max(axis=1, keepdims=True) - purity
-        members = np.zeros((len(corners), len(points)), bool)
-        members[:, near] = lack <= tolerance[:, None]
-        if survey:  # until the next, the thoroughly mixed pixels can be passed over
-            near = np.flatnonzero(lack.min(axis=0) <= 2 * _MOST_TOLERANCE)
-        # What the corners cannot explain is a measure of how much a material varies.
-        outside = np.eye(points.shape[1]) - np.linalg.pinv(corners) @ corners
+        vertices, some = unit_length(vertices), units[near]
+        abundances = fcls(some, vertices, sum_to_one=False).T
+        purity = abundances / np.maximum(abundances.sum(axis=0), 1e-12)
+        shortfall = purity.max(axis=1, keepdims=True) - purity
+        members = np.zeros((len(vertices), len(points)), bool)
+        members[:, near] = shortfall <= tolerance[:, None]
+        if full_pass:  # highly mixed pixels are skipped until the next
+            near = np.flatnonzero(shortfall.min(axis=0) <= 2 * constants.MAX_TOLERANCE)
+        # The residual from the vertices' span measures a material's variability.
+        outside = np.eye(points.shape[1]) - np.linalg.pinv(vertices) @ vertices
         spread = np.sqrt([leading_axes(units[pure] @ outside, 1)[0][0] for pure in members])
-        tolerance = np.clip(_SPREADS * spread, _LEAST_TOLERANCE, _MOST_TOLERANCE)
-        corners = _means(points, members)
+        tolerance = np.clip(
+            constants.PURITY_SIGMAS * spread, constants.MIN_TOLERANCE, constants.MAX_TOLERANCE
+        )
+        vertices = _means(points, members)
     return members

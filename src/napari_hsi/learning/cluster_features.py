@@ -1,6 +1,6 @@
 """The two feature sets by which `cluster.auto` and `segment.auto` compare spectra.
 
-The constants were set by hand with those of the two methods; see `cluster/_auto.py`.
+The constants were chosen with those of the two methods; see `cluster/_auto.py`.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""What the clustering methods share: their options, and how a rule becomes a label map."""
+"""The fitted model and the result that clustering and segmentation methods share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ Labeller: TypeAlias = Callable[[Pixels], Array]
 
 @dataclass(frozen=True)
 class ByPixel:
-    """Labels each spectrum by `rule`, which counts from 0. Zero spectra are fill, and get none."""
+    """Labels each spectrum by `rule`, which counts from 0. All-zero spectra get no label."""
 
     rule: Callable[[Array], Array]
 
@@ -33,8 +33,8 @@ class ByPixel:
 
 def _label_block(rule: Callable[[Array], Array], spectra: Array) -> Array:
     labels = (rule(spectra) + 1).astype(np.uint8)
-    unsure = np.flatnonzero(spectra[:, 0] == 0)
-    labels[unsure[~spectra[unsure].any(axis=1)]] = 0
+    candidates = np.flatnonzero(spectra[:, 0] == 0)
+    labels[candidates[~spectra[candidates].any(axis=1)]] = 0
     return labels
 
 
@@ -44,13 +44,13 @@ class Clusters(FittedModel[LabelMap]):
 
     labeller: Labeller
     bands: FittedBands
-    # The final value of each of the labeller's.
+    # Maps the labeller's numbers to the final ones, which run from the largest cluster down.
     values: Array
 
     def on(self, pixels: Pixels) -> LabelMap:
-        return self.describe(pixels, self.labeller(pixels))
+        return self.label_map(pixels, self.labeller(pixels))
 
-    def describe(self, pixels: Pixels, found: Array, **extras: Any) -> LabelMap:
+    def label_map(self, pixels: Pixels, found: Array, **extras: Any) -> LabelMap:
         """Turn the labeller's output into a result with names and mean spectra."""
         names = [f"Cluster {value}" for value in range(1, int(self.values.max()) + 1)]
         data = self.values[found]
@@ -59,7 +59,7 @@ class Clusters(FittedModel[LabelMap]):
         return labels
 
 
-def result(
+def cluster_map(
     pixels: Pixels, labeller: Labeller, count: int, found: Array | None = None, **extras: Any
 ) -> LabelMap:
     """Label the pixels, unless `found` already does, and number the clusters largest first."""
@@ -74,4 +74,4 @@ def result(
     values[sorted(sizes, key=lambda value: -sizes[value])] = np.arange(1, len(sizes) + 1)
     # In another cube, a cluster that had no pixel here stays unlabelled.
     clusters = Clusters(labeller, FittedBands.of(pixels), values)
-    return clusters.describe(pixels, found, **extras)
+    return clusters.label_map(pixels, found, **extras)

@@ -18,7 +18,7 @@ Kind = Literal["principal", "uncentred", "mnf"]
 _SAMPLE_BYTES = 192 * 2**20
 _SAMPLED_STRIPS = 160
 _CHUNK = 4096
-# Eigenvalues this far below the first are the rounding of float32 data.
+# Eigenvalues below this fraction of the first are float32 rounding error.
 _NEGLIGIBLE = 1e-11
 
 
@@ -33,9 +33,9 @@ class Components:
     axes : ndarray, shape (count, bands)
         What a centred spectrum is multiplied with. Orthonormal, except for MNF.
     patterns : ndarray, shape (count, bands)
-        The spectrum that one unit of each component stands for.
+        The inverse transform: the spectrum of one unit of each component.
     eigenvalues : ndarray, shape (bands,)
-        The variance of every component, kept or not, falling. For MNF noise has variance 1;
+        The variance of every component, kept or not, largest first. MNF scales noise to 1;
         for uncentred components they are mean squares.
     """
 
@@ -79,7 +79,7 @@ def fit_components(
     """Fit up to `count` components to about `limit` valid pixels that are not all zero.
 
     `limit=None` takes every pixel, except that MNF never takes more than fit in memory.
-    `ridge` is the share of each band's noise variance that MNF adds to the noise covariance.
+    `ridge` is the fraction of each band's noise variance that MNF adds to the noise covariance.
     """
     if limit is None and kind != "mnf":
         origin = pixels.glance()[0].astype(np.float64)
@@ -89,7 +89,7 @@ def fit_components(
     sample = _patch_sample(pixels, min(limit or fitting, fitting), seed)
     found = components_of(sample.spectra, len(pixels.bands), "principal" if kind == "mnf" else kind)
     if kind == "mnf":
-        found = _by_noise_fraction(found, noise_covariance(sample, pixels.shape[1]), ridge)
+        found = _mnf_from(found, noise_covariance(sample, pixels.shape[1]), ridge)
     return found.leading(count)
 
 
@@ -103,7 +103,7 @@ def components_of(spectra: Array, count: int, kind: Kind = "principal") -> Compo
 
 
 def _sums(origin: Array, spectra: Array, skip_zeros: bool = True) -> tuple[Array, Array, Array]:
-    """Sum about a real pixel: little cancels, and a constant band gives exactly zero."""
+    """Sum the moments about one pixel: little cancels, and a constant band gives exactly zero."""
     if skip_zeros and not (nonzero := spectra.any(axis=1)).all():
         spectra = spectra[nonzero]
     shifted = spectra - origin
@@ -124,7 +124,7 @@ def _from_sums(origin: Array, sums: tuple[Array, ...], kind: Kind) -> Components
     return Components(mean, axes, axes, eigenvalues)
 
 
-def _by_noise_fraction(principal: Components, noise: Array | None, ridge: float) -> Components:
+def _mnf_from(principal: Components, noise: Array | None, ridge: float) -> Components:
     covariance = principal.axes.T * principal.eigenvalues @ principal.axes
     variance = np.diag(covariance)
     varying = variance > 1e-14 * variance.max()
@@ -134,12 +134,12 @@ def _by_noise_fraction(principal: Components, noise: Array | None, ridge: float)
     # In units of each band's own noise, so that the ridge does not depend on the bands' scales.
     level = np.sqrt(np.where(varying, np.maximum(np.diag(noise), 1e-8 * variance), 1))
     scales = np.outer(level, level)
-    amounts, directions = eigenpairs(noise / scales)
-    amounts = np.sqrt(amounts + ridge)[:, None]
-    whiten = directions / amounts * (varying / level)
+    noise_spread, directions = eigenpairs(noise / scales)
+    noise_spread = np.sqrt(noise_spread + ridge)[:, None]
+    whiten = directions / noise_spread * (varying / level)
     eigenvalues, rotation = eigenpairs(whiten @ covariance @ whiten.T)
-    eigenvalues[eigenvalues < 1e-4] = 0  # real noise has 1; this is rounding, raised by the ridge
-    patterns = rotation @ (directions * amounts * (varying * level))
+    eigenvalues[eigenvalues < 1e-4] = 0  # noise has 1, so these are rounding error
+    patterns = rotation @ (directions * noise_spread * (varying * level))
     signs = largest_positive(patterns)
     return Components(principal.mean, rotation @ whiten * signs, patterns * signs, eigenvalues)
 
@@ -163,7 +163,7 @@ def _patch_sample(pixels: Pixels, limit: int, seed: int) -> Sample:
 
 
 def _draw_patches(pool: Array, limit: int, seed: int) -> Array:
-    """Flag 2 x 2 patches on evenly spread pairs of rows, so that few rows need reading."""
+    """Select 2 x 2 patches on evenly spread pairs of rows, so that few rows need reading."""
     size = np.count_nonzero(pool)
     if size <= limit:
         return pool

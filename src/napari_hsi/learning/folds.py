@@ -12,7 +12,7 @@ from ..model import Array
 _DOMINANT_STROKE = 0.8
 
 
-def shuffled_rank(groups: Array, seed: int) -> Array:
+def random_rank(groups: Array, seed: int) -> Array:
     """Number the members of each group from 0, in a random order."""
     order = np.lexsort((np.random.default_rng(seed).random(len(groups)), groups))
     rank = np.empty(len(groups), np.intp)
@@ -39,7 +39,7 @@ def stratified_group_folds(targets: Array, groups: Array, folds: int, seed: int)
     """
     _, first, group_of = np.unique(groups, return_index=True, return_inverse=True)
     _, owner, sizes = np.unique(targets[first], return_inverse=True, return_counts=True)
-    fold = (shuffled_rank(owner, seed) + (np.cumsum(sizes) - sizes)[owner]) % folds
+    fold = (random_rank(owner, seed) + (np.cumsum(sizes) - sizes)[owner]) % folds
     return np.asarray(np.where(sizes[owner] > 1, fold, -1)[group_of])
 
 

@@ -21,8 +21,9 @@ def active_set(
 ) -> None:
     """Minimise a'Ga/2 - c'a over a >= 0, and over sum(a) = 1 if asked, into `out`.
 
-    Lawson and Hanson's method on the Gram matrix. An unknown enters only while it lowers the
-    objective, so one that depends on those already free stays at zero and G may be singular.
+    The method of Lawson and Hanson, on the Gram matrix. A variable enters the free set only if it
+    lowers the objective. One that is linearly dependent on the free set stays at zero, so G may be
+    singular.
     """
     count = len(linear)
     factor, trial, ones = floats[:count], floats[count], floats[count + 1]

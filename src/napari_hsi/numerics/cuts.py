@@ -10,12 +10,12 @@ from .kmeans import group_means, kmeans
 from .neighbours import nearest_centre
 from .spectra import unit_length
 
-# A piece of the graph with less than this share of an average cluster does not get its own.
-_STRAY_SHARE = 0.02
+# A connected component below this fraction of an average cluster joins the nearest cluster.
+_SMALLEST_COMPONENT = 0.02
 _NEGLIGIBLE = 1e-30
 _DIFFUSION_TIME = 2.0
-# Of the mean degree. It keeps a few weakly linked outliers from taking an eigenvector.
-_LEAK = 1e-3
+# Relative to the mean degree. It keeps a few weakly connected outliers from taking an eigenvector.
+_DEGREE_REGULARISATION = 1e-3
 
 
 def normalized_cut(
@@ -23,35 +23,39 @@ def normalized_cut(
 ) -> Array:
     """Label the nodes from 0 by k-means on the unit-length rows of the lowest eigenvectors.
 
-    The graph says nothing on how its separate pieces relate, so `features`, one row for each
-    node, decide that. `remedy` tells the user how to get a graph with fewer pieces.
+    Disconnected components are grouped by `features`, one row for each node. `remedy` is the
+    warning's advice on how to get a connected graph.
     """
     weights = weights.multiply(weights > _NEGLIGIBLE).tocsr()
-    pieces, piece = csgraph.connected_components(weights, directed=False)
-    sizes = np.bincount(piece)
-    stray = sizes < _STRAY_SHARE * len(piece) / count
-    if (~stray).sum() > count or sizes[stray].sum() > len(piece) / 2:
+    components, component = csgraph.connected_components(weights, directed=False)
+    sizes = np.bincount(component)
+    tiny = sizes < _SMALLEST_COMPONENT * len(component) / count
+    if (~tiny).sum() > count or sizes[tiny].sum() > len(component) / 2:
         if count > 1:
             warn(
-                f"The graph fell apart into {pieces} pieces, which were grouped by their mean "
+                f"The graph fell apart into {components} pieces, which were grouped by their mean "
                 f"spectra. {remedy}"
             )
-        return kmeans(group_means(features, piece, pieces)[piece], count, seed=seed).labels
-    kept = ~stray[piece]
+        return kmeans(
+            group_means(features, component, components)[component], count, seed=seed
+        ).labels
+    kept = ~tiny[component]
     _, vectors = lowest_eigenvectors(weights[kept][:, kept], count)
-    labels = np.empty(len(piece), np.intp)
+    labels = np.empty(len(component), np.intp)
     labels[kept] = kmeans(unit_length(vectors), count, seed=seed).labels
     labels[~kept] = labels[kept][nearest_centre(features[kept], features[~kept])]
     return labels
 
 
 def diffusion_map(weights: sparse.csr_array, count: int) -> Array:
-    """Place the nodes on a sphere, so that those of each of `count` clusters lie together.
+    """Return the nodes' diffusion coordinates for `count` clusters, normalised to unit length.
 
-    Twice as many eigenvectors as clusters fade out gradually, so that the result does not turn
-    on which of two nearly equal eigenvalues comes first.
+    It takes twice as many eigenvectors as clusters, with decaying weights, so that the result does
+    not depend on the order of two nearly equal eigenvalues.
     """
-    values, vectors = lowest_eigenvectors(weights, 2 * count + 2, leak=_LEAK)
+    values, vectors = lowest_eigenvectors(
+        weights, 2 * count + 2, regularisation=_DEGREE_REGULARISATION
+    )
     values = values - values[0]
     unit = max(values[min(count, len(values) - 1)], 1e-9)
     return unit_length(vectors * np.exp(-_DIFFUSION_TIME * values / unit))

@@ -1,4 +1,4 @@
-"""exp(-x) in place. Kernel methods spend much of their time here, and NumPy's exp is slower."""
+"""A fast exp(-x), in place. It dominates the time of kernel methods, and NumPy's is slower."""
 
 import numba
 import numpy as np

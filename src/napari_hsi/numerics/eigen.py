@@ -7,8 +7,8 @@ from ..engine import progress
 from ..model import Array
 
 _DENSE_NODES = 500
-_SPARE_VECTORS = 8
-_DEGREE, _ROUNDS = 16, 40
+_EXTRA_VECTORS = 8
+_DEGREE, _MAX_ITER = 16, 40
 _TOLERANCE = 1e-5
 
 
@@ -26,19 +26,19 @@ def largest_positive(rows: Array) -> Array:
 
 
 def lowest_eigenvectors(
-    weights: sparse.csr_array, count: int, leak: float = 0.0
+    weights: sparse.csr_array, count: int, regularisation: float = 0.0
 ) -> tuple[Array, Array]:
     """Return the `count` lowest eigenvalues of I - D^-1/2 W D^-1/2, and their vectors as columns.
 
-    The work is bounded: where eigenvalues crowd too closely to tell apart, the vectors are a
-    mixture of theirs, which cuts the graph equally well. `leak` adds that share of the mean
-    degree to D.
+    The number of iterations is limited. Where eigenvalues are too close to separate, the vectors
+    are combinations of their eigenvectors, which cut the graph equally well. `regularisation` times
+    the mean degree is added to D.
     """
     size = weights.shape[0]
     degrees = weights.sum(axis=1)
-    degrees = degrees + leak * degrees.mean()
+    degrees = degrees + regularisation * degrees.mean()
     scale = sparse.diags_array(1 / np.sqrt(np.where(degrees > 0, degrees, 1)))
-    # A node without links is a component, with the eigenvalue 0 like any other.
+    # An isolated node is a connected component, so it has the eigenvalue 0.
     affinity = (scale @ weights @ scale + sparse.diags_array(1.0 * (degrees == 0))).tocsr()
     if size <= max(_DENSE_NODES, 4 * count):
         values, vectors = np.linalg.eigh(affinity.toarray())
@@ -48,15 +48,15 @@ def lowest_eigenvectors(
 
 
 def _filtered_iteration(affinity: sparse.csr_array, count: int) -> tuple[Array, Array]:
-    """Subspace iteration with a Chebyshev filter (Zhou and Saad 2007).
+    """Subspace iteration with a Chebyshev filter.
 
-    Graphs of images are nearly disconnected, so their leading eigenvalues nearly coincide.
-    Lanczos solvers such as ARPACK then stall or miss copies; a block of vectors does neither.
+    Graphs of images are nearly disconnected, so their leading eigenvalues nearly coincide. Lanczos
+    solvers such as ARPACK then stall or miss repeated eigenvalues; a block method does not.
     """
     size = affinity.shape[0]
-    block = np.random.default_rng(0).standard_normal((size, count + _SPARE_VECTORS + count // 4))
-    for round_ in range(_ROUNDS):
-        progress.report("Cutting the graph", round_ / _ROUNDS)
+    block = np.random.default_rng(0).standard_normal((size, count + _EXTRA_VECTORS + count // 4))
+    for iteration in range(_MAX_ITER):
+        progress.report("Cutting the graph", iteration / _MAX_ITER)
         block = linalg.qr(block, mode="economic")[0]
         image = affinity @ block
         values, rotation = np.linalg.eigh(block.T @ image)
@@ -64,12 +64,12 @@ def _filtered_iteration(affinity: sparse.csr_array, count: int) -> tuple[Array, 
         errors = np.linalg.norm(image @ rotation - vectors * values, axis=0)
         if errors[-count:].max() < _TOLERANCE:
             break
-        block = _damp_below(float(np.clip(values[0], 0, 0.999)), affinity, vectors)
+        block = _chebyshev_filter(float(np.clip(values[0], 0, 0.999)), affinity, vectors)
     return values, vectors
 
 
-def _damp_below(edge: float, affinity: sparse.csr_array, block: Array) -> Array:
-    """Apply the polynomial that stays small from -1 to `edge` and grows fastest beyond it."""
+def _chebyshev_filter(edge: float, affinity: sparse.csr_array, block: Array) -> Array:
+    """Apply the Chebyshev polynomial that damps the eigenvalues from -1 to `edge`."""
     identity = sparse.eye_array(affinity.shape[0])
     doubled = ((4 * affinity + 2 * (1 - edge) * identity) / (1 + edge)).tocsr()
     previous, current = block, doubled @ block / 2

@@ -1,4 +1,4 @@
-"""Unmixing on the simplex with a penalty on differences between linked nodes of a graph."""
+"""Fully constrained unmixing with graph Laplacian regularisation."""
 
 from typing import Any, NamedTuple
 
@@ -11,12 +11,12 @@ from .projection import project
 from .simplex import QuadraticSolver
 
 _CHUNK = 2**14
-_FLAT = 1e-10  # of the largest curvature: dependent endmembers leave such directions free
-_LEAST_SIGNAL = 0.15  # of the noise's roughness; less than this cannot be measured
+_FLAT = 1e-10  # relative to the largest curvature; dependent endmembers give flat directions
+_MIN_SIGNAL = 0.15  # relative to the roughness due to noise; less cannot be measured
 
 
 class GraphFit(NamedTuple):
-    """Abundances (n, p), and the objective's terms at the start and after each round.
+    """Abundances (n, p), and the objective's terms at the start and after each iteration.
 
     `misfit` lacks the constant ||X||^2 / 2.
     """
@@ -47,9 +47,9 @@ def solve_on_graph(
 ) -> GraphFit:
     """Minimise ||X - AE||^2 / 2 + beta tr(A' Lap A) / 2 over rows of A on the simplex.
 
-    `gram` is EE' and `products` is XE'. An accelerated proximal gradient method: a gradient step
-    on the graph term, then the data term and the simplex together and exactly. So no system of
-    the graph's size is factorised, and alike endmembers do not shorten the step. `tolerance`
+    `gram` is EE' and `products` is XE'. This is an accelerated proximal gradient method with
+    adaptive restart: a gradient step on the graph term, then an exact FCLS step. So no system of
+    the graph's size is factorised, and similar endmembers do not shorten the step. `tolerance`
     bounds the root mean square distance from the optimum.
     """
     laplacian = sparse.csr_array(laplacian)
@@ -61,45 +61,49 @@ def solve_on_graph(
     curvatures = simplex_curvatures(gram)[0]
     amplification = 1 + lipschitz / curvatures.min(initial=np.inf)
     # The graph term's gradient is linear, so that of the extrapolated point needs no product.
-    previous, slope, old_slope = current.copy(), np.zeros_like(current), np.zeros_like(current)
+    previous, graph_gradient, old_gradient = (
+        current.copy(),
+        np.zeros_like(current),
+        np.zeros_like(current),
+    )
     misfit, roughness = [], []
-    converged, run = lipschitz == 0, 0
+    converged, since_restart = lipschitz == 0, 0
     for done in range(max_iter + 1):
-        slope, old_slope = old_slope, slope
+        graph_gradient, old_gradient = old_gradient, graph_gradient
         data = smooth = 0.0
         for rows, part in parts:
             progress.check()
-            slope[rows] = beta * (part @ current)
+            graph_gradient[rows] = beta * (part @ current)
             data += float(np.vdot(current[rows] @ (gram / 2) - products[rows], current[rows]))
-            smooth += float(np.vdot(slope[rows], current[rows])) / 2
+            smooth += float(np.vdot(graph_gradient[rows], current[rows])) / 2
         misfit.append(data)
         roughness.append(max(smooth, 0.0))
         if converged or done == max_iter:
             break
         if stage:
             progress.report(stage, done / max_iter)
-        momentum = run / (run + 3)
-        moved = against = 0.0
+        momentum = since_restart / (since_restart + 3)
+        squared_step = restart_test = 0.0
         for rows in chunks:
             progress.check()
             point = current[rows] + momentum * (current[rows] - previous[rows])
-            gradient = slope[rows] + momentum * (slope[rows] - old_slope[rows])
+            gradient = graph_gradient[rows] + momentum * (graph_gradient[rows] - old_gradient[rows])
             previous[rows] = solve(products[rows] + lipschitz * point - gradient)
             point -= previous[rows]
-            moved += float(np.vdot(point, point))
-            against += np.vdot(point, previous[rows] - current[rows])
+            squared_step += float(np.vdot(point, point))
+            restart_test += np.vdot(point, previous[rows] - current[rows])
         current, previous = previous, current
-        run = 0 if against > 0 else run + 1
-        converged = bool(amplification * np.sqrt(moved / current.size) < tolerance)
+        since_restart = 0 if restart_test > 0 else since_restart + 1
+        converged = bool(amplification * np.sqrt(squared_step / current.size) < tolerance)
     return GraphFit(current, np.array(misfit), np.array(roughness), converged)
 
 
 def estimate_beta(gram: Array, products: Array, energy: Array, bands: int, laplacian: Any) -> float:
-    """Return the beta that the data suggest: noise variance over the abundances' roughness.
+    """Estimate beta as the noise variance over the roughness of the abundances.
 
-    That is the weight of a Gaussian Markov prior. The noise comes from the residual of plain
-    least squares (`energy` is each spectrum's squared length), and its share is taken out of
-    the roughness of the unconstrained abundances.
+    That is the weight of a Gaussian Markov random field prior. The noise variance comes from the
+    residual of unconstrained least squares (`energy` is each spectrum's squared norm). Its
+    contribution is subtracted from the roughness of the unconstrained abundances.
     """
     values, vectors = simplex_curvatures(gram)
     explained = np.einsum("ij,ij->i", products @ np.linalg.pinv(gram, hermitian=True), products)
@@ -112,7 +116,7 @@ def estimate_beta(gram: Array, products: Array, energy: Array, bands: int, lapla
     from_noise = noise * laplacian.diagonal().sum() * np.sum(1 / values)
     if measured <= _FLAT * from_noise:
         return 0.0
-    roughness = max(measured - from_noise, _LEAST_SIGNAL * from_noise)
+    roughness = max(measured - from_noise, _MIN_SIGNAL * from_noise)
     return float(noise * len(products) * len(values) / roughness)
 
 

@@ -1,4 +1,4 @@
-"""Sparse graphs over points."""
+"""Sparse affinity graphs over points."""
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +21,7 @@ def directed(indices: Array, weights: Array, columns: int | None = None) -> spar
 
 
 def neighbour_graph(points: Array, count: int) -> sparse.csr_array:
-    """Link two points with weight 1 if either is among the other's `count` nearest."""
+    """Return the symmetric k-nearest-neighbour graph, with edges of weight 1."""
     indices, _ = neighbours(points, count)
     links = directed(indices, np.ones(indices.shape))
     return links.maximum(links.T).tocsr()
@@ -56,14 +56,14 @@ def laplacian(weights: sparse.csr_array) -> sparse.csr_array:
 
 
 def gaussian_graph(points: Array, count: int, sigma: float | None = None) -> sparse.csr_array:
-    """Weigh the links of `neighbour_graph` by exp(-d^2 / sigma^2).
+    """Weight the edges of `neighbour_graph` by exp(-d^2 / sigma^2).
 
     Without `sigma`, sigma^2 is the product of the two points' distances to their 7th neighbours
     (Zelnik-Manor and Perona 2004).
     """
     indices, distances = neighbours(points, count)
     if sigma is None:
-        widths = floored(distances[:, :SCALING_NEIGHBOUR].max(axis=1, initial=0), distances)
+        widths = nonzero_widths(distances[:, :SCALING_NEIGHBOUR].max(axis=1, initial=0), distances)
     else:
         widths = np.full(len(points), sigma)
     links = directed(indices, gaussian(distances, widths[:, None], widths[indices]))
@@ -76,6 +76,6 @@ def gaussian(distances: Array, widths: Array, other_widths: Array) -> Array:
         return np.asarray(np.exp(-(distances / widths) * (distances / other_widths)))
 
 
-def floored(widths: Array, distances: Array) -> Array:
-    """Raise widths of zero, which repeated points have, to a sliver of the largest distance."""
+def nonzero_widths(widths: Array, distances: Array) -> Array:
+    """Raise the zero widths of duplicate points to a small fraction of the largest distance."""
     return np.asarray(np.maximum(widths, 1e-6 * (distances.max(initial=0) or 1.0)))

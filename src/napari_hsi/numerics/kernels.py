@@ -1,4 +1,4 @@
-"""Kernels by matrix products, and weighted sums of them such as an SVM's or an SVR's output."""
+"""Kernel matrices, and kernel expansions such as the output of an SVM."""
 
 from collections.abc import Iterator
 
@@ -62,7 +62,7 @@ class Rbf(Kernel):
 
 
 class Exponential(Rbf):
-    """``exp(-gamma |x - centre|)``, which follows each centre more closely than an RBF."""
+    """``exp(-gamma |x - centre|)``, which is more local around each centre than an RBF."""
 
     _root = True
 

@@ -18,7 +18,7 @@ _BANDS_AT_ONCE = 8
 
 
 def project(spectra: Array, vectors: Array) -> tuple[Array, Array]:
-    """Return `spectra @ vectors.T` and the squared length of each spectrum."""
+    """Return `spectra @ vectors.T` and the squared norm of each spectrum."""
     (pixels, bands), count = spectra.shape, len(vectors)
     padded = np.zeros((count + -count % _GROUP, bands))
     padded[:count] = vectors

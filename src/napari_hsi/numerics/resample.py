@@ -1,4 +1,4 @@
-"""Brings a library onto another set of bands."""
+"""Spectral resampling of a library to another sensor's bands."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ _SIGMAS_PER_FWHM = 2.3548
 _RESPONSE_NODES = np.linspace(-3, 3, 61)
 # A step this many times longer than both its neighbours is a gap, such as a removed water band.
 _GAP = 4
-# Centres that differ by less than this share of the band spacing differ only by rounding.
+# Band centres that differ by less than this fraction of the band spacing count as equal.
 _SAME_CENTRE = 0.06
 
 
 def library_on(target: Cube | Library, library: Library) -> Library:
-    """Return `library` on the bands of `target`, with NaN where it has nothing to say."""
+    """Return `library` on the bands of `target`, with NaN in those that it does not cover."""
     bands, given = len(target.axis.values), library.spectra.shape[1]
     spectra, ours, theirs = library.spectra, target.wavelengths, library.wavelengths
     if ours is not None and theirs is not None:
@@ -74,7 +74,7 @@ def resample(spectra: Array, source: Array, target: Array, fwhm: Array | None = 
 
 
 def _covered(source: Array, target: Array) -> Array:
-    """Flag the targets that lie between two neighbouring samples, or all but on one."""
+    """Flag the targets that lie between two neighbouring samples, or almost on one."""
     steps = np.diff(source)
     around = np.pad(steps, 1, mode="reflect")
     typical = np.maximum(np.maximum(around[:-2], around[2:]), np.median(steps))

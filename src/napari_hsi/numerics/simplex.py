@@ -7,8 +7,8 @@ from ..model import Array
 from .active_set import active_set, workspace
 from .projection import project
 
-_LARGEST_TABLE = 12
-_WORST_CONDITION = 1e9
+_MAX_TABULATED = 12
+_MAX_CONDITION = 1e9
 _PIVOTS = 8
 _SLACK = 1e-13
 _UNSOLVED = np.inf
@@ -17,9 +17,9 @@ _UNSOLVED = np.inf
 class QuadraticSolver:
     """Exactly minimises a'Ga/2 - c'a over a >= 0, and over sum(a) = 1 if asked, for many c.
 
-    With few unknowns, the solution and the multipliers for every possible support are tabulated
-    as affine maps of c. A pixel then takes two or three small matrix products, swapping all
-    unknowns with the wrong sign each time. The active-set method takes the rest.
+    With few variables, the solution and the Lagrange multipliers for every possible support are
+    tabulated as affine maps of c. A pixel then needs two or three steps of block principal
+    pivoting, each a small matrix product. The active-set method solves the pixels that remain.
     """
 
     def __init__(self, gram: Array, *, sum_to_one: bool = True) -> None:
@@ -59,11 +59,11 @@ def project_simplex(points: Array) -> Array:
 def _support_table(gram: Array, sum_to_one: bool) -> Array:
     """Return maps from (c, 1) to the unknowns on a support and the multipliers off it."""
     count, scale = len(gram), gram.diagonal().max()
-    if count > _LARGEST_TABLE or scale <= 0:
+    if count > _MAX_TABULATED or scale <= 0:
         return np.empty((0, count, count + 1))
     unit = gram / scale
     eigenvalues = np.linalg.eigvalsh(unit + sum_to_one)
-    if eigenvalues[0] * _WORST_CONDITION <= eigenvalues[-1]:
+    if eigenvalues[0] * _MAX_CONDITION <= eigenvalues[-1]:
         return np.empty((0, count, count + 1))
     supports = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
     systems = np.zeros((len(supports), count + 1, count + 1))
@@ -100,16 +100,16 @@ def _look_up(
     for _ in range(_PIVOTS):
         earlier, left = left, 0
         for at in range(earlier):
-            i, support, wrong = np.uint64(pending[at]), supports[at], 0
+            i, support, violations = np.uint64(pending[at]), supports[at], 0
             entry = np.uint64(support)  # unsigned indices need no check for a minus sign
             for j in range(count):
                 value = table[entry, j, count]
                 for k in range(count):
                     value += table[entry, j, k] * linear[i, k]
-                wrong |= (value < -_SLACK) << j
+                violations |= (value < -_SLACK) << j
                 solutions[i, j] = max(value, 0.0) * (support >> j & 1)
-            pending[left], supports[left] = i, support ^ wrong
-            left += wrong != 0
+            pending[left], supports[left] = i, support ^ violations
+            left += violations != 0
     for row in range(len(linear)):
         cost = _cost(gram, linear, solutions, row, count)
         costs[row] = cost if np.isfinite(cost) else _UNSOLVED

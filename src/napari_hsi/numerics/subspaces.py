@@ -41,7 +41,7 @@ def fit_subspace(points: Array, dimension: int, *, affine: bool) -> Subspace:
     else:
         energy, vectors = np.linalg.eigh(centred.T @ centred)
         energy, basis = energy[::-1][:dimension], vectors.T[::-1][:dimension]
-    # Removing the mean of equal points leaves its rounding, which is no direction either.
+    # Centring identical points leaves rounding error, which must not count as a direction.
     floor = _RANK_TOLERANCE * (energy[0] + _RANK_TOLERANCE * count * (origin @ origin))
     return Subspace(origin, np.ascontiguousarray(basis[energy > floor]))
 

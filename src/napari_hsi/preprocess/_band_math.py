@@ -40,6 +40,12 @@ def band_math(
     -------
     Cube
         One band for each formula; no-data where the result is not a finite number.
+
+    Examples
+    --------
+    >>> cube = hsi.Cube.from_array([[[0.1, 0.4]]], wavelengths=[670, 800])
+    >>> np.asarray(hsi.preprocess.band_math(cube, "NDVI; b2 / b1")).ravel().round(2).tolist()
+    [0.6, 4.0]
     """
     entries = [_entry(part.strip()) for part in formula.split(";") if part.strip()]
     if not entries:

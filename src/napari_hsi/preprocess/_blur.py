@@ -35,6 +35,12 @@ def gaussian_blur(
     Returns
     -------
     Cube
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.preprocess.gaussian_blur(cube, sigma=2).shape
+    (206, 128, 128)
     """
     return same_bands(cube, _Blurred(cube.source, sigma, Pixels(cube, mask).mask), "blurred")
 

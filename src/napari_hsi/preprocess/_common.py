@@ -19,7 +19,7 @@ def inherited(cube: Cube) -> dict[str, Any]:
 
 
 def same_bands(cube: Cube, source: Source, title: str, **changes: Any) -> Cube:
-    """Return a cube with new values on the same bands and the same ground."""
+    """Return a cube with new values on the same bands and pixel grid."""
     kept = {"flagged_good": cube.good_bands, "name": f"{cube.name}: {title}", "model": None}
     return cube.replace(source=source, **({"metadata": inherited(cube)} | kept | changes))
 

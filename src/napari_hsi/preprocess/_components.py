@@ -43,22 +43,34 @@ def mnf(
     fit_pixels: FitPixels = _FIT_PIXELS,
     seed: Seed = 0,
 ) -> Cube:
-    """Condense the cube to a few bands, ordered from the cleanest picture to the noisiest.
+    """Reduce the cube to a few components, ordered by signal-to-noise ratio.
 
-    The noise is estimated from the differences between neighbouring pixels.
+    The noise is estimated from the differences between neighbouring pixels [1]_.
 
     Parameters
     ----------
     cube : Cube
-        The image to condense.
+        The image to reduce.
     ridge : float
-        The share of each band's noise variance that is added to the noise covariance.
+        The fraction of each band's noise variance that is added to the noise covariance.
 
     Returns
     -------
     Cube
         Components in units of their noise. ``metadata["eigenvalues"]`` lists the variance of
         every component: 1 plus its signal-to-noise ratio.
+
+    References
+    ----------
+    .. [1] A. A. Green et al., "A transformation for ordering multispectral data in terms of image
+       quality with implications for noise removal", IEEE Transactions on Geoscience and Remote
+       Sensing 26(1), 1988.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.preprocess.mnf(cube, 3).band_names
+    ['MNF 1', 'MNF 2', 'MNF 3']
     """
     pixels = Pixels(cube, mask, bands)
     found = fit_components(
@@ -77,17 +89,23 @@ def pca(
     fit_pixels: FitPixels = _FIT_PIXELS,
     seed: Seed = 0,
 ) -> Cube:
-    """Condense the cube to the few bands that hold most of its variation.
+    """Reduce the cube to the few components that hold most of its variance.
 
     Parameters
     ----------
     cube : Cube
-        The image to condense.
+        The image to reduce.
 
     Returns
     -------
     Cube
         ``metadata["eigenvalues"]`` lists the variance of every component.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.preprocess.pca(cube, 3).shape
+    (3, 128, 128)
     """
     pixels = Pixels(cube, mask, bands)
     found = fit_components(pixels, _possible(count, pixels), seed=seed, limit=fit_pixels)
@@ -104,7 +122,7 @@ def svd_denoise(
     fit_pixels: FitPixels = _FIT_PIXELS,
     seed: Seed = 0,
 ) -> Cube:
-    """Remove noise by rebuilding each spectrum from the scene's few strongest patterns.
+    """Remove noise by reconstructing each spectrum from the scene's leading singular vectors.
 
     The best approximation of the given rank to the uncentred pixels, on the same bands.
 
@@ -116,6 +134,12 @@ def svd_denoise(
     Returns
     -------
     Cube
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.preprocess.svd_denoise(cube, rank=4).shape
+    (206, 128, 128)
     """
     pixels = Pixels(cube, mask, bands)
     found = fit_components(

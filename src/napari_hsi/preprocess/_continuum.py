@@ -23,7 +23,7 @@ def continuum_removal(
 ) -> Cube:
     """Flatten each spectrum's overall shape, so that the depths of absorptions can be compared.
 
-    The continuum is the upper convex hull of the spectrum over wavelength.
+    The continuum is the upper convex hull of the spectrum over wavelength [1]_.
 
     Parameters
     ----------
@@ -39,6 +39,17 @@ def continuum_removal(
     -------
     Cube
         Where the continuum is not above 0, division gives 1.
+
+    References
+    ----------
+    .. [1] R. N. Clark and T. L. Roush, "Reflectance spectroscopy: quantitative analysis techniques
+       for remote sensing applications", Journal of Geophysical Research 89(B7), 1984.
+
+    Examples
+    --------
+    >>> cube = hsi.Cube.from_array([[[0.4, 0.25, 0.6]]], wavelengths=[2100, 2200, 2300])
+    >>> np.asarray(hsi.preprocess.continuum_removal(cube)).ravel().round(2).tolist()
+    [1.0, 0.5, 1.0]
     """
     chosen = chosen_bands(cube, bands)
     if np.count_nonzero(chosen & cube.good_bands) < 3:

@@ -27,7 +27,7 @@ def savgol(
 ) -> Cube:
     """Smooth each spectrum while keeping its peaks, or take its slope or curvature.
 
-    Fits a polynomial in wavelength around each band. No fit reaches across a gap in the spectrum.
+    Fits a polynomial in wavelength around each band [1]_. No fit crosses a gap in the spectrum.
 
     Parameters
     ----------
@@ -43,6 +43,18 @@ def savgol(
     Returns
     -------
     Cube
+
+    References
+    ----------
+    .. [1] A. Savitzky and M. J. E. Golay, "Smoothing and differentiation of data by simplified
+       least squares procedures", Analytical Chemistry 36(8), 1964.
+
+    Examples
+    --------
+    >>> cube = hsi.Cube.from_array([[[0.1, 0.2, 0.3]]], wavelengths=[500, 510, 520])
+    >>> slope = hsi.preprocess.savgol(cube, window=3, derivative=1)
+    >>> np.asarray(slope).ravel().round(3).tolist()
+    [0.01, 0.01, 0.01]
     """
     if window % 2 == 0:
         raise HsiError(f"The window must be an odd number of bands; try {window + 1}.")
@@ -58,7 +70,7 @@ def savgol(
             "bands; choose a shorter one."
         )
     weights = np.zeros((len(positions),) * 2)
-    for run in _unbroken_runs(positions, order + 1):
+    for run in _contiguous_runs(positions, order + 1):
         for place, band in enumerate(run):
             start = max(0, min(place - window // 2, len(run) - window))
             near = run[start : start + window]
@@ -73,9 +85,9 @@ def fft_denoise(
     keep: Annotated[float, Option("Share of frequencies kept", above=0, max=1, main=True)] = 0.25,
     mask: Mask = None,
 ) -> Cube:
-    """Remove band-to-band jitter from each spectrum by keeping only its slow variations.
+    """Remove band-to-band noise from each spectrum by keeping only its low frequencies.
 
-    Each unbroken stretch of bands is mirrored at its ends, so that they do not ring.
+    Each contiguous run of bands is mirrored at its ends, which prevents ringing.
 
     Parameters
     ----------
@@ -87,13 +99,21 @@ def fft_denoise(
     Returns
     -------
     Cube
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.preprocess.fft_denoise(cube, keep=0.2).shape
+    (206, 128, 128)
     """
     pixels = Pixels(cube, mask)
     weights = np.zeros((len(pixels.bands),) * 2)
-    for run in _unbroken_runs(band_positions(pixels), _SHORTEST_FOURIER_RUN):
+    for run in _contiguous_runs(band_positions(pixels), _SHORTEST_FOURIER_RUN):
         # The cosine transform is the Fourier transform of the mirrored spectrum.
-        slow = fft.dct(np.eye(len(run)), norm="ortho", axis=0)[: math.floor(keep * len(run)) + 1]
-        weights[np.ix_(run, run)] = slow.T @ slow
+        low_pass = fft.dct(np.eye(len(run)), norm="ortho", axis=0)[
+            : math.floor(keep * len(run)) + 1
+        ]
+        weights[np.ix_(run, run)] = low_pass.T @ low_pass
     return map_spectra(pixels, _Filter(weights), "Fourier denoised")
 
 
@@ -104,15 +124,15 @@ def band_positions(pixels: Pixels) -> Array:
     return values if np.ptp(values) > 0 else pixels.bands.astype(np.float64)
 
 
-def _unbroken_runs(positions: Array, shortest: int) -> list[Array]:
+def _contiguous_runs(positions: Array, shortest: int) -> list[Array]:
     """Sort the bands and split them at gaps, widest first, into runs of at least `shortest`."""
     order = np.argsort(positions, kind="stable")
     steps = np.diff(positions[order])
     if len(steps) == 0:
         return [order]
     # Detectors differ in spacing, and where two overlap their bands interleave.
-    usual = np.maximum(ndimage.median_filter(steps, 9, mode="mirror"), np.median(steps))
-    gaps = np.flatnonzero((steps > _GAP * usual) & (usual > 0))
+    typical = np.maximum(ndimage.median_filter(steps, 9, mode="mirror"), np.median(steps))
+    gaps = np.flatnonzero((steps > _GAP * typical) & (typical > 0))
     edges = [0, len(order)]
     for edge in gaps[np.argsort(-steps[gaps], kind="stable")] + 1:
         if np.abs(np.subtract(edges, edge)).min() >= shortest:

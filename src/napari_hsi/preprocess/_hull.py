@@ -23,14 +23,14 @@ def remove_hull(spectra: Array, order: Array, x: Array, divide: bool) -> None:
                 top -= 1
             top += 1
             hull_x[top], hull_y[top] = x[k], y
-        corner, slope = 0, 0.0
+        vertex, slope = 0, 0.0
         for k in range(len(x)):
-            while hull_x[corner] < x[k]:
-                corner += 1
-                slope = (hull_y[corner] - hull_y[corner - 1]) / (
-                    hull_x[corner] - hull_x[corner - 1]
+            while hull_x[vertex] < x[k]:
+                vertex += 1
+                slope = (hull_y[vertex] - hull_y[vertex - 1]) / (
+                    hull_x[vertex] - hull_x[vertex - 1]
                 )
-            continuum = hull_y[corner] - slope * (hull_x[corner] - x[k])
+            continuum = hull_y[vertex] - slope * (hull_x[vertex] - x[k])
             if divide:
                 spectrum[order[k]] = spectrum[order[k]] / continuum if continuum > 0 else 1.0
             else:

@@ -38,6 +38,12 @@ def normalize(
     -------
     Cube
         A constant band becomes 0, and a spectrum of zeros stays zero.
+
+    Examples
+    --------
+    >>> cube = hsi.Cube.from_array([[[3.0, 4.0]]])
+    >>> np.asarray(hsi.preprocess.normalize(cube, by="unit length")).ravel().tolist()
+    [0.6, 0.8]
     """
     pixels = Pixels(cube, mask)
     if by == "unit length":

@@ -1,4 +1,4 @@
-"""Crops, and choices of bands."""
+"""Spatial and spectral subsets."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -50,6 +50,12 @@ def subset(
     Cube
         ``metadata["crop_origin"]`` is the row and column of its first pixel in `cube`, and
         ``metadata["source_bands"]`` the indices of its bands there.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.preprocess.subset(cube, bands="500-900 nm", top=10, height=50).shape
+    (41, 50, 128)
     """
     kept = chosen_bands(cube, bands).copy()
     if drop is not None:
@@ -65,7 +71,7 @@ def subset(
         if not inside[rows, columns].any():
             raise HsiError("The mask lies outside the crop; change one of them.")
         within = inside[rows, columns]
-        rows, columns = _tight(rows, within), _tight(columns, within.T)
+        rows, columns = _bounding_span(rows, within), _bounding_span(columns, within.T)
         inside = None if inside[rows, columns].all() else inside[rows, columns].copy()
     chosen = np.flatnonzero(kept)
     return _on_bands(cube, chosen, _Window(cube.source, chosen, rows, columns, inside)).replace(
@@ -116,7 +122,7 @@ def _span(start: int, length: int | None, size: int, what: str) -> slice:
     return slice(start, stop)
 
 
-def _tight(span: slice, lines: Array) -> slice:
+def _bounding_span(span: slice, lines: Array) -> slice:
     found = np.flatnonzero(lines.any(axis=1)) + span.start
     return slice(int(found[0]), int(found[-1]) + 1)
 

@@ -10,27 +10,32 @@ from scipy.spatial import KDTree
 
 from ..engine import Bands, Mask, Pixels, Seed, method, parallel_map, require_memory
 from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features
-from ..learning.clusters import Count, result
+from ..learning.clusters import Count, cluster_map
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import diffusion_map
-from ..numerics.kmeans import group_means, typical_kmeans
+from ..numerics.kmeans import consensus_kmeans, group_means
 from ..numerics.neighbours import nearest_centre, nearest_index, neighbours
 from ._regions import Regions, SlicOptions, SuperpixelCount, Superpixels, find_regions
 
+# These constants, and those in learning/cluster_features.py, were chosen by trial, looking at the
+# accuracy on Salinas-A, Indian Pines, Samson and Jasper Ridge. No scene was held out.
+#
+# The number of pixels that the features are fitted on.
 _SAMPLE = 20_000
-# The contrast view's say beside the shape view's.
+# The weight of the contrast features; the shape features have 1.
 _CONTRAST_WEIGHT = 0.5
-# Links to like superpixels anywhere in the image, and their weight beside links to near ones.
-_FAR_LINKS, _FAR_WEIGHT = 20, 0.015
-_NEAR_LINKS = 64
-# A superpixel's similarity width is the distance to the last of so many likes.
-_LIKES = 15
+# Each superpixel has at least about this many edges to the superpixels around it.
+_LOCAL_EDGES = 64
+# It also has edges to its most similar superpixels anywhere, with this relative weight.
+_GLOBAL_EDGES, _GLOBAL_WEIGHT = 20, 0.015
+# Local scaling: a superpixel's kernel width is the distance to about this nearest neighbour.
+_SCALING_NEIGHBOUR = 15
+# The number of k-means restarts on the diffusion coordinates.
 _RESTARTS = 50
-_NEARBY = 7
-# A pixel leaves its superpixel's segment for a nearby superpixel, or for a segment's mean, only
-# if its squared distance to that is so many times smaller.
-_NEARBY_HANDICAP, _MEAN_HANDICAP = 2.0, 6.0
+# Each pixel is compared with this many nearby superpixels, and with the segments' means. It changes
+# segment only if its squared distance is this many times smaller than to its own superpixel.
+_NEARBY, _NEARBY_RATIO, _MEAN_RATIO = 7, 2.0, 6.0
 
 
 @method("Automatic", short="segments")
@@ -46,8 +51,9 @@ def auto(
 ) -> LabelMap:
     """Maps the scene's kinds of surface as clean areas with sharp edges; start here.
 
-    Superpixels are linked to like ones nearby, and weakly to like ones anywhere. That graph is
-    cut, and then each pixel that clearly belongs to another segment is moved there.
+    Spectral clustering of a superpixel graph, with strong edges to similar superpixels nearby and
+    weak edges to similar ones anywhere. Pixels that clearly match another segment are then
+    reassigned, which restores fine detail.
 
     Parameters
     ----------
@@ -58,6 +64,12 @@ def auto(
     -------
     LabelMap
         Segments from 1, largest first, with their mean `spectra` and ``maps["superpixels"]``.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.segment.auto(cube, 5)
+    <LabelMap: 5 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     regions = find_regions(pixels, superpixels, superpixel_count, count)
@@ -65,39 +77,49 @@ def auto(
     require_memory(30_000 * size, "Linking so many superpixels", "Use fewer.")
     spectra, positions = pixels.sample(_SAMPLE)
     owner = regions.data.ravel()[positions]
-    clutter = spectra[owner > 0] - regions.means[owner[owner > 0] - 1]
-    maps = shape_features(spectra), contrast_features(regions.means, clutter)
+    noise = spectra[owner > 0] - regions.means[owner[owner > 0] - 1]
+    maps = shape_features(spectra), contrast_features(regions.means, noise)
 
     def embed(feature_map: ClusterFeatures) -> Array:
         return diffusion_map(_graph(feature_map(regions.means), regions, count), count)
 
-    if (labels := regions.by_spectrum(count)) is None:
+    if (labels := regions.trivial_labels(count)) is None:
         shape, contrast = parallel_map(embed, maps, "Cutting the graph")
         embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
-        labels = typical_kmeans(embedding, count, _RESTARTS, seed)
+        labels = consensus_kmeans(embedding, count, _RESTARTS, seed)
     segments = _Segments(maps, _features(maps, regions.means), labels, regions.options)
-    found = segments.paint(pixels, regions, labels)
-    return result(pixels, segments, count, found, maps={"superpixels": regions.data})
+    found = segments.to_pixels(pixels, regions, labels)
+    return cluster_map(pixels, segments, count, found, maps={"superpixels": regions.data})
 
 
 def _graph(points: Array, regions: Regions, count: int) -> sparse.csr_array:
-    """Link superpixels, reaching further where an average segment holds more of them.
+    """Return the superpixels' affinity graph; its spatial radius grows with the segments' size.
 
-    Similarity is judged against each superpixel's likes in the whole image. Judged against its
-    surroundings, a small patch would be tied to whatever lies around it.
+    Kernel widths come from the most similar superpixels in the whole image. Widths from spatial
+    neighbours would give a small object a strong affinity to whatever surrounds it.
     """
-    each = len(points) / count
-    likes = int(np.clip(each / 20, min(_LIKES, max(2, each / 2)), 2 * _LIKES))
-    indices, distances = neighbours(points, max(likes, _FAR_LINKS))
-    widths = graphs.floored(distances[:, :likes].max(axis=1, initial=0), distances)
-    indices, distances = indices[:, :_FAR_LINKS], distances[:, :_FAR_LINKS]
-    far = graphs.directed(indices, graphs.gaussian(distances, widths[:, None], widths[indices]))
-    radius = regions.step * math.sqrt(np.clip(each / 3, _NEAR_LINKS, 2 * _NEAR_LINKS) / math.pi)
+    per_segment = len(points) / count
+    rank = int(
+        np.clip(
+            per_segment / 20,
+            min(_SCALING_NEIGHBOUR, max(2, per_segment / 2)),
+            2 * _SCALING_NEIGHBOUR,
+        )
+    )
+    indices, distances = neighbours(points, max(rank, _GLOBAL_EDGES))
+    widths = graphs.nonzero_widths(distances[:, :rank].max(axis=1, initial=0), distances)
+    indices, distances = indices[:, :_GLOBAL_EDGES], distances[:, :_GLOBAL_EDGES]
+    spectral = graphs.directed(
+        indices, graphs.gaussian(distances, widths[:, None], widths[indices])
+    )
+    radius = regions.step * math.sqrt(
+        np.clip(per_segment / 3, _LOCAL_EDGES, 2 * _LOCAL_EDGES) / math.pi
+    )
     first, second = graphs.close_pairs(regions.centres, radius)
-    apart = graphs.pair_distances(points, first, second)
-    weights = graphs.gaussian(apart, widths[first], widths[second])
-    near = graphs.undirected(first, second, weights, len(points))
-    return (near + _FAR_WEIGHT * far.maximum(far.T)).tocsr()
+    pair_distances = graphs.pair_distances(points, first, second)
+    weights = graphs.gaussian(pair_distances, widths[first], widths[second])
+    spatial = graphs.undirected(first, second, weights, len(points))
+    return (spatial + _GLOBAL_WEIGHT * spectral.maximum(spectral.T)).tocsr()
 
 
 def _features(maps: tuple[ClusterFeatures, ClusterFeatures], spectra: Array) -> Array:
@@ -106,7 +128,7 @@ def _features(maps: tuple[ClusterFeatures, ClusterFeatures], spectra: Array) -> 
 
 @dataclass(frozen=True)
 class _Segments:
-    """The superpixels that were cut. Another cube's take the label of the most similar."""
+    """The labelled superpixels. Those of another cube take the label of the most similar one."""
 
     maps: tuple[ClusterFeatures, ClusterFeatures]
     features: Array
@@ -117,9 +139,9 @@ class _Segments:
         regions = self.slic.regions(pixels)
         features = _features(self.maps, regions.means).astype(np.float64)
         nearest = nearest_centre(self.features.astype(np.float64), features)
-        return self.paint(pixels, regions, self.labels[nearest])
+        return self.to_pixels(pixels, regions, self.labels[nearest])
 
-    def paint(self, pixels: Pixels, regions: Regions, labels: Array) -> Array:
+    def to_pixels(self, pixels: Pixels, regions: Regions, labels: Array) -> Array:
         """Label the pixels from their superpixels' `labels`, restoring fine detail."""
         ranks = np.arange(1, min(_NEARBY, len(labels)) + 1)
         nearby = KDTree(regions.centres).query(regions.centres, ranks)[1]
@@ -141,16 +163,16 @@ def _refine(
     points, own = _features(maps, spectra), region - 1
     found, least = labels[own], _squares(points - features[own])
 
-    def offer(rows: Array, rivals: Array, costs: Array) -> None:
+    def reassign(rows: Array, candidates: Array, costs: Array) -> None:
         better = costs < least[rows]
-        found[rows[better]], least[rows[better]] = rivals[better], costs[better]
+        found[rows[better]], least[rows[better]] = candidates[better], costs[better]
 
-    for rival in nearby[own].T:
-        rows = np.flatnonzero(labels[rival] != labels[own])
-        costs = _squares(points[rows] - features[rival[rows]])
-        offer(rows, labels[rival[rows]], _NEARBY_HANDICAP * costs)
-    rival = nearest_index(points, means)
-    offer(np.arange(len(own)), rival, _MEAN_HANDICAP * _squares(points - means[rival]))
+    for candidate in nearby[own].T:
+        rows = np.flatnonzero(labels[candidate] != labels[own])
+        costs = _squares(points[rows] - features[candidate[rows]])
+        reassign(rows, labels[candidate[rows]], _NEARBY_RATIO * costs)
+    candidate = nearest_index(points, means)
+    reassign(np.arange(len(own)), candidate, _MEAN_RATIO * _squares(points - means[candidate]))
     return np.where(region > 0, found + 1, 0).astype(np.uint8)
 
 

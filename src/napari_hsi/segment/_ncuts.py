@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..engine import Bands, Mask, Option, Pixels, Seed, method, progress, require_memory
-from ..learning.clusters import Clusters, Count, result
+from ..learning.clusters import Clusters, Count, cluster_map
 from ..learning.components import fit_components
 from ..learning.landmarks import NearestLandmark
 from ..model import Array, Cube, LabelMap
@@ -48,7 +48,7 @@ Distance: TypeAlias = Literal["angle", "euclidean"]
 
 _RADIUS_IN_STEPS = 4.5
 _CLASSIC_RANK = 5
-# Fractions count this much beside a spectrum of average length, whatever the number of bands.
+# The weight of the appended abundances, relative to the mean norm of the spectra.
 _ABUNDANCE_WEIGHT = 0.1
 # The default beta, in units of the endmembers' variance over the mean degree.
 _SMOOTHING = 10.0
@@ -70,7 +70,9 @@ def ncuts(
     bands: Bands = None,
     seed: Seed = 0,
 ) -> LabelMap:
-    """Cuts the image into large coherent areas; like areas far apart stay separate.
+    """Cuts the image into large coherent areas; similar areas far apart stay separate.
+
+    Normalized cuts [1]_ of a graph that connects nearby superpixels.
 
     Parameters
     ----------
@@ -83,11 +85,22 @@ def ncuts(
     -------
     LabelMap
         Segments from 1, largest first, with their mean `spectra` and ``maps["superpixels"]``.
+
+    References
+    ----------
+    .. [1] J. Shi and J. Malik, "Normalized cuts and image segmentation", IEEE Transactions on
+       Pattern Analysis and Machine Intelligence 22(8), 2000.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.segment.ncuts(cube, 5)
+    <LabelMap: 5 classes, 120 x 90 pixels>
     """
     pixels = Pixels(cube, mask, bands)
     regions = find_regions(pixels, superpixels, superpixel_count, count)
     features = _prepared(pixels, regions, prepare)
-    labels = _cut(regions, features, _links(regions, kappa), count, distance, sigma, seed)
+    labels = _cut(regions, features, _edges(regions, kappa), count, distance, sigma, seed)
     return _segments(pixels, regions, labels, count)
 
 
@@ -108,12 +121,15 @@ def unmixing_ncuts(
 ) -> LabelMap:
     """Cuts, unmixes the segments' spectra and cuts again; also gives each segment's fractions.
 
+    After `ncuts` [1]_, the segments' mean spectra are the endmembers of a graph-regularised
+    unmixing [2]_. The abundances are appended to the spectra, and the graph is cut again.
+
     Parameters
     ----------
     cube : Cube
         The image to segment.
     beta : float, optional
-        How strongly the fractions of linked superpixels are pulled together. By default it
+        How strongly the fractions of linked superpixels are smoothed. By default it
         follows from how much the segments' spectra differ.
 
     Returns
@@ -121,19 +137,32 @@ def unmixing_ncuts(
     LabelMap
         As from `ncuts`. ``maps["abundances"]``, of shape (count, y, x), holds each superpixel's
         fractions of the segments' mean spectra.
+
+    References
+    ----------
+    .. [1] J. Shi and J. Malik, "Normalized cuts and image segmentation", IEEE Transactions on
+       Pattern Analysis and Machine Intelligence 22(8), 2000.
+    .. [2] R. Ammanouil, A. Ferrari and C. Richard, "A graph Laplacian regularization for
+       hyperspectral data unmixing", IEEE ICASSP, 2015.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> hsi.segment.unmixing_ncuts(cube, 5).maps["abundances"].shape
+    (5, 120, 90)
     """
     pixels = Pixels(cube, mask, bands)
     needed = 4 * count * pixels.shape[0] * pixels.shape[1]
     require_memory(needed, "Mapping each segment's fractions", "Use 'ncuts' or 'auto'.")
     regions = find_regions(pixels, superpixels, superpixel_count, count)
-    features, links = _prepared(pixels, regions, prepare), _links(regions, kappa)
-    laplacian = graphs.laplacian(cut_graph(features, links, "angle", sigma))
-    first = _cut(regions, features, links, count, "angle", sigma, seed)
+    features, edges = _prepared(pixels, regions, prepare), _edges(regions, kappa)
+    laplacian = graphs.laplacian(cut_graph(features, edges, "angle", sigma))
+    first = _cut(regions, features, edges, count, "angle", sigma, seed)
     abundances = _unmixed(features, first, regions, laplacian, beta)
     extended = np.hstack([features, _ABUNDANCE_WEIGHT * lengths(features).mean() * abundances])
-    labels = _cut(regions, extended, links, count, "angle", sigma, seed)
+    labels = _cut(regions, extended, edges, count, "angle", sigma, seed)
     found = _segments(pixels, regions, labels, count)
-    # The second cut has other segments in another order, so the fractions are found anew.
+    # The second cut gives different segments in a different order, so unmix again.
     assert isinstance(found.model, Clusters)
     abundances = _unmixed(features, found.model.values[labels + 1] - 1, regions, laplacian, beta)
     table = np.vstack([np.full(abundances.shape[1], np.nan), abundances]).astype(np.float32)
@@ -171,53 +200,53 @@ def _prepared(pixels: Pixels, regions: Regions, prepare: str) -> Array:
     return np.asarray((components.denoise(regions.means) - low) / span)
 
 
-def _links(regions: Regions, kappa: float | None) -> tuple[Array, Array]:
+def _edges(regions: Regions, kappa: float | None) -> tuple[Array, Array]:
     kappa = kappa or _RADIUS_IN_STEPS * regions.step
     size = len(regions.sizes)
-    links = size * min(size, np.pi * (kappa / regions.step) ** 2)
-    require_memory(100 * links, "Linking so many superpixels", "Lower the spatial radius.")
+    edges = size * min(size, np.pi * (kappa / regions.step) ** 2)
+    require_memory(100 * edges, "Linking so many superpixels", "Lower the spatial radius.")
     return graphs.close_pairs(regions.centres, kappa)
 
 
 def cut_graph(
-    features: Array, links: tuple[Array, Array], distance: Distance, sigma: float | None
+    features: Array, edges: tuple[Array, Array], distance: Distance, sigma: float | None
 ) -> sparse.csr_array:
-    """Weigh each link by exp(-d^2 / sigma^2)."""
-    first, second = links
+    """Weight each edge by exp(-d^2 / sigma^2)."""
+    first, second = edges
     points = unit_length(features) if distance == "angle" else features
     distances = graphs.pair_distances(points, first, second)
     if distance == "angle":
         distances = 2 * np.arcsin(np.minimum(distances / 2, 1))
     if sigma is None:
-        widths = _local_widths(links, distances, len(points))
+        widths = _local_widths(edges, distances, len(points))
     else:
         widths = np.full(len(points), sigma)
     weights = graphs.gaussian(distances, widths[first], widths[second])
     return graphs.undirected(first, second, weights, len(points))
 
 
-def _local_widths(links: tuple[Array, Array], distances: Array, size: int) -> Array:
-    """Return each node's distance to its 7th most similar neighbour, or to its last."""
-    nodes, both = np.concatenate(links), np.tile(distances, 2)
+def _local_widths(edges: tuple[Array, Array], distances: Array, size: int) -> Array:
+    """Return each node's distance to its 7th most similar neighbour, or its least similar."""
+    nodes, both = np.concatenate(edges), np.tile(distances, 2)
     ranked = np.append(both[np.lexsort((both, nodes))], 0)
     degrees = np.bincount(nodes, minlength=size)
     position = np.cumsum(degrees) - degrees + np.clip(degrees, 1, graphs.SCALING_NEIGHBOUR) - 1
-    return graphs.floored(ranked[position], distances)
+    return graphs.nonzero_widths(ranked[position], distances)
 
 
 def _cut(
     regions: Regions,
     features: Array,
-    links: tuple[Array, Array],
+    edges: tuple[Array, Array],
     count: int,
     distance: Distance,
     sigma: float | None,
     seed: int,
 ) -> Array:
-    if (labels := regions.by_spectrum(count)) is not None:
+    if (labels := regions.trivial_labels(count)) is not None:
         return labels
     points = unit_length(features) if distance == "angle" else features
-    return normalized_cut(cut_graph(features, links, distance, sigma), points, count, seed, _REMEDY)
+    return normalized_cut(cut_graph(features, edges, distance, sigma), points, count, seed, _REMEDY)
 
 
 @dataclass(frozen=True)
@@ -229,11 +258,11 @@ class _BySuperpixel:
 
     def __call__(self, pixels: Pixels) -> Array:
         regions = self.slic.regions(pixels)
-        return regions.paint(self.rule(regions.means))
+        return regions.to_pixels(self.rule(regions.means))
 
 
 def _segments(pixels: Pixels, regions: Regions, labels: Array, count: int) -> LabelMap:
     """Make the result from a label for each superpixel."""
     labeller = _BySuperpixel(NearestLandmark.fit(regions.means, labels), regions.options)
     maps = {"superpixels": regions.data}
-    return result(pixels, labeller, count, regions.paint(labels), maps=maps)
+    return cluster_map(pixels, labeller, count, regions.to_pixels(labels), maps=maps)

@@ -30,7 +30,7 @@ Superpixels: TypeAlias = Annotated[
     Option("Superpixels", help="Regions to use as they are, in place of making superpixels."),
 ]
 
-_PIXELS_EACH, _FEWEST, _MOST = 20, 200, 6000
+_PIXELS_PER_SUPERPIXEL, _MIN_COUNT, _MAX_COUNT = 20, 200, 6000
 _COMPONENTS = 8
 _COMPACTNESS = 1.0
 # Components are held in 16 bits, which span this many standard deviations of the first.
@@ -47,7 +47,7 @@ class SlicOptions:
     clusters: int = 1
 
     def regions(self, pixels: Pixels) -> "Regions":
-        return _measured(pixels, _slic(pixels, self.count, self.compactness, self.clusters), self)
+        return _measure(pixels, _slic(pixels, self.count, self.compactness, self.clusters), self)
 
 
 @dataclass(frozen=True)
@@ -65,15 +65,15 @@ class Regions:
         """The side of an average region, in pixels."""
         return math.sqrt(self.sizes.mean())
 
-    def by_spectrum(self, count: int) -> Array | None:
-        """Label the regions by spectrum if at most `count` differ, as a cut would part equals."""
+    def trivial_labels(self, count: int) -> Array | None:
+        """Label each distinct spectrum, if there are at most `count` of them."""
         rounded = self.means.astype(np.float32)
         if len(np.unique(rounded[:, 0])) > count:
             return None
         distinct, labels = np.unique(rounded, axis=0, return_inverse=True)
         return labels if len(distinct) <= count else None
 
-    def paint(self, labels: Array) -> Array:
+    def to_pixels(self, labels: Array) -> Array:
         """Turn a label from 0 for each region into a map of labels from 1."""
         return np.asarray(np.append(0, labels + 1).astype(np.uint8)[self.data])
 
@@ -89,9 +89,9 @@ def superpixels(
     mask: Mask = None,
     bands: Bands = None,
 ) -> LabelMap:
-    """Divides the image into many small patches of like spectra that follow its edges.
+    """Divides the image into many small regions of similar spectra that follow its edges.
 
-    SLIC on the leading principal components. Every superpixel is connected.
+    SLIC [1]_ on the leading principal components. Every superpixel is connected.
 
     Parameters
     ----------
@@ -100,7 +100,7 @@ def superpixels(
     count : int, optional
         About how many to make. By default one for every 20 pixels, within 200 to 6000.
     compactness : float
-        Higher gives squarer patches, lower follows edges more closely. It does not depend on
+        Higher gives squarer superpixels, lower follows edges more closely. It does not depend on
         the cube's units.
 
     Returns
@@ -108,6 +108,17 @@ def superpixels(
     LabelMap
         Superpixels from 1, with their mean `spectra`. ``metadata["centres"]`` holds their
         centres as (row, column).
+
+    References
+    ----------
+    .. [1] R. Achanta et al., "SLIC superpixels compared to state-of-the-art superpixel methods",
+       IEEE Transactions on Pattern Analysis and Machine Intelligence 34(11), 2012.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.two_sensors()[1]
+    >>> 80 < len(hsi.segment.superpixels(cube, 100).names) < 120
+    True
     """
     pixels = Pixels(cube, mask, bands)
     regions = SlicOptions(count, compactness).regions(pixels)
@@ -117,9 +128,11 @@ def superpixels(
     return LabelMap(regions.data, names, georef=cube.georef, spectra=spectra, metadata=metadata)
 
 
-def find_regions(pixels: Pixels, given: LabelMap | None, count: int | None, least: int) -> Regions:
-    """Measure the `given` regions, or make about `count`, to be grouped into `least` clusters."""
-    options = SlicOptions(count, clusters=least)
+def find_regions(
+    pixels: Pixels, given: LabelMap | None, count: int | None, clusters: int
+) -> Regions:
+    """Measure the `given` regions, or make about `count`, and check that `clusters` can be made."""
+    options = SlicOptions(count, clusters=clusters)
     if given is None:
         regions = options.regions(pixels)
     else:
@@ -127,10 +140,10 @@ def find_regions(pixels: Pixels, given: LabelMap | None, count: int | None, leas
         if (made := given.record) is not None and made.method == "segment.superpixels":
             options = SlicOptions(made.arguments["count"], made.arguments["compactness"])
         data = _renumbered(given.data * pixels.valid(nonzero=True))
-        regions = _measured(pixels, data, options)
-    if (found := len(regions.sizes)) < least and (given is not None or count is not None):
+        regions = _measure(pixels, data, options)
+    if (found := len(regions.sizes)) < clusters and (given is not None or count is not None):
         raise HsiError(
-            f"{least} clusters cannot be made from {found} superpixel(s) with valid pixels; "
+            f"{clusters} clusters cannot be made from {found} superpixel(s) with valid pixels; "
             "use more superpixels or fewer clusters."
         )
     return regions
@@ -148,7 +161,7 @@ def _strips(data: Array) -> list[slice]:
     return split_rows(slice(0, len(data)), max(1, _STRIP_PIXELS // data.shape[1]))
 
 
-def _measured(pixels: Pixels, data: Array, options: SlicOptions) -> Regions:
+def _measure(pixels: Pixels, data: Array, options: SlicOptions) -> Regions:
     count = int(data.max())
     require_memory(32 * count * len(pixels.bands), "Averaging the superpixels", "Use fewer.")
     sizes, means = label_means(pixels, data, np.arange(1, count + 1))
@@ -165,25 +178,27 @@ def _quantised(components: Components, scale: float, spectra: Array) -> tuple[Ar
     return np.rint(scores).astype(np.int16), np.asarray(spectra.any(axis=1))
 
 
-def _slic(pixels: Pixels, count: int | None, compactness: float, least: int) -> Array:
+def _slic(pixels: Pixels, count: int | None, compactness: float, clusters: int) -> Array:
     from ._slic import slic  # numba is slow to import
 
     components = fit_components(pixels, _COMPONENTS, limit=20_000)
     scale = 32767 / _SPAN / (math.sqrt(components.eigenvalues[0]) or 1.0)
     image, valid = pixels.map(partial(_quantised, components, scale), "Reducing the bands")
     area = np.count_nonzero(valid)
-    count = count or int(np.clip(area // _PIXELS_EACH, max(_FEWEST, 4 * least), _MOST))
+    count = count or int(
+        np.clip(area // _PIXELS_PER_SUPERPIXEL, max(_MIN_COUNT, 4 * clusters), _MAX_COUNT)
+    )
     step = math.sqrt(max(1, area / count))
     return slic(image, valid, step, compactness * _typical_difference(image, valid, step))
 
 
 def _typical_difference(image: Array, valid: Array, step: float) -> float:
     """Return the median spectral distance between pixels half a superpixel apart."""
-    gap = max(1, round(step / 2))
+    lag = max(1, round(step / 2))
     stride = max(1, int(math.sqrt(np.count_nonzero(valid) / 20_000)))
     pixels = image.transpose(1, 2, 0)
     squares = [
-        squared_differences(pixels, axis, gap, valid=valid, stride=stride) for axis in (0, 1)
+        squared_differences(pixels, axis, lag, valid=valid, stride=stride) for axis in (0, 1)
     ]
     distances = np.sqrt(np.concatenate(squares))
     return max(1.0, float(np.median(distances))) if len(distances) else 1.0

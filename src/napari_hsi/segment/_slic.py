@@ -1,6 +1,6 @@
-"""SLIC superpixels (Achanta et al. 2012) on an image with holes.
+"""SLIC superpixels on an image with no-data pixels.
 
-scikit-image's version copies the image as floats, cannot be stopped, and with a mask takes time
+scikit-image's version copies the image as floats, cannot be cancelled, and with a mask takes time
 and memory that grow with the square of the number of superpixels.
 """
 
@@ -11,18 +11,18 @@ from ..engine import parallel_map, progress
 from ..engine.tiles import split_rows
 from ..model import Array
 
-_ROUNDS = 6
+_ITERATIONS = 6
 _STRIP_PIXELS = 250_000
-# A connected piece below this share of a grid cell joins a neighbour.
-_SMALLEST_SHARE = 0.25
-_WAITING = -1
+# A connected component below this fraction of a grid cell is merged into a neighbour.
+_MIN_SIZE = 0.25
+_UNASSIGNED = -1
 
 
-def slic(image: Array, valid: Array, step: float, stiffness: float) -> Array:
+def slic(image: Array, valid: Array, step: float, compactness: float) -> Array:
     """Label connected regions of about `step` x `step` pixels from 1; 0 where not `valid`.
 
-    `image` is (channel, y, x) in int16. Being one step away from a centre counts as much as
-    differing from it by `stiffness`.
+    `image` is (channel, y, x) in int16. A spatial distance of one step costs as much as a spectral
+    distance of `compactness`.
     """
     height, width = valid.shape
     down = max(1, round(height / step))
@@ -32,46 +32,50 @@ def slic(image: Array, valid: Array, step: float, stiffness: float) -> Array:
     cells = (cell_row * across + 1).astype(np.int32)[:, None] + cell_column.astype(np.int32)
     cells *= valid
     strips = split_rows(slice(0, height), max(1, _STRIP_PIXELS // width))
-    reach = stiffness / step
-    for _ in progress.steps(range(_ROUNDS), "Growing superpixels"):
-        centres = _centres(image, cells, down * across, reach, strips)
+    spatial_weight = compactness / step
+    for _ in progress.steps(range(_ITERATIONS), "Growing superpixels"):
+        centres = _centres(image, cells, down * across, spatial_weight, strips)
 
         def assign(rows: slice, centres: Array = centres) -> None:
-            _assign(image, cells, centres, cell_row, cell_column, reach, rows.start, rows.stop)
+            _assign(
+                image, cells, centres, cell_row, cell_column, spatial_weight, rows.start, rows.stop
+            )
 
         with progress.watch(progress.Monitor()):
             parallel_map(assign, strips, "")
-    return _connected(image, cells, max(1, int(_SMALLEST_SHARE * step**2)), strips)
+    return _enforce_connectivity(image, cells, max(1, int(_MIN_SIZE * step**2)), strips)
 
 
-def _centres(image: Array, labels: Array, count: int, reach: float, strips: list[slice]) -> Array:
+def _centres(
+    image: Array, labels: Array, count: int, spatial_weight: float, strips: list[slice]
+) -> Array:
     """Return each label's mean values and scaled position; NaN for a label without pixels."""
     sums = np.zeros((count + 1, len(image) + 3))
     for rows in strips:
         progress.check()
         _accumulate(image, labels, sums, rows.start, rows.stop)
-    sums[:, -3:-1] *= reach
+    sums[:, -3:-1] *= spatial_weight
     return (sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)).astype(np.float32)
 
 
-def _connected(image: Array, cells: Array, smallest: int, strips: list[slice]) -> Array:
-    """Number the large connected pieces, and join each small one to its most alike neighbour."""
+def _enforce_connectivity(image: Array, cells: Array, smallest: int, strips: list[slice]) -> Array:
+    """Number the connected components, merging small ones into their most similar neighbour."""
     labels = np.zeros(cells.shape, np.int32)
     queue = np.empty(cells.size, np.int64)  # only the part in use takes memory
     count = 0
     for rows in progress.steps(strips, "Connecting superpixels"):
-        count = _number(cells, labels, queue, smallest, count, rows.start, rows.stop)
+        count = _label_components(cells, labels, queue, smallest, count, rows.start, rows.stop)
     centres = _centres(image, labels, count, 0.0, strips)
     joined = 1
     while joined:
         joined = 0
         for rows in progress.steps(strips, "Connecting superpixels"):
-            joined += _join(image, cells, labels, centres, queue, rows.start, rows.stop)
-    # What is left are islands in the mask without a large piece.
-    left = labels == _WAITING
+            joined += _merge_fragments(image, cells, labels, centres, queue, rows.start, rows.stop)
+    # What remains are islands in the mask that have no large component.
+    left = labels == _UNASSIGNED
     labels[left], cells[~left] = 0, 0
     for rows in strips:
-        count = _number(cells, labels, queue, 1, count, rows.start, rows.stop)
+        count = _label_components(cells, labels, queue, 1, count, rows.start, rows.stop)
     return labels
 
 
@@ -96,7 +100,7 @@ def _assign(
     centres: Array,
     cell_row: Array,
     cell_column: Array,
-    reach: float,
+    spatial_weight: float,
     top: int,
     bottom: int,
 ) -> None:
@@ -109,7 +113,7 @@ def _assign(
                 continue
             for channel in range(channels):
                 pixel[channel] = image[channel, y, x]
-            pixel[channels], pixel[channels + 1] = y * reach, x * reach
+            pixel[channels], pixel[channels + 1] = y * spatial_weight, x * spatial_weight
             least = np.float32(np.inf)
             for row in range(max(0, cell_row[y] - 1), min(down, cell_row[y] + 2)):
                 for column in range(max(0, cell_column[x] - 1), min(across, cell_column[x] + 2)):
@@ -123,8 +127,8 @@ def _assign(
 
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
-def _flood(cells: Array, labels: Array, queue: Array, y: int, x: int, value: int) -> int:
-    """Write `value` over the piece at (y, x), list its pixels in `queue` and count them."""
+def _flood_fill(cells: Array, labels: Array, queue: Array, y: int, x: int, value: int) -> int:
+    """Write `value` over the component at (y, x), list its pixels in `queue` and count them."""
     height, width = cells.shape
     cell, old = cells[y, x], labels[y, x]
     labels[y, x], queue[0] = value, y * width + x
@@ -140,31 +144,31 @@ def _flood(cells: Array, labels: Array, queue: Array, y: int, x: int, value: int
 
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
-def _number(
+def _label_components(
     cells: Array, labels: Array, queue: Array, smallest: int, count: int, top: int, bottom: int
 ) -> int:
     for y in range(top, bottom):
         for x in range(cells.shape[1]):
             if cells[y, x] > 0 and labels[y, x] == 0:
-                if _flood(cells, labels, queue, y, x, count + 1) >= smallest:
+                if _flood_fill(cells, labels, queue, y, x, count + 1) >= smallest:
                     count += 1
                 else:
-                    _flood(cells, labels, queue, y, x, np.int64(_WAITING))
+                    _flood_fill(cells, labels, queue, y, x, np.int64(_UNASSIGNED))
     return count
 
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
-def _join(
+def _merge_fragments(
     image: Array, cells: Array, labels: Array, centres: Array, queue: Array, top: int, bottom: int
 ) -> int:
     height, width = cells.shape
     joined = 0
     for y in range(top, bottom):
         for x in range(width):
-            if labels[y, x] != _WAITING or not _touches(labels, y, x):
+            if labels[y, x] != _UNASSIGNED or not _touches(labels, y, x):
                 continue
             least, best = np.inf, 0
-            for index in range(_flood(cells, labels, queue, y, x, np.int64(0))):
+            for index in range(_flood_fill(cells, labels, queue, y, x, np.int64(0))):
                 row, column = divmod(queue[index], width)
                 for v, u in (
                     (row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)
@@ -178,7 +182,7 @@ def _join(
                             cost += difference * difference
                         if cost < least:
                             least, best = cost, labels[v, u]
-            joined += _flood(cells, labels, queue, y, x, best)
+            joined += _flood_fill(cells, labels, queue, y, x, best)
     return joined
 
 

@@ -1,4 +1,4 @@
-"""The default way to unmix: the simplest linear model that the scene bears out."""
+"""The default unmixing: the simplest linear model that fits the scene."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, TypeAlias
@@ -15,11 +15,20 @@ from ._problem import Count, LibraryScale, Normalize, Problem, class_means, prep
 
 Choice: TypeAlias = Literal["plain", "shaded", "shapes"]
 
+# These constants were chosen by trial, looking at the errors on Samson, on Jasper Ridge and on
+# synthetic mixtures. No scene was held out.
+#
+# The number of pixels on which the model is chosen.
 _SAMPLE = 4000
-_SHADED = 3.0  # an F ratio, which is 1 for noise alone; SCLSU's extra unknown pays from about 2
-_SMOOTH_MISFIT = 0.5  # the residual's correlation between neighbouring bands; noise has none
-_EXACT = 1e-8  # a squared residual this small a share of the data is rounding
-_DARK = 0.25  # of the median endmember's length
+# The sum-to-one constraint is dropped above this F ratio. Noise alone gives 1, and SCLSU is more
+# accurate than FCLS from about 2.
+_F_THRESHOLD = 3.0
+# A residual with more correlation between adjacent bands is model error; noise has none.
+_RESIDUAL_CORRELATION = 0.5
+# A squared residual below this fraction of the data's is rounding error.
+_EXACT = 1e-8
+# An endmember below this fraction of the median endmember's norm can be confused with shade.
+_DARK = 0.25
 
 _NOTES: dict[Choice, tuple[str, str]] = {
     "plain": ("FCLS", "The scene shows no shading beyond its noise."),
@@ -48,7 +57,7 @@ def auto(
     """Start here: maps the materials, allowing for shading where the scene has some.
 
     It is FCLS on an evenly lit scene and SCLSU on a shaded one. Where a very dark material would
-    soak up the misfit of the others, SCLSU runs on endmembers of equal length.
+    absorb the model error of the others, SCLSU runs on endmembers of equal length.
 
     Parameters
     ----------
@@ -63,6 +72,12 @@ def auto(
     -------
     Unmixing
         ``metadata["report"]`` says which model was used, and `model` applies it to other cubes.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.auto(cube, truth.endmembers).metadata["report"]["Model"]
+    'FCLS'
     """
     if endmembers is None:
         endmembers = finders.auto(cube, count, mask=mask, bands=bands, seed=seed)
@@ -83,18 +98,20 @@ def auto(
 
 def _choose(spectra: Array, endmembers: Array) -> Choice:
     inverse = np.linalg.pinv(endmembers, rtol=1e-7)
-    amounts = spectra @ inverse
-    residual = spectra - amounts @ endmembers
-    misfit = np.vdot(residual, residual)
-    # What holding the sum to one would add to the misfit, against what one unknown of noise does.
-    held = ((amounts.sum(axis=1) - 1) ** 2).sum() * (spectra.shape[1] - len(endmembers))
+    abundances = spectra @ inverse
+    residual = spectra - abundances @ endmembers
+    error = np.vdot(residual, residual)
+    # An F test: the error that the sum-to-one constraint adds, against the noise variance.
+    constraint_cost = ((abundances.sum(axis=1) - 1) ** 2).sum() * (
+        spectra.shape[1] - len(endmembers)
+    )
     has_shade = not endmembers.any(axis=1).all()
-    if has_shade or 0 < held <= _SHADED * misfit * (inverse.sum(axis=1) ** 2).sum():
+    if has_shade or 0 < constraint_cost <= _F_THRESHOLD * error * (inverse.sum(axis=1) ** 2).sum():
         return "plain"
-    smooth = np.vdot(residual[:, 1:], residual[:, :-1]) > _SMOOTH_MISFIT * misfit
-    imperfect = smooth and misfit > _EXACT * np.vdot(spectra, spectra)
-    sizes = lengths(endmembers)
-    return "shapes" if imperfect and sizes.min() < _DARK * np.median(sizes) else "shaded"
+    correlated = np.vdot(residual[:, 1:], residual[:, :-1]) > _RESIDUAL_CORRELATION * error
+    model_error = correlated and error > _EXACT * np.vdot(spectra, spectra)
+    norms = lengths(endmembers)
+    return "shapes" if model_error and norms.min() < _DARK * np.median(norms) else "shaded"
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +147,7 @@ class _Model(FittedModel[Unmixing]):
         if self.choice == "plain":
             return problem.result(*constrained_maps(problem), **more)
         if self.choice == "shapes":
-            size = np.median(lengths(problem.endmembers))
-            problem = replace(problem, endmembers=size * unit_length(problem.endmembers))
+            norm = np.median(lengths(problem.endmembers))
+            problem = replace(problem, endmembers=norm * unit_length(problem.endmembers))
         abundances, rmse, brightness = scaled_maps(problem)
         return problem.result(abundances, rmse, maps={"brightness": brightness}, **more)

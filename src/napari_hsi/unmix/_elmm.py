@@ -21,16 +21,16 @@ from ._problem import (
     Problem,
     Scaling,
     prepare,
-    warn_of_limit,
+    warn_if_not_converged,
 )
-from ._solvers.elmm import Rounds, Weights
+from ._solvers.elmm import ElmmSolver, Weights
 from ._solvers.local_endmembers import local_endmembers
 
 PerMaterial: TypeAlias = float | Sequence[float]
-Start: TypeAlias = Unmixing | Array | None
+Initial: TypeAlias = Unmixing | Array | None
 
 _WARM_UP = 8
-_HELD_BYTES = 256 * 2**20
+_IN_MEMORY_BYTES = 256 * 2**20
 _CHUNK_BYTES = 64 * 2**20
 _ARRAYS_PER_MATERIAL = 16
 
@@ -44,13 +44,13 @@ def elmm(
     lambda_a: Annotated[PerMaterial, Option("Abundance smoothing", min=0, main=True)] = 0.01,
     lambda_psi: Annotated[PerMaterial, Option("Scaling smoothing", min=0, main=True)] = 0.05,
     norm: Annotated[Literal["1,1", "2,1"], Option("Abundance norm")] = "1,1",
-    initial_abundances: Annotated[Start, Option("Initial abundances")] = None,
-    initial_scaling: Annotated[Start, Option("Initial scaling")] = None,
+    initial_abundances: Annotated[Initial, Option("Initial abundances")] = None,
+    initial_scaling: Annotated[Initial, Option("Initial scaling")] = None,
     max_iter: MaxIter = 100,
     tolerance_s: Annotated[float, Option("Endmember tolerance", min=0)] = 1e-3,
     tolerance_a: Annotated[float, Option("Abundance tolerance", min=0)] = 1e-3,
     tolerance_psi: Annotated[float, Option("Scaling tolerance", min=0)] = 1e-3,
-    admm_max_iter: Annotated[int, Option("Most ADMM iterations", min=1)] = 100,
+    admm_max_iter: Annotated[int, Option("Maximum ADMM iterations", min=1)] = 100,
     admm_absolute: Annotated[float, Option("ADMM absolute tolerance", above=0)] = 1e-2,
     admm_relative: Annotated[float, Option("ADMM relative tolerance", min=0)] = 1e-2,
     normalize: Normalize = "none",
@@ -60,39 +60,50 @@ def elmm(
 ) -> Unmixing:
     """For materials whose brightness and spectra vary across the scene, each in its own way.
 
-    The extended linear mixing model (Drumetz et al. 2016) gives each pixel its own endmembers
-    `S`, close to the library's scaled by `psi`, and keeps `psi` and the abundances smooth.
+    The extended linear mixing model [1]_ gives each pixel its own endmembers `S`,
+    close to the library's scaled by `psi`, and keeps `psi` and the abundances smooth.
 
     Parameters
     ----------
     cube : Cube
         The image to unmix.
     lambda_s : float
-        How firmly each pixel's endmembers keep the library's shapes.
+        The weight that keeps each pixel's endmembers close to the scaled library spectra.
     lambda_a : float or one for each material
         The weight of the abundances' total variation. It refers to reflectance from 0 to 1, and
         is scaled to suit data that are stored as, say, reflectance times 10000.
     lambda_psi : float or one for each material
         The weight of the scaling maps' roughness, in the same terms as `lambda_a`.
     norm : {"1,1", "2,1"}
-        "1,1" treats each material's edges apart; "2,1" favours edges that materials share.
+        "1,1" treats each material's edges separately; "2,1" favours edges that materials share.
     initial_abundances : Unmixing or array of shape (k, y, x), optional
         By default those of SCLSU.
     initial_scaling : Unmixing or array of shape (y, x) or (k, y, x), optional
         An ELMM result gives its scaling, and an SCLSU result its brightness. By default it starts
         at 1 and is fitted to the initial abundances before they move.
     tolerance_s, tolerance_a, tolerance_psi : float
-        Stop when a round changes the endmembers, abundances and scaling by less than these shares.
+        Stop when the relative changes of the endmembers, abundances and scaling are below these.
     admm_max_iter : int
-        The limit on the iterations of each round's abundance step.
+        The limit on the iterations of each abundance update.
     admm_absolute, admm_relative : float
-        Tolerances on that step's residuals.
+        Tolerances on that update's residuals.
 
     Returns
     -------
     Unmixing
         `psi` is the map "scaling". ``metadata["local_endmembers"]`` is `S`, a dask array of shape
         (band, material, y, x) that is computed when read.
+
+    References
+    ----------
+    .. [1] L. Drumetz et al., "Blind hyperspectral unmixing using an extended linear mixing model to
+       address spectral variability", IEEE Transactions on Image Processing 25(8), 2016.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.elmm(cube, truth.endmembers).maps["scaling"].shape
+    (4, 128, 128)
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     count, units = len(problem.endmembers), problem.unit**2
@@ -102,40 +113,40 @@ def elmm(
         units * _per_material(lambda_psi, count, "Scaling smoothing"),
         norm == "2,1",
     )
-    _require_room(problem)
-    abundances, scaling = _starts(problem, initial_abundances, initial_scaling)
+    _check_memory(problem)
+    abundances, scaling = _initial_values(problem, initial_abundances, initial_scaling)
     valid = problem.pixels.valid()
-    box = _box(valid)
-    rounds = Rounds(
+    box = _bounding_box(valid)
+    solver = ElmmSolver(
         *_working_pixels(problem, valid, box),
         problem.endmembers,
         weights,
-        _on_box(abundances, valid, box),
-        _on_box(scaling, valid, box),
+        _crop(abundances, valid, box),
+        _crop(scaling, valid, box),
     )
-    # A scaling of 1 does not fit the first abundances. Unless it catches up before they move,
-    # they drift towards FCLS and take many rounds to come back.
+    # Fit the scaling to the initial abundances first. Otherwise they drift towards FCLS, and take
+    # many iterations to return.
     for _ in progress.steps(
         range(_WARM_UP if initial_scaling is None else 0), "Fitting the scaling"
     ):
         with progress.watch(progress.Monitor()):
-            rounds.update_endmembers()
-            rounds.update_scaling()
+            solver.update_endmembers()
+            solver.update_scaling()
     history, converged = [], False
-    for _ in progress.steps(range(max_iter), "ELMM rounds"):
+    for _ in progress.steps(range(max_iter), "ELMM iterations"):
         with progress.watch(progress.Monitor()):  # the steps' own bars would only flicker
-            terms, changes, settled = rounds.run(admm_max_iter, admm_absolute, admm_relative)
+            terms, changes, admm_converged = solver.run(admm_max_iter, admm_absolute, admm_relative)
         history.append(terms)
-        if converged := settled and all(changes < [tolerance_s, tolerance_a, tolerance_psi]):
+        if converged := admm_converged and all(changes < [tolerance_s, tolerance_a, tolerance_psi]):
             break
-    warn_of_limit(converged, "ELMM", max_iter)
-    rounds.update_endmembers()
-    errors = np.sqrt(rounds.as_map(rounds.squared_residuals()) / problem.endmembers.shape[1])
+    warn_if_not_converged(converged, "ELMM", max_iter)
+    solver.update_endmembers()
+    errors = np.sqrt(solver.as_map(solver.squared_residuals()) / problem.endmembers.shape[1])
     abundances, scaling, rmse = (
-        _off_box(values, valid, box, cube.source.dtype)
-        for values in (rounds.abundances, rounds.scaling, errors[..., None])
+        _uncrop(values, valid, box, cube.source.dtype)
+        for values in (solver.abundances, solver.scaling, errors[..., None])
     )
-    local = _Local(problem.endmembers, problem.pixels.bands, problem.scaling, lambda_s)
+    local = _LocalEndmembers(problem.endmembers, problem.pixels.bands, problem.scaling, lambda_s)
     return problem.result(
         abundances,
         rmse[0],
@@ -156,14 +167,14 @@ def _per_material(weight: PerMaterial, count: int, label: str) -> Array:
     return np.resize(values, count)
 
 
-def _box(chosen: Array) -> tuple[slice, slice]:
+def _bounding_box(chosen: Array) -> tuple[slice, slice]:
     rows, columns = (np.flatnonzero(chosen.any(axis=axis)).tolist() for axis in (1, 0))
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 
-def _require_room(problem: Problem) -> None:
+def _check_memory(problem: Problem) -> None:
     pixels, count = problem.pixels, len(problem.endmembers)
-    shape = pixels.shape if pixels.mask is None else pixels.mask[_box(pixels.mask)].shape
+    shape = pixels.shape if pixels.mask is None else pixels.mask[_bounding_box(pixels.mask)].shape
     require_memory(
         8.0 * shape[0] * shape[1] * count * (2 * count + _ARRAYS_PER_MATERIAL),
         "ELMM on this scene",
@@ -171,7 +182,7 @@ def _require_room(problem: Problem) -> None:
     )
 
 
-def _starts(problem: Problem, abundances: Start, scaling: Start) -> tuple[Array, Array]:
+def _initial_values(problem: Problem, abundances: Initial, scaling: Initial) -> tuple[Array, Array]:
     """Return (k, y, x) maps; gaps in the given ones are filled with the defaults."""
     fractions = scaled_maps(problem)[0]
     if abundances is not None:
@@ -204,10 +215,10 @@ def _as_maps(given: Any, shape: tuple[int, ...], what: str) -> Array:
 def _working_pixels(
     problem: Problem, valid: Array, box: tuple[slice, slice]
 ) -> tuple[Pixels, Scaling]:
-    """Return the box around the valid pixels, cheap to read each round, and what scales it."""
+    """Return the bounding box of the valid pixels, cached for rereading, and its normalisation."""
     pixels, (rows, columns), inside = problem.pixels, box, valid[box]
     dtype, bands = pixels.cube.source.dtype, len(pixels.bands)
-    if inside.size * bands * dtype.itemsize > _HELD_BYTES:
+    if inside.size * bands * dtype.itemsize > _IN_MEMORY_BYTES:
         height, width = inside.shape
         window = subset(pixels.cube, top=rows.start, left=columns.start, height=height, width=width)
         return Pixels(materialize(window), inside, pixels.bands), problem.scaling
@@ -218,20 +229,20 @@ def _working_pixels(
     return Pixels(Cube.from_array(values.reshape(*inside.shape, bands)), inside), Scaling()
 
 
-def _on_box(maps: Array, valid: Array, box: tuple[slice, slice]) -> Array:
+def _crop(maps: Array, valid: Array, box: tuple[slice, slice]) -> Array:
     values = np.array(maps.transpose(1, 2, 0)[box], np.float64, order="C")
     values[~valid[box]] = 0
     return values
 
 
-def _off_box(values: Array, valid: Array, box: tuple[slice, slice], dtype: np.dtype[Any]) -> Array:
+def _uncrop(values: Array, valid: Array, box: tuple[slice, slice], dtype: np.dtype[Any]) -> Array:
     maps = np.full((values.shape[2], *valid.shape), np.nan, dtype)
     np.copyto(maps[:, *box], values.transpose(2, 0, 1), where=valid[box])
     return maps
 
 
 @dataclass(frozen=True)
-class _Local:
+class _LocalEndmembers:
     """Computes pixels' own endmembers from their spectra, abundances and scaling."""
 
     endmembers: Array

@@ -41,6 +41,12 @@ def fourier_ls(
     -------
     Unmixing
         The RMSE is that of the whole spectrum.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.fourier_ls(cube, truth.endmembers, coefficients=10)
+    <Unmixing: 4 materials, 128 x 128 pixels>
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     count, used = problem.endmembers.shape
@@ -49,8 +55,10 @@ def fourier_ls(
             f"{count} endmembers cannot be told apart with {coefficients} Fourier coefficients. "
             f"Use at least {(count + 1) // 2}."
         )
-    smooth = fft.irfft(fft.rfft(problem.endmembers)[:, :coefficients], used)
-    return _solve(problem, smooth @ smooth.T, partial(_products, smooth, problem.scaling))
+    low_passed = fft.irfft(fft.rfft(problem.endmembers)[:, :coefficients], used)
+    return _solve(
+        problem, low_passed @ low_passed.T, partial(_products, low_passed, problem.scaling)
+    )
 
 
 @method("Kernel FCLS", short="Kernel")
@@ -65,7 +73,7 @@ def kernel(
     bands: Bands = None,
     library_scale: LibraryScale = None,
 ) -> Unmixing:
-    """Fractions by likeness to each endmember, for mixing that follows no known model.
+    """Fractions by similarity to each endmember, for mixing that follows no known model.
 
     FCLS in the feature space of the kernel ``k(x, y) = exp(-gamma ||x - y||^2)``.
 
@@ -83,21 +91,27 @@ def kernel(
     -------
     Unmixing
         The RMSE is that of the linear mixture with these fractions.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.kernel(cube, truth.endmembers, width=2)
+    <Unmixing: 4 materials, 128 x 128 pixels>
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     spectra = problem.endmembers
     if gamma is None:
         gamma = 0.5 / (width * (pdist(spectra).max(initial=0) or 1.0)) ** 2
-    likeness = partial(_likeness, spectra, problem.scaling, gamma)
+    kernel_values = partial(_kernel_values, spectra, problem.scaling, gamma)
     gram = Rbf(spectra, gamma, np.float64)(spectra)
-    return _solve(problem, gram, likeness, metadata={"gamma": gamma})
+    return _solve(problem, gram, kernel_values, metadata={"gamma": gamma})
 
 
 def _products(vectors: Array, scaling: Scaling, spectra: Array) -> Array:
     return scaling.project(spectra, vectors)[0]
 
 
-def _likeness(endmembers: Array, scaling: Scaling, gamma: float, spectra: Array) -> Array:
+def _kernel_values(endmembers: Array, scaling: Scaling, gamma: float, spectra: Array) -> Array:
     products, energy = scaling.project(spectra, endmembers)
     squares = energy[:, None] - 2 * products + (endmembers**2).sum(axis=1)
     return np.asarray(np.exp(-gamma * np.maximum(squares, 0)))
@@ -106,10 +120,10 @@ def _likeness(endmembers: Array, scaling: Scaling, gamma: float, spectra: Array)
 def _solve(
     problem: Problem, gram: Array, linear: Callable[[Array], Array], **more: Any
 ) -> Unmixing:
-    solve, misfit = QuadraticSolver(gram), partial(linear_rmse, problem.endmembers, problem.scaling)
+    solve, rmse = QuadraticSolver(gram), partial(linear_rmse, problem.endmembers, problem.scaling)
 
     def fit(spectra: Array) -> tuple[Array, Array]:
         abundances = solve(linear(spectra))
-        return abundances.astype(spectra.dtype), misfit(spectra, abundances)
+        return abundances.astype(spectra.dtype), rmse(spectra, abundances)
 
     return problem.result(*problem.pixels.map(fit, "Unmixing"), **more)

@@ -15,11 +15,18 @@ from ..model.arrays import as_numbers, require_size
 from ..numerics.kernels import scale_gamma
 from ..numerics.simplex import fcls
 from ._problem import Count, LibraryScale, Normalize, Problem, Scaling, linear_rmse, prepare
-from ._regression import Machines, Settings, as_targets, constrained, fourier_features, search_grid
+from ._regression import (
+    Regressors,
+    Settings,
+    as_targets,
+    constrained,
+    fourier_features,
+    search_grid,
+)
 
-_HELD_OUT = 0.2
-_FEWEST_SAMPLES = 10
-_CONSTANT = 1e-9  # of the largest feature
+_TEST_FRACTION = 0.2
+_MIN_SAMPLES = 10
+_CONSTANT = 1e-9  # relative to the largest feature
 
 
 @method("Fourier regression (SVR)", short="Fourier SVR")
@@ -38,14 +45,14 @@ def fourier_svr(
     epsilon: Annotated[float, Option("Error ignored (epsilon)", min=0)] = 0.01,
     gamma: Annotated[float | None, Option("Kernel gamma", above=0)] = None,
     grid_search: Annotated[bool, Option("Search for C, epsilon and gamma")] = False,
-    samples: Annotated[int, Option("Pixels to learn from", min=_FEWEST_SAMPLES, max=10_000)] = 2000,
+    samples: Annotated[int, Option("Pixels to learn from", min=_MIN_SAMPLES, max=10_000)] = 2000,
     seed: Seed = 0,
     normalize: Normalize = "none",
     mask: Mask = None,
     bands: Bands = None,
     library_scale: LibraryScale = None,
 ) -> Unmixing:
-    """Learns the fractions from pixels where you know them, whatever the way of mixing.
+    """Learns the fractions from pixels where you know them, whatever the mixing model.
 
     One RBF support vector regressor for each material, on standardised Fourier features.
 
@@ -69,7 +76,7 @@ def fourier_svr(
     cost : float
         The penalty on training errors.
     epsilon : float
-        Training errors below this are free.
+        Training errors below this are not penalised.
     gamma : float, optional
         By default 1 / (features x their variance), as scikit-learn's "scale".
     grid_search : bool
@@ -81,7 +88,14 @@ def fourier_svr(
     -------
     Unmixing
         ``metadata["report"]`` has each material's RMSE on the held-out pixels. The map "training"
-        is 1 at the pixels that were learned from, and `model` applies the regressors elsewhere.
+        is 1 at the training pixels, and `model` applies the regressors elsewhere.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> result = hsi.unmix.fourier_svr(cube, reference=truth, samples=200)
+    >>> result.metadata["report"]["Held-out RMSE"] < 0.1
+    True
     """
     pixels = Pixels(cube, mask, bands)
     if reference is None:
@@ -92,7 +106,7 @@ def fourier_svr(
         sample = problem.pixels.sample(samples, seed)
         targets = fcls(problem.scaling(sample.spectra), problem.endmembers)
     else:
-        sample, targets = _known(pixels, reference, samples, seed)
+        sample, targets = _reference_sample(pixels, reference, samples, seed)
         if endmembers is None:
             endmembers = _fitted_endmembers(pixels, reference, sample.spectra, targets)
         if len(endmembers) != targets.shape[1]:
@@ -101,33 +115,33 @@ def fourier_svr(
                 "abundances; give one for each map, in the same order, or none."
             )
         problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
-    if len(targets) < _FEWEST_SAMPLES:
+    if len(targets) < _MIN_SAMPLES:
         raise HsiError(
-            f"Only {len(targets)} pixels can be learned from, and at least {_FEWEST_SAMPLES} are "
-            "needed. Widen the mask, or give more known abundances."
+            f"Only {len(targets)} pixels are available for training, and at least {_MIN_SAMPLES} "
+            "are needed. Widen the mask, or give more known abundances."
         )
 
     order = np.random.default_rng(seed).permutation(len(targets))
-    held, taught = np.split(order, [round(_HELD_OUT * len(order))])
+    test, train = np.split(order, [round(_TEST_FRACTION * len(order))])
     spectra = sample.spectra[:, np.searchsorted(pixels.bands, problem.pixels.bands)]
-    describe = _Features.fit(features, coefficients, problem.scaling, spectra[taught])
-    inputs = describe(spectra[taught])
+    extract = _Features.fit(features, coefficients, problem.scaling, spectra[train])
+    inputs = extract(spectra[train])
     settings = Settings(cost, epsilon, gamma or scale_gamma(inputs))
     if grid_search:
-        settings = search_grid(inputs, targets[taught], constraint)
-    machines = Machines.fit(inputs, as_targets(targets[taught], constraint), settings)
-    predict = _Predictor(describe, machines, constraint, problem.endmembers)
+        settings = search_grid(inputs, targets[train], constraint)
+    regressors = Regressors.fit(inputs, as_targets(targets[train], constraint), settings)
+    predict = _Predictor(extract, regressors, constraint, problem.endmembers)
 
     model = _Model(FittedBands.of(problem.pixels), problem.library, predict)
     result = model.on(problem.pixels)
     training = np.zeros(pixels.shape, np.uint8)
-    training.flat[sample.positions[taught]] = 1
-    errors = predict(spectra[held])[0] - targets[held]
+    training.flat[sample.positions[train]] = 1
+    errors = predict(spectra[test])[0] - targets[test]
     report = _report(errors, problem.library.names, settings, reference is None)
     return replace(result, maps={"training": training}, metadata={"report": report})
 
 
-def _known(
+def _reference_sample(
     pixels: Pixels, reference: Unmixing | Array, size: int, seed: int
 ) -> tuple[Sample, Array]:
     """Draw pixels with known abundances; return them and those abundances."""
@@ -180,14 +194,14 @@ class _Features:
 
 @dataclass(frozen=True)
 class _Predictor:
-    describe: _Features
-    machines: Machines
+    extract: _Features
+    regressors: Regressors
     constraint: str
     endmembers: Array
 
     def __call__(self, spectra: Array) -> tuple[Array, Array]:
-        abundances = constrained(self.machines(self.describe(spectra)), self.constraint)
-        rmse = linear_rmse(self.endmembers, self.describe.scaling, spectra, abundances)
+        abundances = constrained(self.regressors(self.extract(spectra)), self.constraint)
+        rmse = linear_rmse(self.endmembers, self.extract.scaling, spectra, abundances)
         return abundances.astype(spectra.dtype), rmse
 
 
@@ -199,7 +213,7 @@ class _Model(FittedModel[Unmixing]):
 
     def on(self, pixels: Pixels) -> Unmixing:
         predict = self.predict
-        problem = Problem(pixels, self.library, predict.endmembers, predict.describe.scaling)
+        problem = Problem(pixels, self.library, predict.endmembers, predict.extract.scaling)
         return problem.result(*pixels.map(predict, "Predicting"), model=self)
 
 
@@ -214,5 +228,5 @@ def _report(errors: Array, names: list[str], settings: Settings, from_fcls: bool
         },
         columns=["Material", "Held-out RMSE"],
         rows=[[name, float(error)] for name, error in zip(names, rmse, strict=True)],
-        note=f"On {len(errors)} pixels that were not learned from, against {against}.",
+        note=f"On {len(errors)} held-out pixels, against {against}.",
     )

@@ -1,4 +1,4 @@
-"""Linear unmixing in which neighbours pull each other's abundances together."""
+"""Linear unmixing with graph Laplacian regularisation of the abundances."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeAlias
@@ -8,8 +8,16 @@ import numpy as np
 from ..engine import Bands, Mask, Option, method
 from ..model import Array, Cube, LabelMap, Unmixing
 from ..numerics.graph_unmixing import estimate_beta, solve_on_graph
-from ._nodes import Nodes, pixel_nodes, require_room, superpixel_nodes
-from ._problem import Endmembers, LibraryScale, MaxIter, Normalize, Problem, prepare, warn_of_limit
+from ._nodes import Nodes, pixel_nodes, require_graph_memory, superpixel_nodes
+from ._problem import (
+    Endmembers,
+    LibraryScale,
+    MaxIter,
+    Normalize,
+    Problem,
+    prepare,
+    warn_if_not_converged,
+)
 
 Superpixels: TypeAlias = Annotated[
     LabelMap | None,
@@ -46,7 +54,7 @@ Radius: TypeAlias = Annotated[
     ),
 ]
 Similarity: TypeAlias = Annotated[
-    bool, Option("Keep edges", help="Weaken the links between neighbours with unlike spectra.")
+    bool, Option("Keep edges", help="Weaken the links between neighbours with dissimilar spectra.")
 ]
 
 
@@ -92,9 +100,9 @@ def graph(
     bands: Bands = None,
     library_scale: LibraryScale = None,
 ) -> Unmixing:
-    """The linear model with alike fractions in neighbouring pixels, for noisy scenes.
+    """The linear model with similar fractions in neighbouring pixels, for noisy scenes.
 
-    Minimises ``||E A - X||^2 / 2 + beta tr(A Lap A') / 2`` on the simplex.
+    Minimises ``||E A - X||^2 / 2 + beta tr(A Lap A') / 2`` on the simplex [1]_.
 
     Parameters
     ----------
@@ -107,6 +115,17 @@ def graph(
     -------
     Unmixing
         With the weight that was used as ``metadata["beta"]``.
+
+    References
+    ----------
+    .. [1] R. Ammanouil, A. Ferrari and C. Richard, "A graph Laplacian regularization for
+       hyperspectral data unmixing", IEEE ICASSP, 2015.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.graph(cube, truth.endmembers, strength=10)
+    <Unmixing: 4 materials, 128 x 128 pixels>
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     smoothing = Smoothing(superpixels, strength, beta, radius, similarity)
@@ -123,7 +142,7 @@ def smoothed(
     """Solve `graph` for a prepared problem."""
     pixels, materials = problem.pixels, len(problem.endmembers)
     if smoothing.superpixels is None:
-        require_room(pixels, smoothing.radius, materials)
+        require_graph_memory(pixels, smoothing.radius, materials)
         nodes, means = pixel_nodes(pixels.valid(), smoothing.radius), None
     else:
         nodes, means = superpixel_nodes(pixels, smoothing.superpixels, smoothing.radius, materials)
@@ -136,7 +155,7 @@ def smoothed(
     fit = solve_on_graph(
         problem.gram, products, laplacian, beta, max_iter=max_iter, tolerance=tolerance
     )
-    warn_of_limit(fit.converged, "The smoothing", max_iter)
+    warn_if_not_converged(fit.converged, "The smoothing", max_iter)
     abundances = nodes.spread(fit.abundances, pixels.cube.source.dtype)
     return problem.result(
         abundances,

@@ -12,7 +12,7 @@ from ..numerics.projection import project
 from ..numerics.simplex import QuadraticSolver
 from ..numerics.spectra import lengths
 from ._graph import Beta, Radius, Similarity, Smoothing, Strength, Superpixels, smoothed
-from ._nodes import Nodes, pixel_nodes, require_room, superpixel_nodes
+from ._nodes import Nodes, pixel_nodes, require_graph_memory, superpixel_nodes
 from ._problem import (
     Endmembers,
     LibraryScale,
@@ -21,7 +21,7 @@ from ._problem import (
     Problem,
     Scaling,
     prepare,
-    warn_of_limit,
+    warn_if_not_converged,
 )
 
 _FITTED_PIXELS, _PATCH = 2**14, 8
@@ -48,27 +48,38 @@ def graph_blind(
     bands: Bands = None,
     library_scale: LibraryScale = None,
 ) -> Unmixing:
-    """Improves rough endmembers while it maps them, with alike fractions in neighbouring pixels.
+    """Refines approximate endmembers while it maps them, with spatially smooth fractions.
 
-    Minimises the objective of `graph` over the abundances and over endmembers that are not
-    negative. On a large scene the endmembers are refined on random patches.
+    Minimises the objective of `graph` [1]_ over the abundances and over non-negative
+    endmembers. On a large scene the endmembers are refined on random patches.
 
     Parameters
     ----------
     cube : Cube
         The image to unmix.
     penalty : {"pull", "volume"}
-        What keeps the endmembers from drifting apart: their squared distance from the given
-        ones, or from their own mean.
+        The regulariser of the endmembers: their squared distance from the given ones, or from their
+        own mean.
     weight : float
         The penalty's weight for each pixel. It has no unit.
     tolerance : float
-        Stop when a round lowers the objective by less than this share.
+        Stop when an iteration lowers the objective by less than this fraction.
 
     Returns
     -------
     Unmixing
         Its `endmembers` are the refined ones, and `model` unmixes other cubes with them.
+
+    References
+    ----------
+    .. [1] R. Ammanouil, A. Ferrari and C. Richard, "A graph Laplacian regularization for
+       hyperspectral data unmixing", IEEE ICASSP, 2015.
+
+    Examples
+    --------
+    >>> cube, _ = hsi.samples.mixed_scene()
+    >>> hsi.unmix.graph_blind(cube, hsi.endmembers.nfindr(cube, 4)).endmembers
+    <Library: 4 spectra, 206 bands>
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     smoothing = Smoothing(superpixels, strength, beta, radius, similarity)
@@ -76,17 +87,19 @@ def graph_blind(
     laplacian, beta = smoothing.term(
         problem, nodes, spectra @ problem.endmembers.T, lengths(spectra) ** 2
     )
-    search = _Search(spectra, laplacian, beta, problem.endmembers, penalty, weight * nodes.count)
-    states, converged = search.run(max_iter, tolerance)
-    warn_of_limit(converged, "The refinement", max_iter)
+    solver = _AlternatingSolver(
+        spectra, laplacian, beta, problem.endmembers, penalty, weight * nodes.count
+    )
+    states, converged = solver.run(max_iter, tolerance)
+    warn_if_not_converged(converged, "The refinement", max_iter)
 
-    found = search.best.endmembers
+    found = solver.best.endmembers
     refined = replace(problem, library=_in_cube_units(problem, found), endmembers=found)
     smoothing = replace(smoothing, beta=beta, strength=1.0)
     if complete:
         if superpixels is None:
             smoothing = replace(smoothing, edge_endmembers=problem.endmembers)
-        abundances = nodes.spread(search.best.abundances, cube.source.dtype)
+        abundances = nodes.spread(solver.best.abundances, cube.source.dtype)
         result = refined.result(abundances, refined.rmse_map(abundances), metadata={"beta": beta})
     else:
         result = smoothed(refined, smoothing)
@@ -100,12 +113,12 @@ def graph_blind(
 
 
 def _fitted_nodes(problem: Problem, smoothing: Smoothing, seed: int) -> tuple[Nodes, Array, bool]:
-    """Return the nodes to refine the endmembers on, their spectra, and whether they are all."""
+    """Return the nodes to refine the endmembers on, their spectra, and if that is all nodes."""
     pixels, count, radius = problem.pixels, len(problem.endmembers), smoothing.radius
     if smoothing.superpixels is not None:
         nodes, means = superpixel_nodes(pixels, smoothing.superpixels, radius, count)
         return nodes, problem.scaling(means), True
-    require_room(pixels, radius, count)
+    require_graph_memory(pixels, radius, count)
     chosen = pixels.valid()
     if not (complete := (total := np.count_nonzero(chosen)) <= _FITTED_PIXELS):
         height, width = chosen.shape
@@ -122,7 +135,7 @@ class _State(NamedTuple):
     terms: Array
 
 
-class _Search:
+class _AlternatingSolver:
     """Alternates between endmembers and abundances, keeping only steps that lower the objective."""
 
     def __init__(
@@ -130,19 +143,19 @@ class _Search:
     ) -> None:
         self._spectra, self._laplacian, self._beta = spectra, laplacian, beta
         self._energy = np.vdot(spectra, spectra)
-        # Both penalties are tr((E - anchor)' shape (E - anchor)) / 2.
-        self._shape = weight * (np.eye(len(given)) - (penalty == "volume") / len(given))
+        # Both penalties are tr((E - anchor)' penalty_matrix (E - anchor)) / 2.
+        self._penalty_matrix = weight * (np.eye(len(given)) - (penalty == "volume") / len(given))
         self._anchor = given * (penalty == "pull")
         self.best = self._with_abundances(np.maximum(given, 0), None)
 
     def run(self, max_iter: int, tolerance: float) -> tuple[Array, bool]:
-        """Return the objective's terms after each round, and whether it converged."""
+        """Return the objective's terms after each iteration, and whether it converged."""
         history, last, run = [self.best.terms], self.best.endmembers, 0
         for _ in progress.steps(range(max_iter), "Refining endmembers"):
             before, exact = self.best, self._best_endmembers(self.best.abundances)
-            # Plain alternation creeps, so try going on along the last step.
-            ahead = np.maximum(exact + run / (run + 3) * (exact - last), 0)
-            state = self._with_abundances(ahead, before.abundances)
+            # Alternating minimisation converges slowly, so try a momentum step first.
+            extrapolated = np.maximum(exact + run / (run + 3) * (exact - last), 0)
+            state = self._with_abundances(extrapolated, before.abundances)
             if run and state.terms.sum() >= before.terms.sum():
                 state, run = self._with_abundances(exact, before.abundances), 0
             self.best = min(before, state, key=lambda kept: kept.terms.sum())
@@ -154,8 +167,10 @@ class _Search:
         return np.array(history), False
 
     def _best_endmembers(self, abundances: Array) -> Array:
-        solve = QuadraticSolver(abundances.T @ abundances + self._shape, sum_to_one=False)
-        return solve((abundances.T @ self._spectra + self._shape @ self._anchor).T).T.copy()
+        solve = QuadraticSolver(abundances.T @ abundances + self._penalty_matrix, sum_to_one=False)
+        return solve(
+            (abundances.T @ self._spectra + self._penalty_matrix @ self._anchor).T
+        ).T.copy()
 
     def _with_abundances(self, endmembers: Array, start: Array | None) -> _State:
         fit = solve_on_graph(
@@ -169,7 +184,7 @@ class _Search:
         )
         moved = endmembers - self._anchor
         misfit = max(fit.misfit[-1] + self._energy / 2, 0)
-        terms = misfit, fit.roughness[-1], np.vdot(moved, self._shape @ moved) / 2
+        terms = misfit, fit.roughness[-1], np.vdot(moved, self._penalty_matrix @ moved) / 2
         return _State(endmembers, fit.abundances, np.array(terms))
 
 

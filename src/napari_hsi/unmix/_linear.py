@@ -24,7 +24,7 @@ def fcls(
 ) -> Unmixing:
     """The standard linear model: fractions that are never negative and sum to one.
 
-    Minimises ``||x - E a||`` on the simplex, exactly, for each pixel.
+    Minimises ``||x - E a||`` on the simplex, exactly, for each pixel [1]_.
 
     Parameters
     ----------
@@ -34,6 +34,19 @@ def fcls(
     Returns
     -------
     Unmixing
+
+    References
+    ----------
+    .. [1] D. C. Heinz and C.-I Chang, "Fully constrained least squares linear spectral mixture
+       analysis method for material quantification in hyperspectral imagery", IEEE Transactions on
+       Geoscience and Remote Sensing 39(3), 2001.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> result = hsi.unmix.fcls(cube, truth.endmembers)
+    >>> bool(np.abs(result.abundances - truth.abundances).mean() < 0.01)
+    True
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     return problem.result(*constrained_maps(problem))
@@ -51,7 +64,8 @@ def sclsu(
 ) -> Unmixing:
     """Fractions that sum to one and a brightness for each pixel, for slopes and uneven light.
 
-    Minimises ``||x - s E a||`` over `a` on the simplex and ``s >= 0``: NNLS divided by its sum.
+    Minimises ``||x - s E a||`` over `a` on the simplex and ``s >= 0``: NNLS divided by its sum
+    [1]_.
 
     Parameters
     ----------
@@ -62,6 +76,17 @@ def sclsu(
     -------
     Unmixing
         With `s` as the map "brightness". Where it is 0 the fractions are equal.
+
+    References
+    ----------
+    .. [1] L. Drumetz et al., "Blind hyperspectral unmixing using an extended linear mixing model to
+       address spectral variability", IEEE Transactions on Image Processing 25(8), 2016.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.sclsu(cube, truth.endmembers).maps["brightness"].shape
+    (128, 128)
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     abundances, rmse, brightness = scaled_maps(problem)
@@ -90,6 +115,12 @@ def nnls(
     Returns
     -------
     Unmixing
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.nnls(cube, truth.endmembers)
+    <Unmixing: 4 materials, 128 x 128 pixels>
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     return problem.result(*constrained_maps(problem, sum_to_one=False))
@@ -115,6 +146,12 @@ def ucls(
     Returns
     -------
     Unmixing
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.ucls(cube, truth.endmembers)
+    <Unmixing: 4 materials, 128 x 128 pixels>
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     return problem.result(*_maps(problem, _Unconstrained(problem.endmembers)))

@@ -10,9 +10,9 @@ from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
 from ._problem import Endmembers, LibraryScale, Normalize, Scaling, class_means, prepare
 from ._solvers.model_search import LARGEST_MODEL, best_models, count_models
 
-_SLACK = 1e-6  # so that rounding cannot reject a mixture that lies exactly on a limit
+_TOLERANCE = 1e-6  # so that rounding cannot reject a mixture that lies exactly on a limit
 _MANY_UNMODELLED = 0.1
-_MOST_SPECTRA = 5000
+_MAX_SPECTRA = 5000
 
 
 @method("MESMA (spectra per class)", short="MESMA")
@@ -21,16 +21,16 @@ def mesma(
     endmembers: Endmembers,
     *,
     max_classes: Annotated[
-        int, Option("Most classes in a pixel", min=1, max=LARGEST_MODEL, main=True)
+        int, Option("Maximum classes per pixel", min=1, max=LARGEST_MODEL, main=True)
     ] = 3,
-    max_rmse: Annotated[float, Option("Highest RMSE (reflectance)", above=0, main=True)] = 0.025,
+    max_rmse: Annotated[float, Option("Maximum RMSE (reflectance)", above=0, main=True)] = 0.025,
     threshold: Annotated[float, Option("RMSE gain for a further class", min=0)] = 0.002,
-    min_fraction: Annotated[float, Option("Lowest fraction")] = -0.05,
-    max_fraction: Annotated[float, Option("Highest fraction", above=0)] = 1.05,
-    min_shade: Annotated[float, Option("Least shade", max=0.99)] = -0.2,
-    max_shade: Annotated[float, Option("Most shade", max=0.99)] = 0.8,
+    min_fraction: Annotated[float, Option("Minimum fraction")] = -0.05,
+    max_fraction: Annotated[float, Option("Maximum fraction", above=0)] = 1.05,
+    min_shade: Annotated[float, Option("Minimum shade", max=0.99)] = -0.2,
+    max_shade: Annotated[float, Option("Maximum shade", max=0.99)] = 0.8,
     shade_normalize: Annotated[bool, Option("Scale fractions to sum to one")] = True,
-    max_models: Annotated[int, Option("Most models", min=1)] = 1_000_000,
+    max_models: Annotated[int, Option("Maximum models", min=1)] = 1_000_000,
     normalize: Normalize = "none",
     mask: Mask = None,
     bands: Bands = None,
@@ -38,8 +38,9 @@ def mesma(
 ) -> Unmixing:
     """Picks the best few spectra for each pixel, for a library with several of each class.
 
-    Spectra that share a name form a class. Each model of one spectrum from each of one to three
-    classes, plus black shade, is fitted by least squares, and the best within the limits wins.
+    Multiple endmember spectral mixture analysis [1]_. Spectra that share a name form a class. Each
+    model of one spectrum from each of one to three classes, plus photometric shade, is fitted by
+    least squares, and the best within the limits is kept.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def mesma(
     min_fraction, max_fraction : float
         Limits on each class's fraction.
     min_shade, max_shade : float
-        Limits on shade, which is 1 less the sum of the fractions. Negative shade allows for
+        Limits on shade, which is 1 minus the sum of the fractions. Negative shade allows for
         pixels that are brighter than the library.
     shade_normalize : bool
         Raise negative fractions to 0 and divide by the sum. Otherwise fractions and shade sum
@@ -68,8 +69,20 @@ def mesma(
     -------
     Unmixing
         One abundance map and one mean spectrum for each class. The maps are "shade",
-        "unmodelled" (1 where the abundances are NaN for want of a model) and "spectrum": for each
+        "unmodelled" (1 where no model fits, and abundances are NaN) and "spectrum": for each
         class the library row that was chosen, counted from 1, or 0.
+
+    References
+    ----------
+    .. [1] D. A. Roberts et al., "Mapping chaparral in the Santa Monica Mountains using multiple
+       endmember spectral mixture models", Remote Sensing of Environment 65(3), 1998.
+
+    Examples
+    --------
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> library = hsi.endmembers.from_labels(cube, labels, per_class=3)
+    >>> list(hsi.unmix.mesma(cube, library, max_classes=2).maps)
+    ['shade', 'spectrum', 'unmodelled']
     """
     if min_fraction >= max_fraction or min_shade > max_shade:
         raise HsiError("A lower limit on the fractions or shade is above its upper one; swap them.")
@@ -77,11 +90,11 @@ def mesma(
     classes = np.array([numbers[name] for name in endmembers.names])
     largest = min(max_classes, len(numbers))
     models = count_models(np.bincount(classes).tolist(), largest)
-    if models > max_models or len(classes) > _MOST_SPECTRA:
+    if models > max_models or len(classes) > _MAX_SPECTRA:
         raise HsiError(
             f"{len(classes)} spectra in {len(numbers)} classes make {models:,} models, too many to "
-            f"try (the limits are {max_models:,} models and {_MOST_SPECTRA} spectra). Allow fewer "
-            "classes in a pixel, keep fewer spectra, or raise 'Most models'."
+            f"try (the limits are {max_models:,} models and {_MAX_SPECTRA} spectra). Allow fewer "
+            "classes in a pixel, keep fewer spectra, or raise 'Maximum models'."
         )
     require_memory(
         np.prod(cube.shape[1:], dtype=float) * len(numbers) * (cube.source.dtype.itemsize + 2),
@@ -100,7 +113,7 @@ def mesma(
         problem.scaling,
         classes,
         largest,
-        limits + _SLACK * np.array([-1, 1, -1, 1]),
+        limits + _TOLERANCE * np.array([-1, 1, -1, 1]),
         max_rmse * problem.unit,
         threshold * problem.unit,
         shade_normalize,

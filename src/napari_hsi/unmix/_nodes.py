@@ -12,7 +12,7 @@ from ..model import Array, HsiError, LabelMap
 from ..numerics.graph_unmixing import simplex_curvatures
 from ..numerics.graphs import close_pairs, laplacian, pair_distances, undirected
 
-_REACH = 1.5  # in node spacings: the eight neighbours on a square grid
+_RADIUS = 1.5  # in node spacings: the eight neighbours on a square grid
 _SIMILARITY_WIDTH = 4  # times the median squared distance between linked spectra
 _BYTES_PER_LINK, _BYTES_PER_ABUNDANCE = 110, 56
 
@@ -21,13 +21,13 @@ _BYTES_PER_LINK, _BYTES_PER_ABUNDANCE = 110, 56
 class Nodes:
     """Which node each pixel belongs to, or -1, and the linked pairs, each listed once."""
 
-    owner: Array
+    node_of: Array
     count: int
     first: Array
     second: Array
 
     def laplacian(self, gram: Array, products: Array, similarity: bool) -> Any:
-        """Return D - W. With `similarity`, links between unlike spectra are weaker."""
+        """Return D - W. With `similarity`, edges between dissimilar spectra are weaker."""
         weights = np.ones(len(self.first))
         if similarity and len(weights):
             # Distances within the simplex's plane: the rest of a difference is noise.
@@ -45,18 +45,18 @@ class Nodes:
         """Turn the nodes' (n, k) abundances into (k, y, x) maps."""
         padded = np.full((abundances.shape[1], self.count + 1), np.nan, dtype)
         padded[:, :-1] = abundances.T
-        return padded.take(self.owner, axis=1)
+        return padded.take(self.node_of, axis=1)
 
 
-def require_room(pixels: Pixels, radius: float | None, materials: int) -> None:
+def require_graph_memory(pixels: Pixels, radius: float | None, materials: int) -> None:
     """Refuse a graph over single pixels that does not fit in memory."""
     size = np.prod(pixels.shape) if pixels.mask is None else np.count_nonzero(pixels.mask)
-    _require_room(int(size), radius, materials)
+    _check_memory(int(size), radius, materials)
 
 
-def _require_room(nodes: int, radius: float | None, materials: int) -> None:
+def _check_memory(nodes: int, radius: float | None, materials: int) -> None:
     """`radius` is in node spacings."""
-    links_per_node = min(nodes, np.pi * (radius or _REACH) ** 2) / 2
+    links_per_node = min(nodes, np.pi * (radius or _RADIUS) ** 2) / 2
     require_memory(
         nodes * (links_per_node * _BYTES_PER_LINK + materials * _BYTES_PER_ABUNDANCE),
         "Smoothing over this graph",
@@ -66,22 +66,22 @@ def _require_room(nodes: int, radius: float | None, materials: int) -> None:
 
 def pixel_nodes(valid: Array, radius: float | None) -> Nodes:
     """Make each flagged pixel a node, in row order, linked to those within `radius`."""
-    radius = radius or _REACH
+    radius = radius or _RADIUS
     count, (height, width) = int(np.count_nonzero(valid)), valid.shape
-    owner = np.full(valid.shape, -1, np.int32)
-    owner[valid] = np.arange(count)
+    node_of = np.full(valid.shape, -1, np.int32)
+    node_of[valid] = np.arange(count)
     firsts, seconds = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
     sideways = min(int(radius), width - 1)
     for down in range(min(int(radius), height - 1) + 1):
         for across in range(-sideways if down else 1, sideways + 1):
             if np.hypot(down, across) <= radius:
                 progress.check()
-                here = owner[: height - down, max(0, -across) : width - max(0, across)]
-                there = owner[down:, max(0, across) : width - max(0, -across)]
+                here = node_of[: height - down, max(0, -across) : width - max(0, across)]
+                there = node_of[down:, max(0, across) : width - max(0, -across)]
                 both = (here >= 0) & (there >= 0)
                 firsts.append(here[both])
                 seconds.append(there[both])
-    return Nodes(owner, count, np.concatenate(firsts), np.concatenate(seconds))
+    return Nodes(node_of, count, np.concatenate(firsts), np.concatenate(seconds))
 
 
 def superpixel_nodes(
@@ -96,14 +96,14 @@ def superpixel_nodes(
         raise HsiError(NO_PIXELS)
     values, means, sizes = values[sizes > 0], means[sizes > 0], sizes[sizes > 0]
     count, spacing = len(values), np.sqrt(sizes.mean())
-    _require_room(count, radius and radius / spacing, materials)
-    owner = np.full(pixels.shape, -1, np.int32)
+    _check_memory(count, radius and radius / spacing, materials)
+    node_of = np.full(pixels.shape, -1, np.int32)
     centres = np.zeros((count, 2))
     for row, valid in enumerate(pixels.valid()):
         progress.check()
         columns = np.flatnonzero(valid & (superpixels.data[row] != 0))
-        owner[row, columns] = found = np.searchsorted(values, superpixels.data[row, columns])
+        node_of[row, columns] = found = np.searchsorted(values, superpixels.data[row, columns])
         np.add.at(centres[:, 0], found, float(row))
         np.add.at(centres[:, 1], found, columns.astype(float))
-    reach = np.nextafter(radius or _REACH * spacing, np.inf)
-    return Nodes(owner, count, *close_pairs(centres / sizes[:, None], reach)), means
+    max_distance = np.nextafter(radius or _RADIUS * spacing, np.inf)
+    return Nodes(node_of, count, *close_pairs(centres / sizes[:, None], max_distance)), means

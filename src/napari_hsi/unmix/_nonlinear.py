@@ -1,4 +1,4 @@
-"""Models for light that meets more than one material."""
+"""Nonlinear mixing models, for multiple scattering between materials."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ RandomStarts: TypeAlias = Annotated[
 ]
 
 _LOWEST_REFLECTANCE = -0.2
-_MOST_BILINEAR_MATERIALS = 20
+_MAX_BILINEAR_MATERIALS = 20
 _VECTOR = 16
 _WORK_BETWEEN_CHECKS = 2_000_000  # pixels times the cube of the number of unknowns
 
@@ -57,7 +57,7 @@ def gbm(
 ) -> Unmixing:
     """For light that bounces once between materials, as from trees to soil; needs reflectance.
 
-    The generalised bilinear model: ``x = E a + sum over i < j of g_ij a_i a_j (e_i * e_j)``,
+    The generalised bilinear model [1]_: ``x = E a + sum over i < j of g_ij a_i a_j (e_i * e_j)``,
     with `a` on the simplex and each `g` from 0 to 1.
 
     Parameters
@@ -72,14 +72,25 @@ def gbm(
     Unmixing
         The map "nonlinearity" is the sum of ``g_ij a_i a_j``. A pair's `g` is 0 where either
         material is absent.
+
+    References
+    ----------
+    .. [1] A. Halimi et al., "Nonlinear unmixing of hyperspectral images using a generalized
+       bilinear model", IEEE Transactions on Geoscience and Remote Sensing 49(11), 2011.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.gbm(cube, truth.endmembers, pair_maps=False).maps["nonlinearity"].shape
+    (128, 128)
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     _require_reflectance(problem, "GBM")
     count = len(problem.endmembers)
-    if count > _MOST_BILINEAR_MATERIALS:
+    if count > _MAX_BILINEAR_MATERIALS:
         raise HsiError(
             f"{count} endmembers make {count * (count - 1) // 2} pairs, too many for GBM. "
-            f"Choose at most {_MOST_BILINEAR_MATERIALS}, or use MLM."
+            f"Choose at most {_MAX_BILINEAR_MATERIALS}, or use MLM."
         )
     basis = bilinear_basis(problem.endmembers)
     require_memory(
@@ -119,7 +130,7 @@ def mlm(
 ) -> Unmixing:
     """For light that scatters many times, as in powders and canopies; needs reflectance.
 
-    The multilinear model: ``x = (1 - p) y / (1 - p y)`` with ``y = E a``, `a` on the simplex
+    The multilinear model [1]_: ``x = (1 - p) y / (1 - p y)`` with ``y = E a``, `a` on the simplex
     and ``p < 1``.
 
     Parameters
@@ -131,6 +142,17 @@ def mlm(
     -------
     Unmixing
         The map "nonlinearity" is `p`: 0 for a linear mixture, negative for a brighter one.
+
+    References
+    ----------
+    .. [1] R. Heylen and P. Scheunders, "A multilinear mixing model for nonlinear spectral
+       unmixing", IEEE Transactions on Geoscience and Remote Sensing 54(1), 2016.
+
+    Examples
+    --------
+    >>> cube, truth = hsi.samples.mixed_scene()
+    >>> hsi.unmix.mlm(cube, truth.endmembers).maps["nonlinearity"].shape
+    (128, 128)
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
     _require_reflectance(problem, "MLM")
@@ -190,9 +212,13 @@ class _Fit:
         for start in self.starts:
             progress.check()
             unknowns = np.tile(start, (len(spectra), 1))
-            costs, ended = refine(unknowns)
-            won = costs < least
-            best[won], least[won], converged[won] = unknowns[won], costs[won], ended[won]
+            costs, trial_converged = refine(unknowns)
+            better = costs < least
+            best[better], least[better], converged[better] = (
+                unknowns[better],
+                costs[better],
+                trial_converged[better],
+            )
         return best, least, converged
 
 
@@ -211,7 +237,8 @@ class _Bilinear(_Fit):
 
 class _Multilinear(_Fit):
     def refiner(self, spectra: Array) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-        # Bands of zero change nothing, and spare the vectorised loops their slow remainders.
+        # Padding with zero bands changes nothing, and avoids the slow remainder of vectorised
+        # loops.
         bands = spectra.shape[1]
         rows = np.zeros((len(spectra), bands + -bands % _VECTOR))
         rows[:, :bands] = self.scaling(spectra)
@@ -223,8 +250,8 @@ class _Multilinear(_Fit):
 
 
 def _unmix(problem: Problem, fit: _Fit) -> tuple[Array, Array, Array, bool]:
-    unknowns, rmse, unfinished = problem.pixels.map(fit, "Unmixing")
-    if left := np.count_nonzero(unfinished):
+    unknowns, rmse, not_converged = problem.pixels.map(fit, "Unmixing")
+    if left := np.count_nonzero(not_converged):
         warn(
             f"{left} of the pixels had not converged after {fit.max_iter} iterations. "
             "Allow more to refine them."

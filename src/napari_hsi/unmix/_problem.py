@@ -1,4 +1,4 @@
-"""What every unmixing method does first: agree on bands, scale and normalisation."""
+"""What every unmixing method does first: match bands, scale and normalisation."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -46,7 +46,7 @@ Count: TypeAlias = Annotated[
     ),
 ]
 MaxIter: TypeAlias = Annotated[
-    int, Option("Most iterations", min=1, help="Stop here, with a warning, if not converged.")
+    int, Option("Maximum iterations", min=1, help="Stop here, with a warning, if not converged.")
 ]
 
 _SCALE_MISMATCH = 30
@@ -145,8 +145,8 @@ class Problem:
 
     def rmse_map(self, abundances: Array) -> Array:
         """Return the linear model's RMSE for (k, y, x) abundances."""
-        misfit = partial(linear_rmse, self.endmembers, self.scaling)
-        return self.pixels.map(misfit, "Measuring the fit", extras=[abundances])[0]
+        rmse = partial(linear_rmse, self.endmembers, self.scaling)
+        return self.pixels.map(rmse, "Measuring the fit", extras=[abundances])[0]
 
     def result(self, abundances: Array, rmse: Array, **more: Any) -> Unmixing:
         """Wrap the maps. The fitted spectrum is linear unless `more` has a `mixer`."""
@@ -160,8 +160,8 @@ class Problem:
 def linear_rmse(endmembers: Array, scaling: Scaling, spectra: Array, abundances: Array) -> Array:
     """Return the RMSE of the linear model for a block of spectra."""
     products, energy = scaling.project(spectra, endmembers)
-    pull = abundances @ (endmembers @ endmembers.T) - 2 * products
-    return as_rmse(energy + np.einsum("ij,ij->i", pull, abundances), spectra)
+    gradient = abundances @ (endmembers @ endmembers.T) - 2 * products
+    return as_rmse(energy + np.einsum("ij,ij->i", gradient, abundances), spectra)
 
 
 def as_rmse(squares: Array, spectra: Array) -> Array:
@@ -178,8 +178,8 @@ def class_means(library: Library) -> Library:
     return library.select([library.names.index(name) for name in names]).replace(spectra=means)
 
 
-def warn_of_limit(converged: bool, what: str, limit: int) -> None:
-    """Say so if an iteration stopped at its limit."""
+def warn_if_not_converged(converged: bool, what: str, limit: int) -> None:
+    """Warn if a solver stopped at its iteration limit."""
     if not converged:
         warn(f"{what} had not converged after {limit} iterations. Allow more to refine the result.")
 
@@ -194,7 +194,7 @@ def prepare(
     *,
     bundles: bool = False,
 ) -> Problem:
-    """Match the library to the cube. With `bundles`, it may hold many and alike spectra."""
+    """Match the library to the cube. With `bundles`, it may hold many similar spectra."""
     pixels = Pixels(cube, mask, bands)
     library = library_on(cube, endmembers)
     pixels = _on_covered_bands(pixels, library)
@@ -256,7 +256,7 @@ def _estimate_scale(pixels: Pixels, spectra: Array) -> float:
 def _warn_of_dependence(spectra: Array, names: list[str]) -> None:
     units = unit_length(spectra)
     independent: list[int] = []
-    faults = []
+    dependencies = []
     for index in np.flatnonzero(units.any(axis=1)):  # a zero spectrum is shade
         weights = np.linalg.lstsq(units[independent].T, units[index])[0]
         if lengths(units[index] - weights @ units[independent]) > _DEPENDENT:
@@ -266,6 +266,6 @@ def _warn_of_dependence(spectra: Array, names: list[str]) -> None:
             f"'{names[i]}'" for i, w in zip(independent, weights, strict=True) if abs(w) > 1e-4
         ]
         relation = "duplicates" if len(parts) == 1 else "is a mixture of"
-        faults.append(f"'{names[index]}' {relation} {', '.join(parts)}")
-    if faults:
-        warn(f"Endmember {'; '.join(faults)}. Only their combined abundance has meaning.")
+        dependencies.append(f"'{names[index]}' {relation} {', '.join(parts)}")
+    if dependencies:
+        warn(f"Endmember {'; '.join(dependencies)}. Only their combined abundance has meaning.")

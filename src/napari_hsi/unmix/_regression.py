@@ -44,7 +44,7 @@ def constrained(values: Array, constraint: str) -> Array:
     """Bring regressed values onto the simplex."""
     if constraint == "simplex":
         return project_simplex(values)
-    if constraint == "softmax":  # the offset that the logarithms needed comes off again
+    if constraint == "softmax":  # remove the offset that was added before taking logarithms
         whole = 1 + values.shape[1] * _SMALLEST_FRACTION
         values = whole * special.softmax(values, axis=1) - _SMALLEST_FRACTION
     kept = np.maximum(values, 0)
@@ -61,7 +61,7 @@ class Settings(NamedTuple):
     gamma: float
 
 
-def fit_machine(features: Array, settings: Settings, target: Array) -> Any:
+def fit_regressor(features: Array, settings: Settings, target: Array) -> Any:
     """Return a fitted scikit-learn SVR."""
     from sklearn.svm import SVR
 
@@ -71,7 +71,7 @@ def fit_machine(features: Array, settings: Settings, target: Array) -> Any:
 
 
 @dataclass(frozen=True)
-class Machines:
+class Regressors:
     """Regressors fitted on the same samples. They share one kernel evaluation to predict."""
 
     kernel: Rbf
@@ -79,24 +79,24 @@ class Machines:
     intercepts: Array
 
     @classmethod
-    def of(cls, features: Array, machines: list[Any]) -> "Machines":
-        weights = np.zeros((len(features), len(machines)))
-        for column, machine in zip(weights.T, machines, strict=True):
-            column[machine.support_] = machine.dual_coef_[0]
+    def of(cls, features: Array, regressors: list[Any]) -> "Regressors":
+        weights = np.zeros((len(features), len(regressors)))
+        for column, regressor in zip(weights.T, regressors, strict=True):
+            column[regressor.support_] = regressor.dual_coef_[0]
         used = weights.any(axis=1)
-        kernel = Rbf(features[used], machines[0].gamma, np.float64)
-        return cls(kernel, weights[used], np.array([m.intercept_[0] for m in machines]))
+        kernel = Rbf(features[used], regressors[0].gamma, np.float64)
+        return cls(kernel, weights[used], np.array([m.intercept_[0] for m in regressors]))
 
     @classmethod
-    def fit(cls, features: Array, targets: Array, settings: Settings) -> "Machines":
-        fit = partial(fit_machine, features, settings)
+    def fit(cls, features: Array, targets: Array, settings: Settings) -> "Regressors":
+        fit = partial(fit_regressor, features, settings)
         return cls.of(features, parallel_map(fit, list(targets.T), "Training"))
 
     def __call__(self, features: Array) -> Array:
         values = np.empty((len(features), len(self.intercepts)))
-        for rows, likeness in self.kernel.chunks(features):
+        for rows, kernel_values in self.kernel.chunks(features):
             progress.check()
-            values[rows] = likeness @ self.weights + self.intercepts
+            values[rows] = kernel_values @ self.weights + self.intercepts
         return values
 
 
@@ -107,10 +107,10 @@ def search_grid(features: Array, abundances: Array, constraint: str) -> Settings
 
     def error(settings: Settings) -> float:
         total = 0.0
-        for held in folds == np.arange(_FOLDS)[:, None]:
-            machines = Machines.fit(features[~held], targets[~held], settings)
-            found = constrained(machines(features[held]), constraint)
-            total += ((found - abundances[held]) ** 2).sum()
+        for test in folds == np.arange(_FOLDS)[:, None]:
+            regressors = Regressors.fit(features[~test], targets[~test], settings)
+            found = constrained(regressors(features[test]), constraint)
+            total += ((found - abundances[test]) ** 2).sum()
         return total
 
     scale = scale_gamma(features)

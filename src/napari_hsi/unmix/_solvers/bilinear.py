@@ -9,9 +9,9 @@ import numpy as np
 from numba import njit
 
 from ...model import Array
-from .bounded_qp import descend, workspace
+from .bounded_qp import minimize_quadratic, workspace
 
-_GAIN = 1e-6  # stop after a step that promised less than this share of the squared residual
+_TOLERANCE = 1e-6  # stop when a step's predicted decrease is below this fraction of the error
 _ROUNDING = 1e-15
 _HALVINGS = 12
 
@@ -41,7 +41,7 @@ def fit_bilinear(
     costs, converged = np.empty(pixels), np.zeros(pixels, np.bool_)
     floats, integers = workspace(size)
     hessian, bounds, mixed = gram.copy(), np.zeros((2, size)), np.empty((count, size))
-    trial, weights, slope = np.empty(size), np.empty(size), np.empty(size)
+    trial, weights, error_gradient = np.empty(size), np.empty(size), np.empty(size)
     gradient, point = np.empty(size), np.empty(size)
     first, second = np.zeros(size, np.uint32), np.zeros(size, np.uint32)
     pair = count
@@ -54,7 +54,7 @@ def fit_bilinear(
     for n in range(pixels):
         for k in range(size):
             trial[k] = unknowns[n, k]
-        cost, gain, steps, halvings = np.inf, np.inf, 0, 0
+        cost, decrease, steps, halvings = np.inf, np.inf, 0, 0
         while True:
             for k in range(size):
                 weights[k] = trial[k] * (1.0 if k < count else trial[first[k]] * trial[second[k]])
@@ -63,14 +63,14 @@ def fit_bilinear(
                 value = -products[n, k]
                 for m in range(size):
                     value += gram[k, m] * weights[m]
-                slope[k] = value
+                error_gradient[k] = value
                 found += weights[k] * (value - products[n, k])
             improved = found < cost
             if improved:
                 cost, halvings = found, 0
                 for k in range(size):
                     unknowns[n, k] = trial[k]
-            if gain <= _GAIN * cost + _ROUNDING * energy[n] or halvings == _HALVINGS:
+            if decrease <= _TOLERANCE * cost + _ROUNDING * energy[n] or halvings == _HALVINGS:
                 converged[n] = True
                 break
             if not improved:
@@ -85,21 +85,22 @@ def fit_bilinear(
                 break
             steps += 1
 
-            # Linearise. A pair's unknown is g times the present a_i a_j, which scales it well.
+            # Linearise. A pair's variable is g times the current a_i a_j, which scales it well.
             for i in range(count):
-                gradient[i], point[i] = slope[i], trial[i]
+                gradient[i], point[i] = error_gradient[i], trial[i]
                 for m in range(size):
                     mixed[i, m] = gram[i, m]
             for k in range(count, size):
                 i, j = first[k], second[k]
-                gradient[k], bounds[1, k] = slope[k], trial[i] * trial[j]
+                gradient[k], bounds[1, k] = error_gradient[k], trial[i] * trial[j]
                 point[k] = trial[k] * bounds[1, k]
-                if bounds[1, k] == 0:  # g is free here: take the one that best lets a material in
-                    trial[k] = unknowns[n, k] = slope[k] < 0
+                # G is undetermined: take the bound that best lets the material enter.
+                if bounds[1, k] == 0:
+                    trial[k] = unknowns[n, k] = error_gradient[k] < 0
                 if trial[k] > 0:
                     along_i, along_j = trial[k] * trial[j], trial[k] * trial[i]
-                    gradient[i] += along_i * slope[k]
-                    gradient[j] += along_j * slope[k]
+                    gradient[i] += along_i * error_gradient[k]
+                    gradient[j] += along_j * error_gradient[k]
                     for m in range(size):
                         mixed[i, m] += along_i * gram[k, m]
                         mixed[j, m] += along_j * gram[k, m]
@@ -111,19 +112,22 @@ def fit_bilinear(
                     hessian[m, first[k]] += trial[k] * trial[second[k]] * mixed[m, k]
                     hessian[m, second[k]] += trial[k] * trial[first[k]] * mixed[m, k]
             for k in range(count, size):
-                # A pair that wants more than g = 1 bends the objective, and plain steps overshoot.
-                # This convex stand-in for its curvature is exact along the pair's own edge.
-                i, j, bend = first[k], second[k], trial[k] * max(-slope[k], 0.0) / 2
-                hessian[i, i] += bend
-                hessian[j, j] += bend
-                hessian[i, j] -= bend
-                hessian[j, i] -= bend
-            gain = 2 * descend(hessian, gradient, point, bounds, count, floats, integers)
+                # At the bound g = 1 the objective has curvature that Gauss-Newton ignores, so its
+                # steps overshoot. This convex approximation is exact along the pair's edge of the
+                # simplex.
+                i, j, curvature = first[k], second[k], trial[k] * max(-error_gradient[k], 0.0) / 2
+                hessian[i, i] += curvature
+                hessian[j, j] += curvature
+                hessian[i, j] -= curvature
+                hessian[j, i] -= curvature
+            decrease = 2 * minimize_quadratic(
+                hessian, gradient, point, bounds, count, floats, integers
+            )
 
             for k in range(count, size):
                 i, j = first[k], second[k]
                 if 0 < point[k] < bounds[1, k] and point[i] * point[j] > 0:
-                    # Off its bounds a pair's weight is a linear unknown: give it the planned value.
+                    # Between its bounds the pair's weight enters linearly, so solve for g.
                     growth = (point[i] - trial[i]) * trial[j] + (point[j] - trial[j]) * trial[i]
                     planned = (point[k] + trial[k] * growth) / (point[i] * point[j])
                     trial[k] = min(max(planned, 0.0), 1.0)

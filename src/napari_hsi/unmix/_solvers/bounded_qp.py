@@ -1,4 +1,4 @@
-"""A small quadratic programme solved from a nearby point, callable from other numba kernels."""
+"""A small bound-constrained quadratic programme with a warm start, for other numba kernels."""
 
 import numpy as np
 from numba import njit
@@ -11,13 +11,13 @@ _PIVOT_TOLERANCE = 1e-13
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
 def workspace(size: int) -> tuple[Array, Array]:
-    """Allocate what `descend` needs for `size` unknowns; it can be reused."""
+    """Allocate what `minimize_quadratic` needs for `size` unknowns; it can be reused."""
     return np.empty((size + 2, size)), np.empty((2, size), np.uint32)
 
 
 # Inlining lets numba drop the reference counting of the arguments, a third of the time.
 @njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"}, forceinline=True)  # type: ignore[untyped-decorator]
-def descend(
+def minimize_quadratic(
     hessian: Array,
     gradient: Array,
     point: Array,
@@ -26,12 +26,12 @@ def descend(
     floats: Array,
     integers: Array,
 ) -> float:
-    """Move a feasible `point` to the minimum of a convex quadratic, and return the gain.
+    """Move a feasible `point` to the minimum of a convex quadratic, and return the decrease.
 
-    The first `count` unknowns keep their sum, and each stays within its column of the (2, size)
-    `bounds`. `gradient` follows the point. A primal active-set method: it starts from the
-    point's own support, so a good guess costs one factorisation. An unknown that depends on
-    others stays where it is.
+    The first `count` variables keep their sum, and each stays within its column of the (2, size)
+    `bounds`. `gradient` is updated with the point. This primal active-set method starts from the
+    point's own support, so a good guess costs one factorisation. A variable that is linearly
+    dependent on others keeps its value.
     """
     size = len(point)
     step, ones = size, size + 1  # rows of `floats`, below the Cholesky factor
@@ -44,16 +44,16 @@ def descend(
         if j < count:  # a constant added to these rows changes no step, but helps definiteness
             shift = max(shift, hessian[j, j])
     shift = shift if shift > 0 else 1.0
-    factored, gain, entered = 0, 0.0, -1
+    factored, decrease, entered = 0, 0.0, -1
 
     for _ in range(6 * size + 6):
         for row in range(factored, used):
             j = integers[free, row]
-            lift = shift if j < count else 0.0
-            pivot = diagonal = hessian[j, j] + lift
+            added = shift if j < count else 0.0
+            pivot = diagonal = hessian[j, j] + added
             for k in range(row):
                 i = integers[free, k]
-                value = hessian[j, i] + (lift if i < count else 0.0)
+                value = hessian[j, i] + (added if i < count else 0.0)
                 for m in range(k):
                     value -= floats[row, m] * floats[k, m]
                 floats[row, k] = value = value * floats[k, k]
@@ -72,7 +72,7 @@ def descend(
             floats[step, k], floats[ones, k] = value, one
             cross, square = cross + value * one, square + one * one
         multiplier = cross / square
-        reach, blocking, curvature = 1.0, -1, 0.0
+        step_length, blocking, curvature = 1.0, -1, 0.0
         for k in range(used - 1, -1, -1):
             value = floats[step, k] - multiplier * floats[ones, k]
             curvature += value * value
@@ -81,19 +81,19 @@ def descend(
             floats[step, k] = value = value * floats[k, k]
             j = integers[free, k]
             room = bounds[np.int64(value > 0), j] - point[j]
-            if abs(room) < reach * abs(value):
-                reach, blocking = abs(room / value), k
+            if abs(room) < step_length * abs(value):
+                step_length, blocking = abs(room / value), k
 
-        gain += curvature * reach * (1 - reach / 2)
+        decrease += curvature * step_length * (1 - step_length / 2)
         for k in range(used):
-            j, value = integers[free, k], reach * floats[step, k]
+            j, value = integers[free, k], step_length * floats[step, k]
             point[j] = min(max(point[j] + value, bounds[0, j]), bounds[1, j])
             for m in range(size):
                 gradient[m] += hessian[j, m] * value
         if blocking >= 0:
             j = integers[free, blocking]
             point[j], integers[is_free, j] = bounds[np.int64(floats[step, blocking] > 0), j], 0
-            if reach == 0 and j == entered:  # only rounding can cause this
+            if step_length == 0 and j == entered:  # only rounding can cause this
                 break
             used, factored = used - 1, blocking
             for k in range(blocking, used):
@@ -110,4 +110,4 @@ def descend(
             break
         integers[free, used], integers[is_free, entered] = entered, 1
         used += 1
-    return gain
+    return decrease

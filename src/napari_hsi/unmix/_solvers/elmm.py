@@ -11,7 +11,7 @@ from .._problem import Scaling
 from .grid_smoothing import GridSmoother
 from .local_endmembers import (
     State,
-    floor_corrections,
+    clipping_corrections,
     local_change,
     local_fit,
     local_products,
@@ -31,7 +31,7 @@ class Weights:
     coupled: bool
 
 
-class Rounds:
+class ElmmSolver:
     """Holds A and psi as (y, x, p) arrays, and of S only its inner products in each pixel.
 
     Every pixel in the mask of `pixels` must be valid; A and psi are 0 elsewhere.
@@ -50,7 +50,7 @@ class Rounds:
         self._pixels, self._weights, self._gram = pixels, weights, endmembers @ endmembers.T
         self._valid = np.ones(pixels.shape, bool) if pixels.mask is None else pixels.mask
         self._whole = bool(self._valid.all())
-        self._floor = partial(_block_floor, normalize, endmembers, weights.endmembers)
+        self._clipping = partial(_block_clipping, normalize, endmembers, weights.endmembers)
         self._variation = TotalVariationSolver(self._valid, weights.abundances, weights.coupled)
         self._smoother = GridSmoother(self._valid)
         blocks = pixels.scan(partial(normalize.project, vectors=endmembers), "Reading")
@@ -60,17 +60,17 @@ class Rounds:
         self._chunks = [slice(first, first + _CHUNK) for first in range(0, len(linear), _CHUNK)]
 
     def update_endmembers(self) -> None:
-        """Minimise over S. Only its floor takes a pass over the cube."""
+        """Minimise over S. Only clipping it at 0 takes a pass over the cube."""
         state, weight = self._state(), self._weights.endmembers
 
-        def unfloored(rows: slice) -> None:
+        def unclipped(rows: slice) -> None:
             data = self._linear[rows], self._energy[rows], _part(state, rows)
             local_products(self._gram, weight, *data, self._local[rows])
 
-        parallel_map(unfloored, self._chunks, "Endmembers")
+        parallel_map(unclipped, self._chunks, "Endmembers")
         maps = [values.transpose(2, 0, 1) for values in (self.abundances, self.scaling)]
         done = 0
-        for flagged, added in self._pixels.scan(self._floor, "Endmembers", extras=maps):
+        for flagged, added in self._pixels.scan(self._clipping, "Endmembers", extras=maps):
             self._local[done + np.flatnonzero(flagged)] += added
             done += len(flagged)
 
@@ -84,7 +84,7 @@ class Rounds:
 
     def _update_one_scaling(self, material: int) -> float:
         square, weight = self._gram[material, material], self._weights.scaling[material]
-        if square == 0:  # shade, whose scale means nothing
+        if square == 0:  # a zero (shade) endmember has no scale
             return 0.0
         target = self.as_map(self._local[:, -1, material] / square)
         found = self._smoother(target, weight / (self._weights.endmembers * square))
@@ -94,14 +94,14 @@ class Rounds:
     def run(
         self, max_iter: int, absolute: float, relative: float
     ) -> tuple[dict[str, float], Array, bool]:
-        """Do one round, with these limits on the ADMM.
+        """Do one iteration, with these limits on the ADMM.
 
         Returns the objective's terms, the relative changes of S, A and psi, and whether the ADMM
         converged.
         """
         old = self._rows(self.abundances).copy(), self._rows(self.scaling).copy()
         self.update_endmembers()
-        settled = self.update_abundances(max_iter, absolute, relative)
+        admm_converged = self.update_abundances(max_iter, absolute, relative)
         roughness = self.update_scaling()
         sums = sum(parallel_map(partial(self._sums, old, self._state()), self._chunks, "Scoring"))
         (misfit, departure), changes, sizes = np.split(sums, [2, 5])
@@ -111,7 +111,7 @@ class Rounds:
             "abundance variation": self._variation.penalty(self.abundances),
             "scaling roughness": roughness,
         }
-        return terms, np.sqrt(changes / np.where(sizes > 0, sizes, 1)), settled
+        return terms, np.sqrt(changes / np.where(sizes > 0, sizes, 1)), admm_converged
 
     def _sums(self, old: State, new: State, rows: slice) -> Array:
         old, new, energy = _part(old, rows), _part(new, rows), self._energy[rows]
@@ -145,8 +145,8 @@ def _part(state: State, rows: slice) -> State:
     return state[0][rows], state[1][rows]
 
 
-def _block_floor(
+def _block_clipping(
     normalize: Scaling, endmembers: Array, weight: float, spectra: Array, *state: Array
 ) -> tuple[Array, Array]:
     scaled = normalize(spectra).astype(spectra.dtype, copy=False)
-    return floor_corrections(endmembers, weight, scaled, *state)
+    return clipping_corrections(endmembers, weight, scaled, *state)

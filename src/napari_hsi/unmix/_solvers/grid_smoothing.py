@@ -1,4 +1,4 @@
-"""Quadratic smoothing of a map, without wrapping its edges round or crossing a mask."""
+"""Tikhonov smoothing of a map, without periodic boundaries and without crossing a mask."""
 
 from collections.abc import Callable
 

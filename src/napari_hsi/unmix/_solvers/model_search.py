@@ -1,7 +1,7 @@
-"""The search for each pixel's best small set of spectra in a library, as MESMA needs it.
+"""MESMA's exhaustive search for each pixel's best combination of library spectra.
 
-A model's fit follows from inner products alone. Its spectra are made orthogonal one after
-another, so models that share their first spectra share that work, and a further spectrum costs
+A model's fit follows from inner products alone. Its spectra are orthogonalised in turn
+(Gram-Schmidt), so models with the same first spectra share that work, and a further spectrum costs
 a few operations for each pixel. The innermost loop runs over pixels and has no branch.
 """
 
@@ -56,7 +56,7 @@ def best_models(
 def _search(
     gram: Array, later: Array, products: Array, largest: int, limits: Array
 ) -> tuple[Array, Array]:
-    """Models are coded as numbers in base `count + 1`, held as floats to suit the vector unit."""
+    """Models are coded as numbers in base `count + 1`, held as floats so that loops vectorise."""
     count, run = products.shape
     low, high, least_sum, greatest_sum = limits[0], limits[1], limits[2], limits[3]
     best, codes = np.full((largest, run), -1.0), np.zeros((largest, run))

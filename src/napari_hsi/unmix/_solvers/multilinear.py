@@ -7,10 +7,10 @@ import numpy as np
 from numba import njit
 
 from ...model import Array
-from .bounded_qp import descend, workspace
+from .bounded_qp import minimize_quadratic, workspace
 
-_GAIN = 1e-6  # stop after a step that promised less than this share of the squared residual
-_SETTLED, _STALEST = 0.1, 5  # after a gain below this share the Hessian serves a few more steps
+_TOLERANCE = 1e-6  # stop when a step's predicted decrease is below this fraction of the error
+_REUSE_BELOW, _REUSE_STEPS = 0.1, 5  # near convergence, one Hessian is reused for a few steps
 _ROUNDING = 1e-20
 _HALVINGS = 20
 _LOWEST_P, _HIGHEST_P = -100.0, 1 - 1e-6
@@ -39,7 +39,7 @@ def fit_multilinear(
     floats, integers = workspace(size)
     hessian, bounds = np.empty((size, size)), np.zeros((2, size))
     trial, gradient = np.empty(size), np.empty(size)
-    linear, pull = np.empty(bands), np.empty(bands)
+    linear, weighted_residual = np.empty(bands), np.empty(bands)
     by_linear, by_p = np.empty(bands), np.empty(bands)
     for i in range(count):
         bounds[1, i] = np.inf
@@ -51,7 +51,7 @@ def fit_multilinear(
             energy += spectra[n, band] ** 2
         for k in range(size):
             trial[k] = unknowns[n, k]
-        cost, gain, steps, halvings = np.inf, np.inf, 0, 0
+        cost, decrease, steps, halvings = np.inf, np.inf, 0, 0
         while True:
             for i in range(0, count, 2):  # two at a time, which halves the stores
                 j = min(i + 1, count - 1)
@@ -63,19 +63,19 @@ def fit_multilinear(
             for band in range(bands):
                 y = linear[band]
                 inverse = 1 / (1 - p * y)
-                misfit = (1 - p) * y * inverse - spectra[n, band]
+                residual = (1 - p) * y * inverse - spectra[n, band]
                 by_linear[band] = steepness = (1 - p) * inverse * inverse
-                pull[band] = misfit * steepness
+                weighted_residual[band] = residual * steepness
                 by_p[band] = derivative = y * (y - 1) * inverse * inverse
-                found += misfit * misfit
-                slope += misfit * derivative
+                found += residual * residual
+                slope += residual * derivative
                 curvature += derivative * derivative
             improved = found < cost
             if improved:
                 cost, halvings = found, 0
                 for k in range(size):
                     unknowns[n, k] = trial[k]
-            if gain <= _GAIN * cost + _ROUNDING * energy or halvings == _HALVINGS:
+            if decrease <= _TOLERANCE * cost + _ROUNDING * energy or halvings == _HALVINGS:
                 converged[n] = True
                 break
             if not improved:
@@ -91,9 +91,9 @@ def fit_multilinear(
             for i in range(count):
                 slope = 0.0
                 for band in range(bands):
-                    slope += pull[band] * endmembers[i, band]
+                    slope += weighted_residual[band] * endmembers[i, band]
                 gradient[i] = slope
-            if gain > _SETTLED * cost or steps % _STALEST == 0:
+            if decrease > _REUSE_BELOW * cost or steps % _REUSE_STEPS == 0:
                 hessian[count, count] = curvature
                 for i in range(count):
                     cross = square = 0.0
@@ -109,6 +109,8 @@ def fit_multilinear(
                         for band in range(bands):
                             cross += linear[band] * endmembers[j, band]
                         hessian[i, j] = hessian[j, i] = cross
-            gain = 2 * descend(hessian, gradient, trial, bounds, count, floats, integers)
+            decrease = 2 * minimize_quadratic(
+                hessian, gradient, trial, bounds, count, floats, integers
+            )
         costs[n] = cost
     return costs, converged

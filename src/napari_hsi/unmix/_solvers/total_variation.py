@@ -5,10 +5,10 @@ from numba import njit
 
 from ...engine import parallel_map, progress
 from ...model import Array
-from .bounded_qp import descend, workspace
+from .bounded_qp import minimize_quadratic, workspace
 
 _GRADIENT_NORM = 8.0  # the largest eigenvalue of grad' grad on a grid
-_FIRST_PENALTY = 10.0  # times the largest weight: an edge of 0.1 then saturates its multiplier
+_INITIAL_PENALTY = 10.0  # times the largest weight: an edge of 0.1 then saturates its multiplier
 _IMBALANCE = 10.0
 _STRIP_PIXELS = 20_000
 
@@ -17,10 +17,10 @@ class TotalVariationSolver:
     """Minimises sum(a'Ha / 2 - c'a) + R(A) by linearised ADMM, with a on the simplex.
 
     R sums, over pixels and both directions, the 1-norm of the weighted differences between
-    neighbours, or their 2-norm if `coupled`. Only pairs of `valid` pixels count. The split is
-    V = grad A. Linearising its penalty leaves one exact simplex problem in each pixel, and
-    neither wraps the image round nor minds a mask. The multipliers and the penalty are kept
-    between calls, so a problem close to the last takes few iterations.
+    neighbours, or their 2-norm if `coupled`. Only pairs of `valid` pixels count. The splitting is V
+    = grad A. Linearising its penalty leaves one exact simplex problem in each pixel, which needs no
+    periodic boundary and allows a mask. The multipliers and the penalty are kept between calls as a
+    warm start.
     """
 
     def __init__(self, valid: Array, weights: Array, coupled: bool) -> None:
@@ -30,9 +30,9 @@ class TotalVariationSolver:
         relative = coupled and self._largest > 0
         self._scales = weights / self._largest if relative else np.ones(len(weights))
         self._limits = np.full(len(weights), self._largest) if coupled else weights
-        self._penalty = _FIRST_PENALTY * self._largest
+        self._penalty = _INITIAL_PENALTY * self._largest
         self._multipliers = np.zeros((2, *valid.shape, len(weights)))
-        self._ahead = np.zeros_like(self._multipliers)
+        self._extrapolated = np.zeros_like(self._multipliers)
         step = max(1, _STRIP_PIXELS // valid.shape[1])
         self._strips = [(top, min(top + step, len(valid))) for top in range(0, len(valid), step)]
         self._firsts = np.concatenate([[0], valid.sum(axis=1).cumsum()])
@@ -50,26 +50,28 @@ class TotalVariationSolver:
         For each valid pixel, in row order, `quadratics` holds the p rows of H and then c.
         """
         floor = absolute * np.sqrt(len(quadratics) * len(self._weights))
-        state = self._valid, abundances, self._scales, self._ahead
+        state = self._valid, abundances, self._scales, self._extrapolated
 
-        def move(strip: tuple[int, int]) -> Array:
+        def update(strip: tuple[int, int]) -> Array:
             first, proximity = self._firsts[strip[0]], _GRADIENT_NORM * self._penalty
-            return np.array(_move(*state, *strip, quadratics[first:], proximity))
+            return np.array(_update_abundances(*state, *strip, quadratics[first:], proximity))
 
         for _ in range(max_iter):
-            moved, pulled = np.sqrt(sum(parallel_map(move, self._strips, "Abundances")))
+            primal_change, adjoint_norm = np.sqrt(
+                sum(parallel_map(update, self._strips, "Abundances"))
+            )
             if self._largest == 0:
                 return True
             sums = np.zeros(2)
             for strip in self._strips:
                 progress.check()
-                sums += _ascend(
+                sums += _update_multipliers(
                     *state, *strip, self._multipliers, self._limits, self._coupled, self._penalty
                 )
-            raised, differences = np.sqrt(sums)
-            primal = raised / self._penalty / (floor + relative * differences)
-            dual = _GRADIENT_NORM * self._penalty * moved
-            dual /= floor * self._largest * _FIRST_PENALTY + relative * pulled
+            dual_change, differences = np.sqrt(sums)
+            primal = dual_change / self._penalty / (floor + relative * differences)
+            dual = _GRADIENT_NORM * self._penalty * primal_change
+            dual /= floor * self._largest * _INITIAL_PENALTY + relative * adjoint_norm
             if max(primal, dual) <= 1:
                 return True
             if primal > _IMBALANCE * dual:
@@ -84,53 +86,55 @@ class TotalVariationSolver:
 
 
 @njit(nogil=True, cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
-def _move(
+def _update_abundances(
     valid: Array,
     abundances: Array,
     scales: Array,
-    ahead: Array,
+    extrapolated: Array,
     top: int,
     bottom: int,
     quadratics: Array,
     proximity: float,
 ) -> tuple[float, float]:
-    """Update A. Return the squared lengths of its change and of the multipliers' pull on it."""
+    """Update A. Return the squared norms of its change and of grad' applied to the multipliers."""
     width, count = abundances.shape[1:]
     floats, integers = workspace(count)
     hessian, bounds = np.empty((count, count)), np.zeros((2, count))
     gradient, point = np.empty(count), np.empty(count)
     for i in range(count):
         bounds[1, i] = np.inf
-    n, moved, pulled = 0, 0.0, 0.0
+    n, primal_change, adjoint_norm = 0, 0.0, 0.0
     for y in range(top, bottom):
         for x in range(width):
             if not valid[y, x]:
                 continue
             for i in range(count):
                 # The last row's and column's multipliers are 0, so an index of -1 adds nothing.
-                pull = ahead[0, y - 1, x, i] - ahead[0, y, x, i]
-                pull = scales[i] * (pull + ahead[1, y, x - 1, i] - ahead[1, y, x, i])
-                pulled += pull * pull
-                slope = pull - quadratics[n, count, i]
+                adjoint = extrapolated[0, y - 1, x, i] - extrapolated[0, y, x, i]
+                adjoint = scales[i] * (
+                    adjoint + extrapolated[1, y, x - 1, i] - extrapolated[1, y, x, i]
+                )
+                adjoint_norm += adjoint * adjoint
+                slope = adjoint - quadratics[n, count, i]
                 for j in range(count):
                     hessian[i, j] = quadratics[n, i, j]
                     slope += quadratics[n, i, j] * abundances[y, x, j]
                 hessian[i, i] += proximity
                 gradient[i], point[i] = slope, abundances[y, x, i]
-            descend(hessian, gradient, point, bounds, count, floats, integers)
+            minimize_quadratic(hessian, gradient, point, bounds, count, floats, integers)
             for i in range(count):
-                moved += (point[i] - abundances[y, x, i]) ** 2
+                primal_change += (point[i] - abundances[y, x, i]) ** 2
                 abundances[y, x, i] = point[i]
             n += 1
-    return moved, pulled
+    return primal_change, adjoint_norm
 
 
 @njit(nogil=True, cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
-def _ascend(
+def _update_multipliers(
     valid: Array,
     abundances: Array,
     scales: Array,
-    ahead: Array,
+    extrapolated: Array,
     top: int,
     bottom: int,
     multipliers: Array,
@@ -138,14 +142,14 @@ def _ascend(
     coupled: bool,
     penalty: float,
 ) -> tuple[float, float]:
-    """Update the multipliers Y. Return the squared lengths of their change and of grad A.
+    """Update the multipliers Y. Return the squared norms of their change and of grad A.
 
-    Shrinking V and then updating Y amounts to a projection of Y, so V is not kept. `ahead` is
-    Y + penalty (grad A - V), which is what the next update of A needs.
+    Shrinking V and then updating Y amounts to a projection of Y, so V is not kept. `extrapolated`
+    is Y + penalty (grad A - V), which the next update of A needs.
     """
     height, width, count = abundances.shape
     trial = np.empty(count)
-    raised = differences = 0.0
+    dual_change = differences = 0.0
     for axis in range(2):
         down, across = 1 - axis, axis
         for y in range(top, min(bottom, height - down)):
@@ -162,9 +166,9 @@ def _ascend(
                 for i in range(count):
                     value = min(max(trial[i] * shrink, -limits[i]), limits[i])
                     change = value - multipliers[axis, y, x, i]
-                    raised += change * change
-                    multipliers[axis, y, x, i], ahead[axis, y, x, i] = value, value + change
-    return raised, differences
+                    dual_change += change * change
+                    multipliers[axis, y, x, i], extrapolated[axis, y, x, i] = value, value + change
+    return dual_change, differences
 
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
