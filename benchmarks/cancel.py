@@ -60,7 +60,7 @@ def _rows(side: int) -> Iterator[list[Any]]:
 def cancel(quick: bool) -> None:
     side = 200 if quick else 1000
     table(
-        f"Longest time without a look at Cancel, {side} x {side} x 200",
+        f"Longest time between checks for Cancel, {side} x {side} x 200",
         ["family", "median method (s)", "slowest method (s)", "which"],
         _rows(side),
     )

@@ -15,10 +15,6 @@ from . import scenes
 from .harness import main, table, timed
 
 Scene = tuple[hsi.Cube, hsi.Library, Array]
-_TARGETS = {
-    "Samson": ("0.025 / 0.045", "0.018 / 0.030"),
-    "Jasper": ("0.060 / 0.075", "0.030 / 0.050"),
-}
 
 
 def _scores(find: Callable[..., hsi.Library], scene: Scene, seeds: int) -> tuple[str, float]:
@@ -41,7 +37,6 @@ def auto(quick: bool) -> None:
             yield [
                 cube.name,
                 _scores(hsi.endmembers.auto, scene, 1 if quick else 5)[0],
-                *_TARGETS[cube.name],
                 _scores(lambda *_, known=spectra, **__: known, scene, 1)[0],
                 f"{len(spectra)}, {len(hsi.endmembers.auto(cube))}",
                 hsi.endmembers.estimate_count(cube),
@@ -49,7 +44,7 @@ def auto(quick: bool) -> None:
 
     table(
         "endmembers.auto, then FCLS at unit brightness: angle (rad) / abundance RMSE, seeds 0 to 4",
-        ["Scene", "Measured", "Must", "Aim", "Reference spectra", "Count: true, auto", "HySime"],
+        ["Scene", "auto", "Reference spectra", "Count: true, auto", "HySime"],
         rows(),
     )
 

@@ -57,7 +57,7 @@ class PeakMemory:
 
 
 class Looks(threading.Event):
-    """A Cancel button that notes each look at it, and presses itself after `patience` seconds."""
+    """A Cancel button that records each check, and presses itself after `patience` seconds."""
 
     def __init__(self, patience: float = np.inf) -> None:
         super().__init__()

@@ -115,11 +115,11 @@ def svr(quick: bool) -> None:
     cube, library, _ = jasper()
     features = fourier_features("magnitude", 20, _spectra(cube))
     features = (features - features.mean(axis=0)) / features.std(axis=0)
-    taught = np.random.default_rng(0).permutation(len(features))[: 200 if quick else 1600]
-    targets = fcls(_spectra(cube)[taught], library.spectra)
-    settings = Settings(10.0, 0.01, scale_gamma(features[taught]))
-    peers = [fit_regressor(features[taught], settings, target) for target in targets.T]
-    regressors = Regressors.of(features[taught], peers)
+    training = np.random.default_rng(0).permutation(len(features))[: 200 if quick else 1600]
+    targets = fcls(_spectra(cube)[training], library.spectra)
+    settings = Settings(10.0, 0.01, scale_gamma(features[training]))
+    peers = [fit_regressor(features[training], settings, target) for target in targets.T]
+    regressors = Regressors.of(features[training], peers)
     pixels = Pixels(hsi.Cube.from_array(features.reshape(*cube.shape[1:], -1)))
     run = partial(pixels.map, regressors, "Predicting")
     ours = best_time(run, 5)
@@ -201,8 +201,8 @@ def _real_rows(scene: Scene) -> Iterator[list[Any]]:
         yield row(name, name, [scene.library, found])
     bundles = _bundles(scene.cube.name, scene.library, 25)
     yield row("mesma, 25 published spectra a class", "mesma", [bundles])
-    taught = {"reference": scene.abundances}
-    yield row("fourier_svr, taught the reference", "fourier_svr", [scene.library], **taught)
+    training = {"reference": scene.abundances}
+    yield row("fourier_svr, trained on the reference", "fourier_svr", [scene.library], **training)
 
 
 def real_scenes(quick: bool) -> None:

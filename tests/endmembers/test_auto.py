@@ -24,7 +24,7 @@ def test_a_noise_free_scene_is_recovered_with_its_count(count):
 
 
 @pytest.mark.parametrize(("count", "shading"), [(3, 0), (4, 0.3), (6, 0)])
-def test_corners_are_found_where_no_pixel_is_pure(count, shading):
+def test_vertices_are_found_where_no_pixel_is_pure(count, shading):
     rng, truth = np.random.default_rng(count), smooth_spectra(count, 60, count)
     fractions = rng.dirichlet(np.ones(count), 5000)
     values = fractions[fractions.max(axis=1) < 0.75] @ truth

@@ -75,7 +75,7 @@ def test_fourier_svr_is_scikit_learns_regression_on_standardised_magnitudes():
         ("lowpass", "clip"),
     ],
 )
-def test_known_abundances_teach_a_mixing_that_fcls_gets_wrong(features, constraint):
+def test_known_abundances_train_a_mixing_model_that_fcls_gets_wrong(features, constraint):
     cube, library, truth = mixed_scene(3)
     cube = hsi.Cube.from_array(np.asarray(cube) ** 2, 0)
     known = truth.copy()

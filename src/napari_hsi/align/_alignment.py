@@ -31,6 +31,13 @@ class Alignment:
     names, colors : dict of int to str
         The shared classes.
     record : Record or None
+
+    Examples
+    --------
+    >>> cubes, labels = zip(*hsi.samples.two_sensors())
+    >>> aligned = hsi.align.ssma(cubes, labels, dimensions=4, mu=0.3, ridge=1e-3, match=False)
+    >>> aligned.project(1).shape
+    (4, 120, 90)
     """
 
     def __init__(

@@ -53,7 +53,7 @@ def fit_ensemble(
     def fit(scale: int) -> ScaleModel:
         return fit_scale(scales[scale], targets, held_out, *constants.KERNELS[scale])
 
-    members = parallel_map(fit, range(len(scales)), "TrainingSet")
+    members = parallel_map(fit, range(len(scales)), "Training")
     in_strokes, tested = (sizes[flags].sum() / len(targets) for flags in (large, testable))
     errors = np.array([member.pixel_error for member in members])
     bias = errors * constants.BIAS_FACTOR + constants.BIAS_OFFSET

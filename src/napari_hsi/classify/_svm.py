@@ -88,7 +88,7 @@ class _Learner:
     seed: int
 
     def __call__(self, training: TrainingSet) -> PixelRule:
-        progress.report("TrainingSet")
+        progress.report("Training")
         training = training.subsampled(_MAX_PIXELS, self.seed)
         tuning = training.subsampled(_TUNING_PIXELS, self.seed)
         if self.power is None:

@@ -30,7 +30,7 @@ def archetypes(
     count: Count,
     *,
     restarts: Annotated[int, Option("Restarts", min=1, max=1000)] = 12,
-    rounds: Annotated[int, Option("Rounds", min=1, max=10_000)] = 100,
+    rounds: Annotated[int, Option("Iterations", min=1, max=10_000)] = 100,
     components: Annotated[int, Option("Components", min=2)] = 20,
     mask: Mask = None,
     bands: Bands = None,

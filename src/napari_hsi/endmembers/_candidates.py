@@ -21,7 +21,7 @@ SAMPLE_SIZE = 25_000
 _SAMPLE_VALUES = 6_000_000
 _DIRECTIONS = 96
 _UNEXPLAINED = 128
-# Below this share of the largest variance, an axis holds only the rounding of float32.
+# An eigenvalue below this fraction of the largest is float32 rounding error.
 _ROUNDING = 1e-13
 
 

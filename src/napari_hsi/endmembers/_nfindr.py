@@ -58,7 +58,7 @@ def largest_simplex(spectra: Array, count: int, restarts: int, seed: int) -> Arr
     """Return the sorted indices of the rows at the vertices."""
     centred = spectra - spectra.mean(axis=0)
     variances, axes = leading_axes(centred, count - 1)
-    # Whitening scales every volume alike, and keeps the inverses well conditioned.
+    # Whitening scales every volume equally, and keeps the inverses well conditioned.
     whitened = centred @ (axes / np.sqrt(variances + 1e-16 * variances[0]))
     return largest_determinant(np.column_stack([np.ones(len(spectra)), whitened]), restarts, seed)
 

@@ -82,7 +82,7 @@ def fit_components(
     `ridge` is the fraction of each band's noise variance that MNF adds to the noise covariance.
     """
     if limit is None and kind != "mnf":
-        origin = pixels.glance()[0].astype(np.float64)
+        origin = pixels.quick_sample()[0].astype(np.float64)
         sums = pixels.reduce(partial(_sums, origin), "Measuring the covariance")
         return _from_sums(origin, sums, kind).leading(count)
     fitting = _SAMPLE_BYTES // (len(pixels.bands) * pixels.cube.source.dtype.itemsize)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import Array
 
-# A stroke with more than this share of its class is cut into pieces by `spatial_groups`.
+# A stroke with more than this fraction of its class is cut into pieces by `spatial_groups`.
 _DOMINANT_STROKE = 0.8
 
 

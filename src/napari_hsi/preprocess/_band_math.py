@@ -60,7 +60,7 @@ def band_math(
         empty = np.delete(used, pixels.bands)[0] + 1
         raise HsiError(f"Band {empty} holds no data; use another in the formula.")
     for name in _NEED_REFLECTANCE:
-        if name in names and np.median(pixels.glance()) > 2:
+        if name in names and np.median(pixels.quick_sample()) > 2:
             warn(f"{name} needs reflectance from 0 to 1, but the values are larger; scale them.")
     columns = {band: int(np.searchsorted(used, index)) for band, index in indices.items()}
     source = derive_spectra(pixels, partial(_compute, formulas, columns), len(formulas))

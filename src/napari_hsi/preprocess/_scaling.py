@@ -52,7 +52,7 @@ def normalize(
         offset, high = extremes(pixels)
         spread = high - offset
     else:
-        origin = pixels.glance()[0].astype(np.float64)
+        origin = pixels.quick_sample()[0].astype(np.float64)
         count, total, squares = pixels.reduce(partial(_moments, origin), "Measuring each band")
         offset = origin + total / count
         spread = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))

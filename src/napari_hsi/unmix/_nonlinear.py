@@ -166,7 +166,7 @@ def mlm(
 
 
 def _require_reflectance(problem: Problem, model: str) -> None:
-    low, high = np.percentile(problem.scaling(problem.pixels.glance()), [5, 99])
+    low, high = np.percentile(problem.scaling(problem.pixels.quick_sample()), [5, 99])
     ranges = {
         "cube's values": (low, high),
         "endmembers": (problem.endmembers.min(), problem.endmembers.max()),

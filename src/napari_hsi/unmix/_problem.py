@@ -237,7 +237,7 @@ def _on_covered_bands(pixels: Pixels, library: Library) -> Pixels:
 
 def _estimate_scale(pixels: Pixels, spectra: Array) -> float:
     try:
-        sample = pixels.glance()
+        sample = pixels.quick_sample()
     except HsiError:  # an all-zero cube has no scale to match
         return 1.0
     estimate = float(np.median(fcls(sample, spectra, sum_to_one=False).sum(axis=1)))
