@@ -21,15 +21,17 @@ from .arrays.cube import find_cube
 from .arrays.labels import find_labels
 from .arrays.library import find_library
 from .core import limits
-from .core.errors import opening
+from .core.errors import ChoiceError, listing, naming, opening
 from .core.labels import as_labels
 from .core.notes import metadata_in
 from .core.paths import PathLike, display_path, local_path, local_paths
 from .core.raster import Raster
-from .core.records import Records
+from .core.rasterize import as_class_map
+from .core.records import Features, Records, Spectra, column_of
 from .formats.envi.pair import DATA_SUFFIXES
 from .formats.envi.reader import as_library
 from .formats.folder import stack_bands
+from .formats.table.attributes import attributes_beside
 from .storage.source import FileSource
 
 
@@ -45,8 +47,9 @@ def open_cube(
 ) -> Cube:
     """Open a hyperspectral image without reading its pixels.
 
-    Reads ENVI, GeoTIFF, MATLAB, HDF5, netCDF-4, NPY, NPZ and Zarr. Whatever has to be guessed
-    gives a warning, and the options overrule both the guesses and the file.
+    Reads ENVI, GeoTIFF, MATLAB, HDF5, netCDF-4, NPY, NPZ and Zarr, and the products of
+    sensors such as EnMAP, PRISMA and EMIT. Whatever has to be guessed gives a warning, and the
+    options overrule both the guesses and the file.
 
     Parameters
     ----------
@@ -85,17 +88,23 @@ def open_cube(
         return build_cube(paths, read_contents(paths), options)[0]
 
 
-def open_library(path: PathLike, *, variable: str | None = None) -> Library:
+def open_library(
+    path: PathLike | Sequence[PathLike], *, variable: str | None = None, field: str | None = None
+) -> Library:
     """Open a set of named spectra.
 
-    Reads ENVI spectral libraries, CSV and other text tables, and matrices in MATLAB, HDF5 and
-    NumPy files.
+    Reads ENVI spectral libraries, CSV and other text tables, ASD files, and matrices in MATLAB,
+    HDF5 and NumPy files.
 
     Parameters
     ----------
-    path : path
+    path : path, or sequence of paths
+        The file. ASD spectra may also be a folder or a list of files.
     variable : str, optional
         The matrix to open, where the file holds several.
+    field : str, optional
+        The attribute to name the spectra by, so that they form its classes. The attributes of
+        x.sli are in x.csv.
 
     Returns
     -------
@@ -109,9 +118,9 @@ def open_library(path: PathLike, *, variable: str | None = None) -> Library:
     >>> library.names, library.wavelengths.tolist()
     (['Soil', 'Grass'], [550.0, 850.0])
     """
-    file = local_path(path)
-    with opening(file):
-        return build_library(file, read_contents([file]), variable)
+    paths = local_paths(path)
+    with opening(display_path(paths)):
+        return build_library(display_path(paths), read_contents(paths), variable, field)
 
 
 def open_labels(
@@ -119,19 +128,25 @@ def open_labels(
     *,
     variable: str | None = None,
     like: Cube | LabelMap | None = None,
+    field: str | None = None,
     nodata: float | None = None,
 ) -> LabelMap:
     """Open a map of classes, with their names and colours where the file has them.
 
-    Reads ENVI classifications, TIFF, PNG, MATLAB, HDF5, NPY and NPZ. No-data becomes 0.
+    Reads ENVI classifications, TIFF, PNG, MATLAB, HDF5, NPY and NPZ, in which no-data becomes 0.
+    Polygons and points come from GeoPackage, Shapefile, GeoJSON, CSV and ENVI's ROI XML; a polygon
+    takes the pixels whose centres it holds.
 
     Parameters
     ----------
     path : path
     variable : str, optional
-        The array to open, where the file holds several.
+        The array, layer or quality mask to open, where the file holds several.
     like : Cube or LabelMap, optional
-        The image on whose grid to put the labels, by the georeferencing of both.
+        The image on whose grid to put the labels, by the georeferencing of both. Polygons and
+        points need it.
+    field : str, optional
+        The attribute that gives the class of each polygon or point.
     nodata : float, optional
         A stored value that means no class, beside the file's own. Unless it is 0, the value 0 is
         then a class.
@@ -145,15 +160,26 @@ def open_labels(
     >>> np.save("truth.npy", [[0, 1, 1], [2, 2, 2]])
     >>> hsi.open_labels("truth.npy").counts()
     {1: 2, 2: 3}
+
+    >>> with open("plots.csv", "w") as file:
+    ...     print("row,column,cover", "0,1,Soil", "1,2,Grass", sep="\\n", file=file)
+    >>> cube = hsi.Cube.from_array(np.ones((2, 3, 5)))
+    >>> labels = hsi.open_labels("plots.csv", like=cube, field="cover")
+    >>> labels.data.tolist(), labels.names
+    ([[0, 2, 0], [0, 0, 1]], {1: 'Grass', 2: 'Soil'})
     """
     file = local_path(path)
     with opening(file):
-        return build_labels(file, read_contents([file]), variable, like, nodata)
+        return build_labels(file, read_contents([file]), variable, like, field, nodata)
 
 
 def read_contents(paths: list[Path]) -> Contents:
     """Read the description of one file, or of a selection of bands."""
-    return adapted(stack_bands(paths) if len(paths) > 1 else identify(paths[0]).read(paths[0]))
+    if len(paths) == 1:
+        return adapted(identify(paths[0]).read(paths[0]))
+    with naming(paths[0]):
+        read_many = identify(paths[0]).read_many or stack_bands
+    return adapted(read_many(paths))
 
 
 def checked_options(
@@ -257,7 +283,7 @@ def _require_no_variable(variable: str | None) -> None:
 
 def _only_image(found: Raster | Records, variable: str | None) -> Raster:
     if isinstance(found, Records):
-        raise HsiError(found.refusal)
+        raise HsiError(f"This is {found.what}.")
     _require_no_variable(variable)
     return found
 
@@ -273,15 +299,49 @@ def _reoriented(raster: Raster, band_axis: int | None) -> Raster:
     return raster.with_band_axis(band_axis % 3)
 
 
-def build_library(path: Path, found: Contents, variable: str | None) -> Library:
+def build_library(
+    path: Path, found: Contents, variable: str | None, field: str | None = None
+) -> Library:
     """Return the library in a file's contents."""
+    library, attributes = read_spectra(found, variable, with_attributes=field is not None)
+    if field is not None:
+        classes = column_of(attributes, field)
+        if "" in classes:
+            warn(f"{classes.count('')} spectra have no '{field}' and keep their own names.")
+        names = [text or name for text, name in zip(classes, library.names, strict=True)]
+        library = library.replace(names=names, colors=None)
+    library.record = _record("open_library", path, variable=variable, field=field)
+    return library
+
+
+def read_spectra(found: Contents, variable: str | None, *, with_attributes: bool) -> Spectra:
+    """Return the library in a file's contents and, if wanted, its attribute table."""
     if isinstance(found, Container):
         library = find_library(found, variable)
-    else:
-        _require_no_variable(variable)
-        library = found.library() if isinstance(found, Records) else as_library(found)
-    library.record = _record("open_library", path, variable=variable)
-    return library
+        lists = found.texts.items()
+        return Spectra(
+            library, {name: texts for name, texts in lists if len(texts) == len(library)}
+        )
+    _require_no_variable(variable)
+    if isinstance(found, Raster):
+        library = as_library(found)
+        return Spectra(
+            library, attributes_beside(found.files[0], library.names) if with_attributes else {}
+        )
+    if found.spectra is None:
+        raise HsiError(f"This is {found.what}.")
+    return found.spectra()
+
+
+def read_features(found: Contents, layer: str | None) -> Features:
+    """Return the polygons and points in a file's contents."""
+    if not isinstance(found, Records):
+        raise HsiError("This is an image, which has no fields. Leave 'field' out.")
+    if found.features is None:
+        raise HsiError(f"This is {found.what}.")
+    if not found.layers:
+        _require_no_variable(layer)
+    return found.features(layer)
 
 
 def build_labels(
@@ -289,23 +349,40 @@ def build_labels(
     found: Contents,
     variable: str | None,
     like: Cube | LabelMap | None = None,
+    field: str | None = None,
     nodata: float | None = None,
 ) -> LabelMap:
     """Return the labels in a file's contents."""
     if like is not None and not isinstance(like, Cube | LabelMap):
         raise HsiError(f"'like' must be a Cube or a LabelMap, not a {type(like).__name__}.")
-    if isinstance(found, Container):
-        raster = find_labels(found, variable)
+    if like is not None and (isinstance(found, Records) or field is not None):
+        if nodata is not None:
+            raise HsiError("Polygons and points have no no-data value. Leave 'nodata' out.")
+        labels = as_class_map(read_features(found, variable), like, field)
     else:
-        raster = _only_image(found, variable)
+        raster = _label_raster(found, variable)
+        if field is not None:
+            raise HsiError("This is an image, which has no fields. Leave 'field' out.")
+        labels = as_labels(raster, checked_options(nodata=nodata).get("nodata"))
+        if like is not None:
+            labels = regrid_labels(labels, like.georef, like.shape)
+            labels = labels.replace(georef=like.georef or labels.georef)
+    labels.record = _record("open_labels", path, variable=variable, field=field, nodata=nodata)
+    return labels
+
+
+def _label_raster(found: Contents, variable: str | None) -> Raster:
+    if isinstance(found, Container):
+        return find_labels(found, variable)
+    if isinstance(found, Raster) and found.quality_masks:
+        if variable not in found.quality_masks:
+            names = listing(found.quality_masks)
+            raise ChoiceError(f"The product has the masks {names}. Choose one ('variable').")
+        return found.quality_masks[variable]()
+    raster = _only_image(found, variable)
     if raster.kind == "library":
         raise HsiError("This is a spectral library, not a label map. Open it as a library.")
-    labels = as_labels(raster, checked_options(nodata=nodata).get("nodata"))
-    if like is not None:
-        labels = regrid_labels(labels, like.georef, like.shape)
-        labels = labels.replace(georef=like.georef or labels.georef)
-    labels.record = _record("open_labels", path, variable=variable, nodata=nodata)
-    return labels
+    return raster
 
 
 def _record(method: str, path: Path, **options: object) -> Record:

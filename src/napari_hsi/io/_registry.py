@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from ..model import HsiError
 from .arrays.container import Container
-from .core.raster import Raster
+from .core.raster import Kind, Raster
 from .core.records import Records
 from .core.unsupported import unsupported
 from .storage.staging import Staging
@@ -50,6 +50,10 @@ class Format:
         signatures and suffixes, and `resembles` after them.
     patterns : tuple of str
         Further names for file dialogs, which do not identify the format by themselves.
+    read_many : callable, optional
+        Reads a selection of files as one thing.
+    holds : str, optional
+        What every such file is, where reading it would be a slow way to find out.
     writers : mapping of type to Writer
     rank : int
         Its place in lists of formats.
@@ -66,6 +70,8 @@ class Format:
     claims: Callable[[Path, bytes], bool] = lambda path, start: False
     resembles: Callable[[Path, bytes], bool] = lambda path, start: False
     patterns: tuple[str, ...] = ()
+    read_many: Callable[[list[Path]], Contents] | None = None
+    holds: Kind | None = None
     writers: Mapping[type, Writer] = field(default_factory=dict)
     rank: int = 100
     stackable: bool = False

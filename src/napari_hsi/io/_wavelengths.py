@@ -13,6 +13,7 @@ from .core.records import Records
 from .core.spectra import AXIS_NAME, WIDTH_NAME, runs_one_way
 from .core.text import read_text
 from .core.units import Positions, is_numbering, positions_in_names, units_in
+from .formats import table
 from .formats.envi.header import read_header
 from .formats.envi.reader import positions_of
 from .formats.table.cells import split_table
@@ -24,7 +25,11 @@ def read_wavelengths(path: Path, bands: int) -> Positions:
         header = read_header(path)
         positions = positions_of(header, bands) or positions_in_names(header.names("band names"))
     elif isinstance(found := adapted(identify(path).read(path)), Records):
-        positions = _from_text(path, bands)
+        if identify(path) is table.FORMAT:
+            positions = _from_text(path, bands)
+        else:
+            centres = found.spectra().library.wavelengths if found.spectra else None
+            positions = None if centres is None else Positions(centres, "nm")
     elif isinstance(found, Raster):
         positions = found.positions or positions_in_names(found.band_names)
     else:

@@ -1,5 +1,7 @@
 """Coordinate systems, and georeferencing from ground control points."""
 
+import warnings
+
 import numpy as np
 
 from ...model import Array, Georef, warn
@@ -8,13 +10,23 @@ from ...model import Array, Georef, warn
 _FIT_PIXELS = 0.5
 
 
+def allow_unplaced() -> None:
+    """Silence rasterio about images without georeferencing, as most laboratory images are."""
+    from rasterio.errors import NotGeoreferencedWarning
+
+    # A lasting filter, because `catch_warnings` is not thread-safe.
+    category = NotGeoreferencedWarning
+    if warnings.filters[:1] != [("ignore", None, category, None, 0)]:
+        warnings.simplefilter("ignore", category)
+
+
 def epsg_wkt(code: str | int) -> str | None:
     """Return the WKT of an EPSG code, or None if there is no such code."""
     from rasterio.crs import CRS
 
     try:
         return str(CRS.from_epsg(int(code)).to_wkt())
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 

@@ -1,5 +1,6 @@
 """An image as a file stores and describes it."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -46,6 +47,7 @@ class Raster:
     variable: str | None = None
     band_axis: int | None = None
     axes_warning: str = ""
+    quality_masks: dict[str, Callable[[], "Raster"]] = field(default_factory=dict)
 
     def masked(self) -> Storage:
         """Return the stored values, with NaN where the mask hides them."""

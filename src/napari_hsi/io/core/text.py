@@ -23,9 +23,15 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 def read_text(path: Path, limit: int, *, announce_code_page: bool = False) -> str:
     """Return a file's text with plain spaces, minus signs and line ends."""
     require_bytes(path.stat().st_size, limit, "The text")
-    text = _decode(path.read_bytes(), announce_code_page).rstrip("\0")
+    text = decode(path.read_bytes(), announce_code_page)
     if "\0" in text:
         raise HsiError("The file holds binary data where text is expected; choose another file.")
+    return text
+
+
+def decode(raw: bytes, announce_code_page: bool = False) -> str:
+    """Return bytes of unknown encoding as text with plain spaces, minus signs and line ends."""
+    text = _decode(raw, announce_code_page).rstrip("\0")
     if not text.isascii() or "\x1a" in text:
         text = unicodedata.normalize("NFC", text.translate(_PLAIN))
     return re.sub(r"\r\r\n|\r\n?", "\n", text)

@@ -6,6 +6,7 @@ from xml.parsers import expat
 
 from ...model import HsiError
 from .limits import XML_BYTES, require_bytes
+from .text import decode
 
 
 def read_xml(path: Path) -> Element:
@@ -25,7 +26,7 @@ def parse_xml(content: bytes) -> Element:
     parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
     parser.CharacterDataHandler, parser.buffer_text = builder.data, True
     try:
-        parser.Parse(content.lstrip(b" \t\r\n").rstrip(b"\x1a"), True)
+        parser.Parse(decode(content).strip(), True)  # editors seldom keep the stated encoding
     except HsiError:
         raise
     except (expat.ExpatError, ValueError, LookupError) as error:

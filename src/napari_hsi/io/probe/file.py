@@ -10,12 +10,20 @@ from typing import Any
 import numpy as np
 
 from ...model import Array, Cube, HsiError, LabelMap, Library, Unmixing, collect_warnings, warn
-from .._open import build_cube, build_labels, build_library, read_contents
-from .._registry import Contents
+from .._open import (
+    build_cube,
+    build_labels,
+    build_library,
+    read_contents,
+    read_features,
+    read_spectra,
+)
+from .._registry import Contents, identify
 from ..arrays.container import Container
 from ..core.errors import opening
 from ..core.paths import PathLike, display_path, local_paths
 from ..core.raster import Raster
+from ..core.rasterize import CLASS_FIELD, as_value_map
 from .formats import is_readable
 from .kinds import Kind, contents_kind
 from .preview import Preview, preview
@@ -52,10 +60,10 @@ class File:
         return len(names) > 1 and all(name.endswith("]") for name in names)
 
     def open(self) -> Cube | LabelMap | Library:
-        """Open the file as its `kind`; of an unmixing, the abundances as a cube."""
+        """Open the file as its `kind`; of an unmixing, the abundances. Vectors need `labels`."""
         if self.kind == "library":
             return self.library()
-        if self.kind in ("labels", "class map"):
+        if self.kind in ("labels", "class map", "vectors"):
             return self.labels()
         found = self._found
         if isinstance(found, Container) and not found.matlab and len(found.variables) == 1:
@@ -69,15 +77,50 @@ class File:
         with opening(self.path):
             return build_cube(self.paths, self._found, options or {})[0]
 
-    def labels(self, variable: str | None = None) -> LabelMap:
+    def labels(
+        self,
+        variable: str | None = None,
+        *,
+        like: Cube | LabelMap | None = None,
+        field: str | None = None,
+        nodata: float | None = None,
+    ) -> LabelMap:
         """Open the labels, as `open_labels` does."""
         with opening(self.path):
-            return build_labels(self.paths[0], self._found, variable)
+            return build_labels(self.paths[0], self._found, variable, like, field, nodata)
 
-    def library(self, variable: str | None = None) -> Library:
+    def values(
+        self, layer: str | None = None, *, like: Cube | LabelMap, field: str | None
+    ) -> Array:
+        """Return a numeric field of polygons or points as a (y, x) map, with NaN elsewhere."""
+        with opening(self.path):
+            return as_value_map(read_features(self._found, layer), like, field)
+
+    def library(self, variable: str | None = None, *, field: str | None = None) -> Library:
         """Open the spectral library, as `open_library` does."""
         with opening(self.path):
-            return build_library(self.paths[0], self._found, variable)
+            return build_library(self.path, self._found, variable, field)
+
+    def layers(self) -> list[str]:
+        """List what `labels` can choose from: vector layers, or a product's quality masks."""
+        if isinstance(self._found, Container):
+            return []
+        return list(
+            self._found.quality_masks if isinstance(self._found, Raster) else self._found.layers
+        )
+
+    def attributes(self, variable: str | None = None) -> dict[str, list[str]]:
+        """Return the attribute table: for each field, a text for each spectrum or feature."""
+        with opening(self.path):
+            if self.kind == "vectors":
+                return read_features(self._found, variable).attributes
+            if self.kind == "library":
+                return read_spectra(self._found, variable, with_attributes=True).attributes
+        return {}
+
+    def fields(self, variable: str | None = None) -> list[str]:
+        """List what `field` can be, with those that are named like classes first."""
+        return sorted(self.attributes(variable), key=lambda name: not CLASS_FIELD.fullmatch(name))
 
     def unmixing(self) -> Unmixing:
         """Read a saved unmixing into memory. A part that is missing is NaN, with a warning."""
@@ -128,8 +171,10 @@ def kind_of(path: PathLike | Sequence[PathLike]) -> Kind | None:
             with paths[0].open("rb") as file:
                 if _RECIPE_MARK.search(file.read(4096).replace(b"\0", b"")):
                     return "recipe"
+        if not is_readable(paths):
+            return None
         with collect_warnings(lambda message: None):
-            return inspect(paths).kind if is_readable(paths) else None
+            return identify(paths[0]).holds or inspect(paths).kind
     except (HsiError, OSError):
         return None
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...model import HsiError
-from .._registry import formats, identify, writers
+from .._registry import formats, identify, known_suffixes, writers
 from ..core.paths import PathLike, local_paths
+from ..formats.envi.pair import DATA_SUFFIXES
 
 
 def filename_patterns() -> list[str]:
@@ -18,7 +19,7 @@ def is_readable(path: PathLike | Sequence[PathLike]) -> bool:
     """Tell whether a file looks like one of ours, from its name, first bytes and neighbours."""
     try:
         first = local_paths(path)[0]
-        if any(map(Path(first.name.lower()).match, map(str.lower, filename_patterns()))):
+        if first.suffix.lower() in (*known_suffixes(), *DATA_SUFFIXES):
             return True
         return first.is_dir() or identify(first, guess=False) is not None
     except (HsiError, OSError):

@@ -19,7 +19,7 @@ from ..core.records import Records
 from ..core.storage import Storage
 
 # A class map is a label map that a method made and napari-hsi saved.
-Kind = Literal["cube", "labels", "class map", "library", "unmixing", "recipe"]
+Kind = Literal["cube", "labels", "class map", "vectors", "library", "unmixing", "recipe"]
 
 _FEW_CLASSES = 32
 _SAMPLED_ROWS = 64
@@ -35,7 +35,7 @@ def saved_notes(found: Contents) -> Notes:
 def contents_kind(path: Path, found: Contents) -> Kind:
     """Return what the contents of `path` are."""
     if isinstance(found, Records):
-        return "library"
+        return found.kind
     notes = saved_notes(found)
     if notes.get("kind") == "labels":
         history = notes.get("history")

@@ -6,13 +6,13 @@ from ....model import Cube, LabelMap, Library, Unmixing
 from ..._registry import Format, Writer, known_suffixes
 from ..._unmixing import write_in_parts
 from . import reader, writer
-from .pair import DATA_SUFFIXES, find_header
+from .pair import DATA_SUFFIXES, NEVER_DATA, find_header
 
 _SAVED = (".hdr", ".img", ".dat", ".raw", ".bsq", ".cls", ".envi")
 
 
 def _is_half_of_pair(path: Path, start: bytes) -> bool:
-    if not start or path.suffix.lower() in known_suffixes() - {".hdr"}:
+    if not start or path.suffix.lower() in {*known_suffixes(), *NEVER_DATA} - {".hdr"}:
         return False
     return path.suffix.lower() == ".hdr" or find_header(path) is not None
 

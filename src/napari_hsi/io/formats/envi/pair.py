@@ -9,11 +9,11 @@ from ...core.errors import listing
 TIFF_SUFFIXES = (".tif", ".tiff", ".gtif", ".btf")
 DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".sli", ".cls", ".envi")
 # What programs and people keep beside an image under the same name.
-_NEVER_DATA = (
+NEVER_DATA = (
     ".hdr", ".aux", ".bak", ".bmp", ".csv", ".enp", ".h5", ".hdf5", ".jpeg", ".jpg", ".json",
     ".kml", ".log", ".mat", ".md", ".nav", ".nc", ".npy", ".npz", ".ovr", ".pdf", ".png", ".prj",
     ".qml", ".roi", ".sta", ".stx", ".tfw", ".txt", ".xlsx", ".xml", ".yaml", ".zip",
-    *TIFF_SUFFIXES,
+    ".cpg", ".dbf", ".geojson", ".gpkg", ".msk", ".shp", ".shx", *TIFF_SUFFIXES,
 )  # fmt: skip
 
 
@@ -51,7 +51,7 @@ def data_candidates(header: Path, *, tiff: bool = False) -> list[Path]:
             return False
         if tiff:
             return name.suffix in TIFF_SUFFIXES or name.name == base
-        return name.suffix not in _NEVER_DATA
+        return name.suffix not in NEVER_DATA
 
     found = [
         file

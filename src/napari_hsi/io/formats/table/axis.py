@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def axis_row(rows: list[Row]) -> tuple[Rank, int, dict[int, float], str]:
             elif match := _BAND_LABEL.fullmatch(cell):
                 styles[match[1], match[3]][column] = to_number(match[2]) or 0.0
         style, bands = max(styles.items(), key=lambda item: len(item[1]), default=(("", ""), {}))
-        if len(bands) < 2 or not any(rows[top + 1].has_number(column) for column in bands):
+        below = rows[top + 1 : top + (4 if bands and is_orange_types(rows[top + 1], bands) else 2)]
+        if len(bands) < 2 or not any(below[-1].has_number(column) for column in bands):
             continue
         if style != ("", "") and len(bands) < len(row.cells) / 3:
             continue
@@ -59,6 +61,11 @@ def axis_row(rows: list[Row]) -> tuple[Rank, int, dict[int, float], str]:
         if style == ("", "") and len(row.cells) <= len(rows[top + 1].cells):
             break
     return (0, 0), 0, {}, ""
+
+
+def is_orange_types(row: Row, bands: Iterable[int]) -> bool:
+    """Tell the second of Orange's three header rows, which calls each band continuous."""
+    return all(row.cell(column) in ("c", "continuous") for column in bands)
 
 
 def _likeness(values: Array, named: bool | None) -> Rank:

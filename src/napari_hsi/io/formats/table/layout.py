@@ -1,15 +1,16 @@
 """Finds the spectra in a table's cells: down the columns, or along the rows."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ....model import Array, HsiError, warn
 from ...core.limits import TABLE_CELLS, require_count
+from ...core.records import Attributes
 from ...core.spectra import AXIS_NAME, NUMBER_NAME, WIDTH_NAME, runs_one_way, spectra_in_rows
 from ...core.units import Positions, is_numbering, units_in
-from .axis import axis_column, axis_row, header_row
+from .axis import axis_column, axis_row, header_row, is_orange_types
 from .cells import Row
 
 # The columns that name the spectra, best first.
@@ -30,6 +31,8 @@ class Layout:
     positions: Positions | None
     above: list[Row]
     units: list[str] | None = None
+    attributes: Attributes = field(default_factory=dict)
+    from_orange: bool = False
 
 
 def find_layout(rows: list[Row], *, aligned: bool) -> Layout:
@@ -102,6 +105,7 @@ def _in_columns(rows: list[Row], top: int, axis: int, aligned: bool) -> Layout:
         positions,
         rows[:top],
         [under.cell(column) for column in table] if under else None,
+        {row.cell(0): [row.cell(column) for column in table] for row in between if row.cell(0)},
     )
 
 
@@ -166,19 +170,37 @@ def _in_rows(
         c: labels[c].lower().replace("_", " ") for c in sorted({*range(len(labels))} - {*columns})
     }
     for column, label in attributes.items():
-        unclear = column > columns[0] or re.search(r"\d\d|^$|^#|^n/?an?$|^inf", label)
+        mistyped = r"^\D{0,5}\d\d+\D{0,3}\d*$|^$|^#|^n/?an?$|^inf"
+        unclear = column > columns[0] or re.search(mistyped, label[:80])
         if unclear and column and column < columns[-1] and body[0].has_number(column):
             warn(f"Column {column + 1} has no wavelength above it and was left out.")
         if re.fullmatch("wavelength units?", label):
             units = units or body[0].cell(column)
     positions = Positions(np.array(list(bands.values())), units)
-    names = _row_names(body, attributes)
+    flagged = _orange_class_columns(rows[top + 1 : top + 3], columns)
+    names = [row.cell(flagged[0]) for row in body] if flagged else _row_names(body, attributes)
+    kept = slice(0, len(body))
     if names and len(names) > 1 and re.fullmatch("(?i)totals?|sum", names[-1]):
         warn(f"The last row, '{names[-1]}', was left out.")
-        spectra, names = spectra[:-1], names[:-1]
-    if names and len(names) > 1 and WIDTH_NAME.search(names[0]):
-        positions.widths, spectra, names = spectra[0], spectra[1:], names[1:]
-    return Layout(spectra, names, positions, rows[:top])
+        kept = slice(0, -1)
+    if names and len(names[kept]) > 1 and WIDTH_NAME.search(names[0]):
+        positions.widths, kept = spectra[0], slice(1, kept.stop)
+    fields = {labels[c]: [row.cell(c) for row in body[kept]] for c in attributes if labels[c]}
+    return Layout(
+        spectra[kept],
+        names and names[kept],
+        positions,
+        rows[:top],
+        attributes=fields,
+        from_orange=flagged is not None,
+    )
+
+
+def _orange_class_columns(below: list[Row], bands: list[int]) -> list[int] | None:
+    """Return the columns that Orange's third header row calls the class; None in other tables."""
+    if not is_orange_types(below[0], bands):
+        return None
+    return [column for column, flag in enumerate(below[-1].cells) if flag == "class"]
 
 
 def _row_names(body: list[Row], attributes: dict[int, str]) -> list[str] | None:

@@ -9,31 +9,35 @@ import numpy as np
 from ....model import Library, warn
 from ...core.limits import HEADER_BYTES, TABLE_BYTES
 from ...core.notes import Notes, load_notes, metadata_in, notes_path
-from ...core.records import Records
+from ...core.records import SHAPES, Records, Spectra
 from ...core.spectra import make_library, real_spectra
 from ...core.text import read_text
 from ...core.units import Positions, units_in
 from .cells import split_table
 from .layout import Layout, find_layout
+from .points import holds_points, read_points
 
+_LONGEST_NM = 2600  # of reflectance spectrometers
 _PERCENT = re.compile(r"[(\[] ?(%|percent|percentage) ?[)\]]|^(%|percent)$|[^\d ] ?%$", re.I)
 _SETTING = re.compile(r"^[ \t#]*(\w[\w .()/-]{0,40}?) *[:=,;\t][ \t]*(.*)$", re.M)
 
 
 def read(path: Path) -> Records:
     """Return the table, which is parsed once it is known what is wanted of it."""
-    refusal = (
-        "This is text, not an image. Open it as a spectral library; if it is ENVI data, put its "
-        f"header '{path.stem}.hdr' in the same folder."
+    if holds_points(path):
+        return Records(SHAPES, "vectors", partial(read_library, path), lambda _: read_points(path))
+    what = (
+        "text, not an image. Open it as a spectral library; if it is ENVI data, put its header "
+        f"'{path.stem}.hdr' in the same folder"
     )
-    return Records(refusal, partial(read_library, path))
+    return Records(what, "library", partial(read_library, path), lambda _: read_points(path))
 
 
-def read_library(path: Path) -> Library:
+def read_library(path: Path) -> Spectra:
     """Return the spectra in a text file."""
     text = read_text(path, TABLE_BYTES, announce_code_page=True)
     if (saved := _read_saved(path, text)) is not None:
-        return saved
+        return Spectra(saved, {})
     rows, separator = split_table(text)
     layout = find_layout(rows, aligned=separator != " ")
     if not text.endswith("\n") and len(rows) > 1 and 0 < rows[-1].numbers < rows[-2].numbers:
@@ -43,14 +47,31 @@ def read_library(path: Path) -> Library:
     _apply_settings(layout, settings)
     _keep_reflectance(layout, preamble)
     names = layout.names and [_unguarded(name) for name in layout.names]
-    if names:
+    attributes = layout.attributes if names else {}
+    if names and len(attributes) < 2 and len(set(names)) == len(names):  # else they are samples
         kept = real_spectra(layout.spectra, names)
+        attributes = {key: [texts[index] for index in kept] for key, texts in attributes.items()}
         layout.spectra, names = layout.spectra[kept], [names[index] for index in kept]
     if len(layout.spectra) == 1 and not (names and names[0] and "name" not in settings):
         file_name = PureWindowsPath(settings.get("file name", "")).name
         names = [settings.get("name") or file_name or path.stem]
+    if layout.positions and not layout.positions.units:
+        _recognise_wavenumbers(layout.positions, layout.from_orange)
     axis = layout.positions.resolved() if layout.positions else {}
-    return make_library(layout.spectra, names, axis, settings, {})
+    return Spectra(make_library(layout.spectra, names, axis, settings, {}), attributes)
+
+
+def _recognise_wavenumbers(positions: Positions, from_orange: bool) -> None:
+    """Infrared spectrometers list wavenumbers from the highest down, in even steps."""
+    centres = positions.centres
+    steps = np.diff(centres)
+    falling = len(steps) > 2 and steps[0] < 0 and np.allclose(steps, steps[0], rtol=0.05)
+    if falling and centres[0] > (_LONGEST_NM if not from_orange else 1000):
+        positions.units = "wavenumber"
+        warn(
+            f"The falling positions ({centres[0]:g} to {centres[-1]:g}) have no stated unit and "
+            "were taken as wavenumbers. If they are wavelengths, add the unit to their labels."
+        )
 
 
 def _unguarded(name: str) -> str:

@@ -1,6 +1,5 @@
 """Reads pixels and tags through GDAL, for TIFF, JPEG 2000 and PNG."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +12,7 @@ import rasterio
 from ....engine import progress
 from ....model import Array, Georef, HsiError, warn
 from ....model.colors import to_hex
-from ...core.crs import fit_control_points
+from ...core.crs import allow_unplaced, fit_control_points
 from ...core.decoding import Decoding
 from ...core.errors import parsing
 from ...core.limits import BANDS, CHUNK_BYTES, require_bytes, require_count
@@ -29,14 +28,6 @@ from ..envi.reader import described
 _CACHED_BYTES = 48 * 2**20
 _SPECTRAL_KEYS = ("wavelength", "wavelength units", "fwhm", "bbl", "default bands")
 _CLASS_KEYS = ("class names", "class lookup")
-
-
-def allow_unplaced() -> None:
-    """Silence rasterio about images without georeferencing, as most laboratory images are."""
-    # A lasting filter, because `catch_warnings` is not thread-safe.
-    category = rasterio.errors.NotGeoreferencedWarning
-    if warnings.filters[:1] != [("ignore", None, category, None, 0)]:
-        warnings.simplefilter("ignore", category)
 
 
 @contextmanager

@@ -12,11 +12,11 @@ import tifffile
 
 from ....model import Cube, Georef, HsiError, LabelMap
 from ....model.colors import to_rgb
+from ...core.crs import allow_unplaced
 from ...core.labels import compact
 from ...core.notes import KEY, dump_notes, notes_for
 from ...storage.raw import write_bands
 from ...storage.staging import Staging
-from .gdal import allow_unplaced
 
 # Pixel scale, tie point, transform, the three of the coordinate system, GDAL's tags and no-data.
 _GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
