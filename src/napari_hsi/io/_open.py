@@ -178,7 +178,7 @@ def read_contents(paths: list[Path]) -> Contents:
     if len(paths) == 1:
         return adapted(identify(paths[0]).read(paths[0]))
     with naming(paths[0]):
-        read_many = identify(paths[0]).read_many or stack_bands
+        read_many = identify(paths[0], products=False).read_many or stack_bands
     return adapted(read_many(paths))
 
 

@@ -57,6 +57,8 @@ class Format:
     writers : mapping of type to Writer
     rank : int
         Its place in lists of formats.
+    product : bool
+        It is a sensor's bundle of files in other formats, and is asked before those.
     stackable : bool
         Files of one band can be stacked into a cube.
     ordinary : bool
@@ -74,6 +76,7 @@ class Format:
     holds: Kind | None = None
     writers: Mapping[type, Writer] = field(default_factory=dict)
     rank: int = 100
+    product: bool = False
     stackable: bool = False
     ordinary: bool = False
 
@@ -110,11 +113,11 @@ def _declared(kind: type[T]) -> list[T]:
 @cache
 def formats() -> list[Format]:
     """Return all formats, by rank."""
-    return sorted(_declared(Format), key=lambda form: form.rank)
+    return sorted(_declared(Format), key=lambda form: (not form.product, form.rank))
 
 
 @cache
-def products() -> list[Product]:
+def _products() -> list[Product]:
     """Return all sensor products."""
     return _declared(Product)
 
@@ -124,10 +127,11 @@ def known_suffixes() -> set[str]:
     return {suffix for form in formats() for suffix in form.suffixes}
 
 
-def identify(path: Path, *, guess: bool = True) -> Format:
+def identify(path: Path, *, guess: bool = True, products: bool = True) -> Format:
     """Return the format of a file or folder, or say what unsupported thing it is.
 
-    Without `guess`, it is not enough that the file resembles a format.
+    Without `guess`, it is not enough that the file resembles a format. Without `products`, a
+    file that is part of a sensor's product is seen by itself.
     """
     start = b""
     if not path.is_dir():
@@ -136,7 +140,7 @@ def identify(path: Path, *, guess: bool = True) -> Format:
         if not start:
             raise HsiError("The file is empty. Copy or export it again.")
     for form in formats():
-        if form.claims(path, start):
+        if (products or not form.product) and form.claims(path, start):
             return form
     signed = {mark: f for f in formats() for mark in f.signatures if start.startswith(mark)}
     if signed:
@@ -155,7 +159,7 @@ def identify(path: Path, *, guess: bool = True) -> Format:
 
 def adapted(contents: Contents) -> Contents:
     """Apply the conventions of the sensor that made a file."""
-    for product in products():
+    for product in _products():
         if isinstance(contents, product.accepts):
             product.adapt(contents)
     return contents

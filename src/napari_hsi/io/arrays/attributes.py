@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -44,15 +45,23 @@ def find_positions(
     stated = as_text(
         attributes.get("wavelengthunits", attributes.get("wavelengthsunits", ""))
     ) or "".join(container.text("wavelengthunits?", 1) or ())
-    widths = _per_band(container, variable, "fwhm|bandwidths?", bands)
+    widths = _per_band(container, variable, "fwhm|bandwidths?|bandpass", bands)
+
+    def in_attributes(tags: dict[str, Any]) -> Positions | None:
+        for key, value in tags.items():
+            centres = numbers_in(value) if re.fullmatch(_WAVELENGTHS, key) else None
+            if centres is not None and len(centres) == bands:
+                return Positions(as_floats(centres), stated or units_in(key), widths)
+        return None
+
+    if own := in_attributes(variable.tags):
+        return own
     for vector in container.vectors(_WAVELENGTHS, variable):
         if vector.size == bands:
             units = as_text(vector.tags.get("units", vector.tags.get("unit", stated)))
             return Positions(as_floats(vector.load()), units or units_in(vector.name), widths)
-    for key, value in attributes.items():
-        centres = numbers_in(value) if re.fullmatch(_WAVELENGTHS, key) else None
-        if centres is not None and len(centres) == bands:
-            return Positions(as_floats(centres), stated or units_in(key), widths)
+    if shared := in_attributes(container.tags):
+        return shared
     for vector in container.vectors("bands?" if by_name else ".*", variable):
         if vector.size == bands > 3 and not _is_coordinate(vector, variable):
             centres = as_floats(vector.load())

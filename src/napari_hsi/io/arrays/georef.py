@@ -51,7 +51,7 @@ def find_georef(
         left, a, b, top, d, e = map(float, numbers)
         return Georef((a, b, left, d, e, top), crs)
     swaths = (v for v in container.variables.values() if v.shape == tuple(size))
-    if any(re.fullmatch(_LATITUDE, simple_name(v.name)) for v in swaths if v is not variable):
+    if any(re.match("lat$|latitude", simple_name(v.name)) for v in swaths if v is not variable):
         problem = "pixels each have a latitude and longitude but lie on no map grid"
     if problem:
         warn(f"The {problem}, so the image and its results have no georeferencing.")

@@ -20,7 +20,7 @@ def allow_unplaced() -> None:
         warnings.simplefilter("ignore", category)
 
 
-def epsg_wkt(code: str | int) -> str | None:
+def epsg_wkt(code: str | float) -> str | None:
     """Return the WKT of an EPSG code, or None if there is no such code."""
     from rasterio.crs import CRS
 

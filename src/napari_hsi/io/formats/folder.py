@@ -63,7 +63,7 @@ def stack_bands(paths: list[Path], *, skip_cubes: bool = False) -> Raster:
 
 def _read_band(path: Path) -> Raster:
     with naming(path):
-        form = identify(path)
+        form = identify(path, products=False)
         found = form.read(path) if form.stackable else None
         if not isinstance(found, Raster):
             raise HsiError("Only TIFF, JPEG 2000, PNG and ENVI images can be stacked as bands.")

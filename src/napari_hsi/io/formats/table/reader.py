@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from ....model import Library, warn
+from ....model import HsiError, Library, warn
 from ...core.limits import HEADER_BYTES, TABLE_BYTES
 from ...core.notes import Notes, load_notes, metadata_in, notes_path
 from ...core.records import SHAPES, Records, Spectra
@@ -24,6 +24,10 @@ _SETTING = re.compile(r"^[ \t#]*(\w[\w .()/-]{0,40}?) *[:=,;\t][ \t]*(.*)$", re.
 
 def read(path: Path) -> Records:
     """Return the table, which is parsed once it is known what is wanted of it."""
+    if path.suffix.lower() in (".xml", ".json", ".yaml", ".yml"):
+        raise HsiError(
+            "This is metadata or settings, not a table. Open the data file that it describes."
+        )
     if holds_points(path):
         return Records(SHAPES, "vectors", partial(read_library, path), lambda _: read_points(path))
     what = (
