@@ -1,5 +1,7 @@
 """Settings of the documentation site: sphinx-build -W docs build/docs."""
 
+import re
+
 from napari_hsi import __version__
 
 project = "napari-hsi"
@@ -20,3 +22,13 @@ suppress_warnings = ["ref.python"]
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+
+
+def _own_footnotes(app, what, name, item, options, lines):
+    """Every docstring numbers its references from [1], and several share a page."""
+    for number, line in enumerate(lines):
+        lines[number] = re.sub(r"(?<=\.\. )\[(\d+)\]|\[(\d+)\](?=_)", rf"[#{name}-\1\2]", line)
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _own_footnotes)

@@ -1,14 +1,17 @@
 import io
+import json
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scenes import mixed_scene
+from rasterio.crs import CRS
+from scenes import mixed_scene, striped_scene
 
 import napari_hsi as hsi
 from napari_hsi.cli import main
+from napari_hsi.model import Georef
 
 
 @pytest.fixture
@@ -80,6 +83,25 @@ def test_scoring_files(truth, capsys):
         assert main(f"metrics score_{name} map.tif --reference reference.tif -o s.csv".split()) == 0
         assert f"Overall accuracy: {accuracy}\n" in capsys.readouterr().out
         assert f"Overall accuracy,{accuracy}" in Path("s.csv").read_text("utf-8")
+
+
+def test_training_polygons_take_their_classes_from_a_field(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cube, classes = striped_scene(count=2)
+    degrees = Georef((0.001, 0, 10, 0, -0.001, 50), CRS.from_epsg(4326).to_wkt())
+    hsi.save(cube.replace(georef=degrees), "scene.tif")
+    features = []
+    for west, cover, owner in ((10.002, "ash", "z"), (10.02, "oak", "y")):
+        ring = [[west, 49.99], [west + 0.005, 49.99], [west, 49.995], [west, 49.99]]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        properties = {"owner": owner, "cover": cover}
+        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    Path("t.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    command = "classify sam scene.tif --labels t.geojson --labels-field cover -o map.tif"
+    assert main([*command.split(), "--save-recipe", "job.json"]) == 0
+    for result in (hsi.open_labels("map.tif"), hsi.open_recipe("job.json").run()):
+        np.testing.assert_array_equal(result, classes)
+        assert result.names == {1: "ash", 2: "oak"}
 
 
 def test_patterns_and_any_letters_work_as_on_windows(truth, monkeypatch):

@@ -1,6 +1,7 @@
 """Runs the Examples in docstrings, in a temporary folder with `np` and `hsi` in scope."""
 
 import doctest
+import inspect
 from importlib import import_module
 from pathlib import Path
 
@@ -28,3 +29,10 @@ def test_an_example_prints_what_it_shows(example, tmp_path, monkeypatch):
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     report = []
     assert not runner.run(example, out=report.append).failed, "".join(report)
+
+
+def test_every_public_function_has_an_example():
+    modules = [hsi, *filter(inspect.ismodule, (getattr(hsi, name) for name in hsi.__all__))]
+    items = [getattr(module, name) for module in modules for name in module.__all__]
+    functions = filter(inspect.isfunction, items)
+    assert [f"{f.__module__}.{f.__name__}" for f in functions if ">>> " not in f.__doc__] == []

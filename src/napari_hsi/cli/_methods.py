@@ -9,10 +9,13 @@ from .. import catalog, io
 from ..engine.method import Method
 from ..engine.signature import DATA_KINDS, Parameter
 from ..io import probe
-from ..model import Cube, HsiError, Report, Unmixing
+from ..model import Cube, HsiError, LabelMap, Report, Unmixing
 from ..recipe import save_recipe
 from ._console import add_scheduler_flag, tell
 from ._inputs import add_open_flags, expanded, open_options
+
+# Kinds of file that may have an attribute table.
+_HAVE_FIELDS = ("labels", "mask", "library")
 
 
 def plain(text: str) -> str:
@@ -28,6 +31,13 @@ def add_method(commands: Any, method: Method) -> None:
     parser.add_argument(first.name, nargs="+" if first.many else None, help=plain(first.help))
     for parameter in others:
         _add_flag(parser, parameter)
+        if parameter.kind in _HAVE_FIELDS and f"{parameter.name}_field" not in method.parameters:
+            parser.add_argument(
+                f"--{parameter.name.replace('_', '-')}-field",
+                dest=f"_{parameter.name}_field",
+                metavar="NAME",
+                help="the attribute of that file which gives the classes",
+            )
     aligns = method.name.startswith("align.")
     parser.add_argument(
         "-o",
@@ -70,10 +80,32 @@ def _add_flag(parser: argparse.ArgumentParser, parameter: Parameter) -> None:
     parser.add_argument("--" + parameter.name.replace("_", "-"), **settings)
 
 
-def _value(parameter: Parameter, given: Any, opening: dict[str, Any]) -> Any:
-    if isinstance(given, list):
-        names = expanded(given)
-        return [None if name == "none" else _value(parameter, name, opening) for name in names]
+def _arguments(method: Method, options: argparse.Namespace) -> dict[str, Any]:
+    """Open the files and parse the values that were given. Labels go on the first image's grid."""
+    arguments: dict[str, Any] = {}
+    for name, parameter in method.parameters.items():
+        if (given := getattr(options, name)) is None:
+            continue
+        opening = open_options(options) if name == _cube_of(method) else {}
+        read = partial(_value, parameter, opening, getattr(options, f"_{name}_field", None))
+        image = next(iter(arguments.values()), None)
+        if isinstance(given, list):
+            files = expanded(given)
+            images = [image] * len(files)
+            if isinstance(image, list) and len(image) == len(files):
+                images = image
+            arguments[name] = [
+                None if file == "none" else read(file, like)
+                for file, like in zip(files, images, strict=True)
+            ]
+        else:
+            arguments[name] = read(given, image)
+    return arguments
+
+
+def _value(
+    parameter: Parameter, opening: dict[str, Any], field: str | None, given: Any, image: Any
+) -> Any:
     if Unmixing in parameter.classes and not opening:
         # Where an array of maps will do as well, any image is read as that array.
         if parameter.kind == "unmixing" and not parameter.open:
@@ -83,9 +115,11 @@ def _value(parameter: Parameter, given: Any, opening: dict[str, Any]) -> Any:
     if parameter.kind == "cube":
         return io.open_cube(given, **opening)
     if parameter.kind == "library":
-        return io.open_library(given)
+        return io.open_library(given, field=field)
     if parameter.kind in ("labels", "mask"):
-        return io.open_labels(given)
+        image = image.dominant() if isinstance(image, Unmixing) else image
+        like = image if isinstance(image, Cube | LabelMap) else None
+        return io.open_labels(given, like=like, field=field)
     if parameter.kind in ("array", "unmixing"):
         return io.open_cube(given).source[:]
     return given if parameter.kind == "bool" else parameter.parsed(given)
@@ -102,11 +136,7 @@ def _run(method: Method, options: argparse.Namespace) -> int:
         raise HsiError(f"{method.name} gives a number, which is not saved; leave out -o.")
     if open_options(options) and _cube_of(method) is None:
         tell("warning", f"{method.name} reads no cube, so the flags for opening one are ignored.")
-    arguments = {
-        name: _value(parameter, given, open_options(options) if name == _cube_of(method) else {})
-        for name, parameter in method.parameters.items()
-        if (given := getattr(options, name)) is not None
-    }
+    arguments = _arguments(method, options)
     result = method.function(**arguments)
     if method.name.startswith("align."):
         _save_alignment(result, next(iter(arguments.values())), output)

@@ -232,7 +232,6 @@ class Pixels:
         spectra = np.concatenate(found)
         return spectra if len(spectra) else self.sample(_QUICK_ROWS * _QUICK_COLUMNS).spectra
 
-
     def on_all_bands(self, spectra: Array) -> Array:
         """Spread spectra on the bands in use over all the cube's bands, NaN elsewhere."""
         full = np.full((*spectra.shape[:-1], self.cube.shape[0]), np.nan)
