@@ -84,9 +84,7 @@ def test_gdal(tmp_path, suffix, grid, caplog, heard):
 @pytest.mark.parametrize("suffix", [".h5", ".zarr"])
 def test_xarray(tmp_path, suffix, grid):
     georef = GRIDS[grid]
-    options = (
-        {"engine": "netcdf4"} if suffix == ".h5" else {"engine": "zarr", "consolidated": False}
-    )
+    options = {"engine": "netcdf4"} if suffix == ".h5" else {"engine": "zarr"}
     for path, name, values in save_all(tmp_path, suffix, georef):
         with xr.open_datatree(path, **options) as tree:
             assert_array_equal(tree[name].squeeze(), values)

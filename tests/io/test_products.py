@@ -314,6 +314,7 @@ def test_a_capture_folder(tmp_path, envi, values):
     for path in (tmp_path, tmp_path / "capture", tmp_path / "capture/leaf.raw"):
         cube = hsi.open_cube(path)
         assert_array_equal(cube, values)
+        assert cube.name == "leaf"
         assert_array_equal(hsi.open_cube(cube.metadata["white_reference"]), values + 1)
         assert_array_equal(hsi.open_cube(cube.metadata["dark_reference"]), values + 2)
     assert "white_reference" not in hsi.open_cube(tmp_path / "capture/DARKREF_leaf.hdr").metadata

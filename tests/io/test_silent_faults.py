@@ -223,3 +223,15 @@ def test_a_huge_table_is_refused_before_it_is_split(tmp_path, monkeypatch, separ
     monkeypatch.setattr(cells, "Row", None)
     with pytest.raises(hsi.HsiError, match="the limit is 100"):
         hsi.open_library(table(tmp_path, *[separator.join(["1.5"] * 20)] * 20))
+
+
+def test_a_row_of_units_below_the_names_of_a_band_table(tmp_path, envi, heard):
+    rows = [f"{band},{band + 0.5},0.01" for band in range(1, 5)]
+    path = table(tmp_path, "Band,Wavelength,FWHM", "-,um,um", *rows, "The end")
+    cube = hsi.open_cube(envi(), wavelengths=path)
+    assert (cube.wavelengths[0], cube.fwhm[0], heard) == (1500, 10, [])
+
+
+def test_a_mistyped_wavelength_is_reported(tmp_path, heard):
+    hsi.open_library(table(tmp_path, "name,H20_g_m2,450.5*,500,600,700", "a,9,0.1,0.2,0.3,0.4"))
+    assert [message[7:15] for message in heard if "left out" in message] == ["Column 3"]

@@ -264,3 +264,9 @@ def test_real_attributes(data, heard):
     tissue = hsi.open_library(data / "collagen_ftir/collagen.csv")
     assert (tissue.names[0], tissue.spectra[0, 0]) == ("collagen", 0.117)
     assert (tissue.axis.label, tissue.axis.values[0]) == ("Wavenumber (cm-1)", 1801.264)
+
+
+def test_geojson_in_utf_16_with_sorted_keys(tmp_path):
+    path = geojson(tmp_path / "x.json", ("Grün", [ground(SQUARE[0], "EPSG:4326").tolist()]))
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True, indent=4), "utf-16")
+    assert hsi.open_labels(path, like=CUBE).names == {1: "Grün"}

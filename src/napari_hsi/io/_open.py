@@ -244,7 +244,7 @@ def build_cube(paths: list[Path], found: Contents, options: dict[str, Any]) -> t
             axis = read_wavelengths(Path(given), raster.storage.shape[0]).resolved()
     else:
         axis = raster.spectral_axis() if given is None else {"wavelengths": given}
-    cube = _as_cube(raster, _stem(display_path(paths)), axis)
+    cube = _as_cube(raster, raster.name or _stem(display_path(paths)), axis)
     where = str(paths[0]) if len(paths) == 1 else list(map(str, paths))
     cube.record = Record("open_cube", {"path": where, **options})
     return cube, raster

@@ -47,8 +47,9 @@ def read_wavelengths(path: Path, bands: int) -> Positions:
 def _from_text(path: Path, bands: int) -> Positions | None:
     rows, _ = split_table(read_text(path, TABLE_BYTES))
     body = [row for row in rows if row.numbers][-bands - 1 :]
-    above = [row for row in rows if not row.numbers]
-    header = above[-1] if above else None
+    above = [row for row in rows if body and not row.numbers and row.line < body[-1].line][-3:]
+    titled = [row for row in above if len(row.cells) > 1 and any(map(AXIS_NAME.search, row.cells))]
+    header = titled[0] if titled else above[-1] if above else None  # units may lie below it
     columns: dict[int, Array] = {}
     for column in range(min(20, max((len(row.cells) for row in body), default=0))):
         values = np.array([row.value(column) for row in rows if row.has_number(column)])
@@ -66,7 +67,8 @@ def _from_text(path: Path, bands: int) -> Positions | None:
     ordered = [column for column in usable if runs_one_way(columns[column])]
     for column in (named or ordered or (usable if len(usable) == 1 else []))[:1]:
         widths = next((columns[c] for c in columns if WIDTH_NAME.search(labels[c])), None)
-        return Positions(columns[column], units_in(labels[column]), widths)
+        units = units_in(labels[column]) or units_in(above[-1].cell(column) if above else "")
+        return Positions(columns[column], units, widths)
     if any(map(WIDTH_NAME.search, labels.values())):
         return None
     # One row, or a list that runs over several lines.

@@ -44,6 +44,7 @@ class Raster:
     kind: Kind | None = None
     picture: bool = False  # the bands are colour channels
     stacked: bool = False  # each band is a file, whose stem is its name
+    name: str = ""  # where that of the opened file or folder would say less
     variable: str | None = None
     band_axis: int | None = None
     axes_warning: str = ""

@@ -22,13 +22,6 @@ _FAR_PIXELS = 1e9  # GDAL counts pixels in 32 bits
 Geometry = tuple[dict[str, Any], int]
 
 
-def class_field(features: Features) -> str | None:
-    """Return the field that gives the classes, if the file leaves no doubt."""
-    fields = list(features.attributes)
-    named = fields if len(fields) == 1 else list(filter(CLASS_FIELD.fullmatch, fields))
-    return named[0] if len(named) == 1 else None
-
-
 def as_class_map(features: Features, like: Cube | LabelMap, field: str | None) -> LabelMap:
     """Label the pixels whose centres a polygon holds, and those under a point or a line."""
     texts = _column(features, field)
@@ -76,10 +69,14 @@ def _column(features: Features, field: str | None) -> list[str]:
         raise HsiError("The file holds no polygons, lines or points. Choose another file.")
     if field is None and not features.attributes:
         return ["1"] * (1 + max(shape.feature for shape in features.shapes))
-    if (field := field or class_field(features)) is None:
-        raise ChoiceError(
-            f"Any of {listing(features.attributes)} could give the classes. Choose one ('field')."
-        )
+    if field is None:
+        fields = list(features.attributes)
+        named = list(filter(CLASS_FIELD.fullmatch, fields))
+        if len(named or fields) > 1:
+            raise ChoiceError(f"Any of {listing(fields)} could be meant. Choose one ('field').")
+        field = (named or fields)[0]
+        if not named and not features.colors:
+            warn(f"The only field, '{field}', was used.")
     return column_of(features.attributes, field)
 
 

@@ -24,11 +24,11 @@ WIDTH_NAME = re.compile(
 NUMBER_NAME = re.compile(
     r"^\W*(band|channel|index|id|no|nr)([ _]?(number|no|nr|index|#))?\W*$|channel number", re.I
 )
-_SPREAD_NAME = re.compile(
-    r"(?<![a-z])(sd|std?[ _.]?(dev|err)|std|(standard[ _])?deviation|sigma|\u03c3|variance|error|"
-    r"uncertainty)s?(?![a-z])",
-    re.I,
+_SPREAD = (
+    r"(sd|std?[ _.]?(dev|err)|std|(standard[ _])?deviation|sigma|\u03c3|variance|error|"
+    r"uncertainty)s?"
 )
+_SPREAD_NAME = re.compile(rf"^\W*{_SPREAD}(?![a-z])|(?<![a-z]){_SPREAD}\W*([(\[].*)?$", re.I)
 _RANGE_NAME = re.compile(
     r"(?<![a-z])(min(imum)?|max(imum)?|mean ?[+-] ?std?\.? ?dev)(?![a-z])", re.I
 )

@@ -126,6 +126,7 @@ def read_cube(scene: Scene, band_tag: str, tags: Mapping[str, str]) -> Raster:
         decoding=Decoding(tuple(nodata - {0}), gain=_shared(gain), offset=_shared(offset)),
         positions=Positions(centre, "nm", fwhm),
         metadata=raster.metadata | _facts(root),
+        name=scene.metadata_name.name[: -len("METADATA.XML")].rstrip("-_"),
     )
 
 

@@ -1,6 +1,7 @@
 """The capture folders of Specim, Headwall and similar scanners: a scan with its white and dark."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ...model import HsiError
@@ -27,12 +28,19 @@ def _capture_folder(path: Path) -> Path:
     return path / "capture" if (path / "capture").is_dir() else path
 
 
+def _claims(path: Path, start: bytes) -> bool:
+    if start or not any((images := _images(folder := _capture_folder(path))).values()):
+        return False
+    return folder != path or list(images.values()).count(None) == 1  # else perhaps single bands
+
+
 def _read(path: Path) -> Contents:
     scans = [file for file, reference in _images(_capture_folder(path)).items() if not reference]
     if len(scans) != 1:
         found = f"the scans {listing(scan.name for scan in scans)}" if scans else "only references"
         raise HsiError(f"The folder holds {found}. Open one file.")
-    return identify(scans[0]).read(scans[0])
+    contents = identify(scans[0]).read(scans[0])
+    return replace(contents, name=_stem(scans[0])) if isinstance(contents, Raster) else contents
 
 
 def _name_references(raster: Raster) -> None:
@@ -50,7 +58,7 @@ def _name_references(raster: Raster) -> None:
 FORMAT = Format(
     "Capture folder",
     _read,
-    claims=lambda path, start: not start and any(_images(_capture_folder(path)).values()),
+    claims=_claims,
     product=True,
 )
 PRODUCT = Product("Scan with references", Raster, _name_references)

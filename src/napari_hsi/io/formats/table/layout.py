@@ -170,7 +170,7 @@ def _in_rows(
         c: labels[c].lower().replace("_", " ") for c in sorted({*range(len(labels))} - {*columns})
     }
     for column, label in attributes.items():
-        mistyped = r"^\D{0,5}\d\d+\D{0,3}\d*$|^$|^#|^n/?an?$|^inf"
+        mistyped = r"^\D{0,5}\d\d+[.,]?\d*\D{0,3}\d*$|^\W*\d\d|^$|^#|^n/?an?$|^inf"
         unclear = column > columns[0] or re.search(mistyped, label[:80])
         if unclear and column and column < columns[-1] and body[0].has_number(column):
             warn(f"Column {column + 1} has no wavelength above it and was left out.")

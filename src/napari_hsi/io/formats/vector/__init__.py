@@ -5,6 +5,8 @@ import re
 from ..._registry import Format
 from . import geojson, ogr, roi
 
+_GEOJSON_KEY = re.compile(rb'"Feature(Collection)?"|"geometry"\s*:\s*\{|"coordinates"\s*:\s*\[')
+
 GEOPACKAGE = Format("GeoPackage", ogr.read, suffixes=(".gpkg",))
 SHAPEFILE = Format("Shapefile", ogr.read, suffixes=(".shp",))
 GEOJSON = Format(
@@ -12,8 +14,9 @@ GEOJSON = Format(
     geojson.read,
     suffixes=(".geojson",),
     claims=lambda path, start: (
-        path.suffix.lower() == ".json" and bool(re.search(rb'"Feature(Collection)?"', start))
+        path.suffix.lower() == ".json" and bool(_GEOJSON_KEY.search(start.replace(b"\0", b"")))
     ),
+    patterns=("*.json",),
 )
 ENVI_ROI = Format(
     "ENVI regions of interest",

@@ -64,3 +64,4 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
         for band, left in product(range(0, len(values), bands), range(0, cube.shape[2], columns)):
             depth, across = slice(band, band + bands), slice(left, left + columns)
             array[depth, tile, across] = values[depth, :, across]
+    zarr.consolidate_metadata(group.store)  # xarray warns without it
