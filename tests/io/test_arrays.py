@@ -14,7 +14,7 @@ import napari_hsi as hsi
 from napari_hsi.io.formats import numpy as npy_format
 from napari_hsi.io.formats.hdf5 import reader as hdf5_reader
 from napari_hsi.io.probe import open_any
-from napari_hsi.io.storage import restack
+from napari_hsi.io.storage import rechunk
 
 NM = [450.5, 550, 650, 850]
 
@@ -211,8 +211,8 @@ def test_opening_unpacks_nothing_and_hovering_unpacks_once(tmp_path, values, inf
 
 @pytest.mark.parametrize(("chunks", "count"), [((1, 5, 6), 4), ((4, 5, 2), 3), ((2, 3, 4), 8)])
 def test_tall_chunks_are_unpacked_once(tmp_path, values, inflated, monkeypatch, chunks, count):
-    monkeypatch.setattr(restack, "_LARGEST_STRIP_BYTES", 100)
-    monkeypatch.setattr(restack, "_PIECE_BYTES", 64)
+    monkeypatch.setattr(rechunk, "_LARGEST_STRIP_BYTES", 100)
+    monkeypatch.setattr(rechunk, "_PIECE_BYTES", 64)
     monkeypatch.setattr("napari_hsi.io.storage.chunks._CACHE_BYTES", 0)
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_dataset("data", data=values, chunks=chunks, compression="gzip")
@@ -224,8 +224,8 @@ def test_tall_chunks_are_unpacked_once(tmp_path, values, inflated, monkeypatch, 
 
 
 def test_deep_chunks_are_unpacked_once_for_a_viewer(tmp_path, inflated, monkeypatch):
-    monkeypatch.setattr(restack, "_LARGEST_BAND_BYTES", 2000)
-    monkeypatch.setattr(restack, "_PIECE_BYTES", 64)
+    monkeypatch.setattr(rechunk, "_LARGEST_BAND_BYTES", 2000)
+    monkeypatch.setattr(rechunk, "_PIECE_BYTES", 64)
     monkeypatch.setattr("napari_hsi.io.storage.chunks._CACHE_BYTES", 0)
     stored = np.random.default_rng(0).random((12, 10, 6), np.float32)
     with h5py.File(tmp_path / "x.h5", "w") as file:
@@ -242,7 +242,7 @@ def test_deep_chunks_are_unpacked_once_for_a_viewer(tmp_path, inflated, monkeypa
 
 
 def test_the_unpacked_copy_changes_no_result(tmp_path, monkeypatch):
-    monkeypatch.setattr(restack, "_LARGEST_BAND_BYTES", 2000)
+    monkeypatch.setattr(rechunk, "_LARGEST_BAND_BYTES", 2000)
     stored = np.random.default_rng(0).random((30, 20, 40), np.float32)
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_dataset("data", data=stored, chunks=(8, 8, 40), compression="gzip")

@@ -7,8 +7,6 @@ from ._registry import writer_for
 from .core.paths import PathLike
 from .storage.staging import staging
 
-__all__ = ["save", "writer_for"]  # SHIM: writer_for is now probe.require_savable
-
 
 def save(item: Cube | Library | LabelMap | Unmixing | Report, path: PathLike) -> None:
     """Save to the format that the suffix of `path` names.

@@ -1,4 +1,4 @@
-"""Reads what a file of named arrays says about one of them: scale, bands and place."""
+"""Reads the metadata of an array in a file: scale, no-data, wavelengths and band names."""
 
 import re
 from dataclasses import replace
@@ -10,8 +10,8 @@ from ...model import Array, HsiError
 from ..core.decoding import Decoding
 from ..core.notes import KEY, Notes, classes_in, load_notes
 from ..core.raster import Raster
-from ..core.spectra import runs_one_way
-from ..core.units import Positions, is_numbering, units_in
+from ..core.spectra import is_nearly_monotonic
+from ..core.units import BandPositions, is_band_numbering, units_in
 from .container import Container, Variable, as_floats, as_text, numbers_in, simple_name
 from .georef import find_georef
 
@@ -39,7 +39,7 @@ def notes_of(container: Container) -> Notes:
 
 def find_positions(
     container: Container, variable: Variable, bands: int, *, by_name: bool = False
-) -> Positions | None:
+) -> BandPositions | None:
     """Return the wavelengths for `bands` bands, from a vector or an attribute."""
     attributes = container.tags | variable.tags
     stated = as_text(
@@ -47,11 +47,11 @@ def find_positions(
     ) or "".join(container.text("wavelengthunits?", 1) or ())
     widths = _per_band(container, variable, "fwhm|bandwidths?|bandpass", bands)
 
-    def in_attributes(tags: dict[str, Any]) -> Positions | None:
+    def in_attributes(tags: dict[str, Any]) -> BandPositions | None:
         for key, value in tags.items():
             centres = numbers_in(value) if re.fullmatch(_WAVELENGTHS, key) else None
             if centres is not None and len(centres) == bands:
-                return Positions(as_floats(centres), stated or units_in(key), widths)
+                return BandPositions(as_floats(centres), stated or units_in(key), widths)
         return None
 
     if own := in_attributes(variable.tags):
@@ -59,15 +59,15 @@ def find_positions(
     for vector in container.vectors(_WAVELENGTHS, variable):
         if vector.size == bands:
             units = as_text(vector.tags.get("units", vector.tags.get("unit", stated)))
-            return Positions(as_floats(vector.load()), units or units_in(vector.name), widths)
+            return BandPositions(as_floats(vector.load()), units or units_in(vector.name), widths)
     if shared := in_attributes(container.tags):
         return shared
     for vector in container.vectors("bands?" if by_name else ".*", variable):
         if vector.size == bands > 3 and not _is_coordinate(vector, variable):
             centres = as_floats(vector.load())
             optical = (250 <= centres.min() <= 2600) or (0.25 <= centres.min() < 1)
-            if optical and runs_one_way(centres) and not is_numbering(centres):
-                return Positions(centres, as_text(vector.tags.get("units", "")), widths)
+            if optical and is_nearly_monotonic(centres) and not is_band_numbering(centres):
+                return BandPositions(centres, as_text(vector.tags.get("units", "")), widths)
     return None
 
 
@@ -94,7 +94,7 @@ def _per_band(container: Container, variable: Variable, pattern: str, bands: int
 
 
 def describe(raster: Raster, container: Container, variable: Variable) -> Raster:
-    """Return `raster` with all that the file says about `variable`."""
+    """Return `raster` with the metadata of `variable`."""
     bands = raster.storage.shape[0]
     notes = notes_of(container)
     main = not variable.name.startswith("maps/") and variable.name != "rmse"

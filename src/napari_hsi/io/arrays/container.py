@@ -1,4 +1,4 @@
-"""Files of named arrays (MATLAB, HDF5, NumPy, Zarr), seen in one way."""
+"""A common interface to files of named arrays: MATLAB, HDF5, NumPy and Zarr."""
 
 import math
 import re

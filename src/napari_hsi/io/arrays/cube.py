@@ -26,17 +26,17 @@ def cube_candidates(container: Container, size: tuple[int, int] | None = None) -
         return [container.variables[container.main]]
     variables = list(container.variables.values())
     size = size or stated_size(container)
-    solids = [v for v in variables if len(v.shape) == 3]
-    cubes = [v for v in solids if v.rank == 3]
+    volumes = [v for v in variables if len(v.shape) == 3]
+    cubes = [v for v in volumes if v.rank == 3]
     tables = [v for v in variables if v.rank == 2 and size and math.prod(size) in v.shape]
-    found = cubes or tables or [v for v in solids if v.rank == 2] or solids
+    found = cubes or tables or [v for v in volumes if v.rank == 2] or volumes
     found = [v for v in found if not _ANCILLARY.search(v.name)] or found
     # Unmixing benchmarks keep the reference abundances beside the data.
     return [v for v in found if not (container.matlab and v.name == "A")] or found
 
 
 def largest_arrays(container: Container) -> list[Variable]:
-    """Return all that is more than a vector, the largest first."""
+    """Return the arrays with two or more axes, the largest first."""
     arrays = [variable for variable in container.variables.values() if variable.rank > 1]
     return sorted(arrays, key=lambda variable: -variable.size)
 
@@ -51,7 +51,7 @@ def find_cube(
         band_axis = _band_axis(container, variable) if band_axis is None else band_axis % 3
         storage = _as_image(variable, band_axis)
     elif variable.rank in (1, 2):
-        storage = _unfolded(container, variable.squeezed(2), band_axis, size)
+        storage = _table_as_image(container, variable.squeezed(2), band_axis, size)
         band_axis = None
     else:
         raise AxesError(
@@ -103,7 +103,7 @@ def guess_band_axis(shape: tuple[int, ...]) -> int:
     return 0 if back < front and plausible else 2
 
 
-def _unfolded(
+def _table_as_image(
     container: Container, variable: Variable, band_axis: int | None, size: tuple[int, int] | None
 ) -> Storage:
     """Lay a table of bands by pixels out as an image."""

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from ...model import HsiError
-from ..core.raster import Raster, is_whole
+from ..core.raster import Raster, is_integral
 from ..core.storage import InMemory, Storage, View
 from .attributes import describe, stated_size
 from .container import Container, Variable
@@ -19,7 +19,7 @@ _SAMPLED = 256
 def _holds_classes(variable: Variable) -> bool:
     storage = variable.open()
     middle = (slice(max(0, n // 2 - _SAMPLED), min(n, n // 2 + _SAMPLED)) for n in storage.shape)
-    return storage.dtype.kind in "biu" or is_whole(storage.read(tuple(middle)))
+    return storage.dtype.kind in "biu" or is_integral(storage.read(tuple(middle)))
 
 
 def label_candidates(container: Container) -> list[Variable]:

@@ -23,7 +23,7 @@ def library_candidates(container: Container) -> list[Variable]:
     """Return the arrays that could be a library."""
     variables = list(container.variables.values())
     tables = [v for v in variables if v.rank == 2 and not re.fullmatch(_NAMES, simple_name(v.name))]
-    if any(v.rank > 2 for v in variables):  # beside a cube, a table is rather a map
+    if any(v.rank > 2 for v in variables):  # beside a cube, a 2-D array is more likely a map
         tables = []
     tables = [v for v in tables if not LABEL_NAME.search(v.name)]
     named = [v for v in variables if v.rank in (1, 2) and _is_named(v)]
@@ -51,7 +51,7 @@ def find_library(container: Container, name: str | None) -> Library:
         spectra = variable.load()
     else:
         variable = container.choose(name, library_candidates(container), "spectral library")
-        spectra, names = _oriented(container, variable)
+        spectra, names = _spectra_by_row(container, variable)
     if spectra.dtype.kind == "c":
         raise HsiError(f"'{variable.name}' is complex. Save its magnitude instead.")
     bands = spectra.shape[1]
@@ -78,7 +78,7 @@ def _bundles(container: Container) -> tuple[Variable, list[str]] | None:
     return replace(parts[0], shape=spectra.shape, open=partial(InMemory, spectra)), names
 
 
-def _oriented(container: Container, variable: Variable) -> tuple[Array, list[str] | None]:
+def _spectra_by_row(container: Container, variable: Variable) -> tuple[Array, list[str] | None]:
     """Return the matrix with a spectrum in each row, and the names of the rows."""
     if variable.rank > 2:
         raise HsiError(

@@ -1,1 +1,1 @@
-"""What all formats share: rasters, units, limits, messages and the registry."""
+"""What all formats share: rasters, labels, units, limits and messages."""

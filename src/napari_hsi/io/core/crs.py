@@ -10,7 +10,7 @@ from ...model import Array, Georef, warn
 _FIT_PIXELS = 0.5
 
 
-def allow_unplaced() -> None:
+def allow_no_georeferencing() -> None:
     """Silence rasterio about images without georeferencing, as most laboratory images are."""
     from rasterio.errors import NotGeoreferencedWarning
 

@@ -86,7 +86,7 @@ def _as_stored(number: float, dtype: np.dtype[Any]) -> list[Any]:
         return [int(number)] if limits.min <= number <= limits.max and number % 1 == 0 else []
     with np.errstate(over="ignore"):
         values = [dtype.type(number)]
-    # The type's extreme is often written with too few digits to match it.
+    # Headers often round the largest float, as in -3.40282e38.
     extreme = math.copysign(float(np.finfo(dtype).max), number)
     if values[0] != extreme and math.isclose(number, extreme, rel_tol=1e-5):
         values.append(dtype.type(extreme))

@@ -1,4 +1,4 @@
-"""Turns what goes wrong with a file into a message that names it."""
+"""Errors and warnings that name the file they are about."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -9,7 +9,7 @@ from ...model import Array, HsiError, LabelMap, warn
 from ...model.colors import default_color
 from . import limits
 from .notes import metadata_in
-from .raster import Raster, is_whole
+from .raster import Raster, is_integral
 
 _NO_CLASS = re.compile(
     r"un(class|label|known|defined|assigned)|no.?(data|class)|none|background", re.I
@@ -36,7 +36,7 @@ def as_labels(raster: Raster, nodata: float | None = None) -> LabelMap:
     missing = hidden | (np.isnan(values) if missing is None else missing | np.isnan(values))
     zero = (values == 0) & ~missing
     values[missing] = 0
-    if values.dtype.kind == "i" or (values.dtype.kind == "f" and is_whole(values)):
+    if values.dtype.kind == "i" or (values.dtype.kind == "f" and is_integral(values)):
         negative = values < 0
         if negative.any():
             advice = " So was 0; if that is a class, set 'nodata' to the negative value." * bool(

@@ -1,4 +1,4 @@
-"""What this package adds to the files it saves, as one JSON object.
+"""The JSON metadata ("notes") that napari-hsi embeds in the files it saves.
 
 Notes hold the history, and whatever a format's own fields cannot hold exactly.
 """

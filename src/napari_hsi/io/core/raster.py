@@ -11,7 +11,7 @@ from ...model import Array, Georef, warn
 from .decoding import Decoding
 from .notes import Notes
 from .storage import Masked, Storage, View
-from .units import Positions, positions_in_names
+from .units import BandPositions, positions_in_names
 
 Kind = Literal["cube", "library", "labels"]
 
@@ -31,7 +31,7 @@ class Raster:
     _: KW_ONLY
     decoding: Decoding = field(default_factory=Decoding)
     mask: Storage | None = None
-    positions: Positions | None = None
+    positions: BandPositions | None = None
     good_bands: Array | None = None
     band_names: list[str] | None = None
     default_bands: tuple[int, ...] | None = None
@@ -44,7 +44,7 @@ class Raster:
     kind: Kind | None = None
     picture: bool = False  # the bands are colour channels
     stacked: bool = False  # each band is a file, whose stem is its name
-    name: str = ""  # where that of the opened file or folder would say less
+    name: str = ""  # the cube's name, if not that of the file
     variable: str | None = None
     band_axis: int | None = None
     axes_warning: str = ""
@@ -76,7 +76,7 @@ class Raster:
         return positions.resolved(self.notes.get("axis_label"), trusted=bool(self.notes))
 
 
-def is_whole(values: Array) -> bool:
+def is_integral(values: Array) -> bool:
     """Tell whether all values but NaN are whole numbers."""
     return values.dtype.kind in "biu" or not (np.abs(values - np.round(values)) > 0).any()
 

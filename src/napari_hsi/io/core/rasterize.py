@@ -11,7 +11,7 @@ from ...engine import progress
 from ...engine.grids import to_pixels
 from ...model import Array, Cube, Georef, HsiError, LabelMap, warn
 from . import limits
-from .crs import allow_unplaced, epsg_wkt
+from .crs import allow_no_georeferencing, epsg_wkt
 from .errors import ChoiceError, listing
 from .records import Features, column_of
 from .text import natural_key, to_number
@@ -175,5 +175,5 @@ def _burn(shapes: list[Geometry], like: Cube | LabelMap) -> Array:
     limits.require_count(math.prod(size), limits.LABEL_PIXELS, "pixels")
     if not shapes:
         return np.zeros(size, np.int32)
-    allow_unplaced()
+    allow_no_georeferencing()
     return np.asarray(rasterize(shapes, size, transform=Affine.identity(), dtype="int32"))

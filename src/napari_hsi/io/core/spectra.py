@@ -9,7 +9,7 @@ from ...model import Array, HsiError, Library, warn
 from .errors import listing
 from .limits import BANDS, require_count
 from .notes import Notes
-from .units import Positions, units_in
+from .units import BandPositions, units_in
 
 _MANY_BANDS = 2500
 _MISSING_BELOW = -1e30  # the USGS marks deleted values with -1.23e34
@@ -89,12 +89,12 @@ def make_library(
     return Library(spectra, names, colors=colors, metadata=metadata, **spectral_axis)
 
 
-def split_axis(series: Array, names: list[str]) -> tuple[Array, list[str], Positions | None]:
+def split_axis(series: Array, names: list[str]) -> tuple[Array, list[str], BandPositions | None]:
     """Take the leading rows that are named as wavelengths, widths or band numbers off `series`."""
     positions, widths, taken = None, None, 0
     for name, values in zip(names[:-1], series, strict=False):
         if positions is None and AXIS_NAME.search(name):
-            positions = Positions(values, units_in(name))
+            positions = BandPositions(values, units_in(name))
         elif widths is None and WIDTH_NAME.search(name):
             widths = values
         elif not NUMBER_NAME.search(name):
@@ -105,7 +105,7 @@ def split_axis(series: Array, names: list[str]) -> tuple[Array, list[str], Posit
     return series[taken:], names[taken:], positions
 
 
-def runs_one_way(values: Array) -> bool:
+def is_nearly_monotonic(values: Array) -> bool:
     """Tell whether values could be band positions, allowing for steps back at detector joins."""
     if len(values) < 2 or not np.isfinite(values).all() or values.min() < 0:
         return False
@@ -114,8 +114,8 @@ def runs_one_way(values: Array) -> bool:
 
 
 def spectra_in_rows(matrix: Array) -> bool:
-    """Guess which way a bare matrix lies: spectra are smoother than a list of them."""
-    # Few instruments have this many bands, and their spectra are very smooth.
+    """Guess a matrix's orientation: values vary more smoothly across bands than across spectra."""
+    # A very long axis is more likely a list of spectra than of bands, so it is penalised.
     down, across = (
         _roughness(matrix, axis) * (10 if matrix.shape[axis] > _MANY_BANDS else 1)
         for axis in (0, 1)

@@ -18,7 +18,7 @@ class Storage(ABC):
     """Reads windows of a stored array, from any thread.
 
     `chunks` is the extent along each axis of what must be fetched together. `portable` is True
-    if a pickled copy is small and works in another process. `packed` is True if reading means
+    if a pickled copy is small and works in another process. `compressed` is True if reading means
     decompressing. `takes_steps` is True if a window's slices may have a step.
     """
 
@@ -26,7 +26,7 @@ class Storage(ABC):
     dtype: np.dtype[Any]
     chunks: tuple[int, ...]
     portable = True
-    packed = False
+    compressed = False
     takes_steps = False
 
     @abstractmethod
@@ -72,7 +72,7 @@ class View(Storage):
         self._base, self._axes, self._fixed = base, tuple(axes), dict(fixed or {})
         self.shape = tuple(1 if axis is None else base.shape[axis] for axis in axes)
         self.chunks = tuple(1 if axis is None else base.chunks[axis] for axis in axes)
-        self.dtype, self.portable, self.packed = base.dtype, base.portable, base.packed
+        self.dtype, self.portable, self.compressed = base.dtype, base.portable, base.compressed
         self.takes_steps = base.takes_steps
 
     def read(self, window: Window) -> Array:
@@ -109,7 +109,7 @@ class Masked(Storage):
 
     def __init__(self, base: Storage, mask: Storage) -> None:
         self._base, self._mask = base, mask
-        self.shape, self.chunks, self.packed = base.shape, base.chunks, base.packed
+        self.shape, self.chunks, self.compressed = base.shape, base.chunks, base.compressed
         self.dtype, self.portable = working_dtype(base.dtype), base.portable and mask.portable
 
     def read(self, window: Window) -> Array:
@@ -128,7 +128,7 @@ class BandRange(Storage):
             base.dtype,
             base.chunks,
         )
-        self.portable, self.packed = base.portable, base.packed
+        self.portable, self.compressed = base.portable, base.compressed
 
     def read(self, window: Window) -> Array:
         bands = slice(window[0].start + self._start, window[0].stop + self._start)

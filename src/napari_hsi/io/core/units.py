@@ -1,4 +1,4 @@
-"""Works out what a file's band positions mean."""
+"""Converts a file's band positions to wavelengths in nm, or keeps them as another axis."""
 
 import re
 from dataclasses import dataclass
@@ -24,12 +24,12 @@ _UNSTATED = ("", "unknown", "<unspecified>", "unspecified", "none", "-", "n/a", 
 _IN_NAME = re.compile(
     rf"(?<![\d.])(\d{{1,9}}(?:\.\d{{1,20}})?) ?({_LENGTHS[0][1]}|{_LENGTHS[1][1]})\b", re.I
 )
-# Imaging spectrometers work between these wavelengths in nm, and never there in micrometres.
+# Unitless wavelengths from this value up are in nm, and smaller ones in micrometres.
 _SHORTEST_NM = 100
 
 
 @dataclass
-class Positions:
+class BandPositions:
     """Band centres and widths as a file gives them, in `units` if it says."""
 
     centres: Array
@@ -40,7 +40,7 @@ class Positions:
         """Return the `wavelengths` and `fwhm` in nm, or the `other_axis`, of a cube or library.
 
         `label` names an axis that is known not to be wavelength. A `trusted` unit is kept even
-        where the values speak against it.
+        if the values are implausible in it.
         """
         centres, units = np.asarray(self.centres, np.float64), self.units.strip()
         if not np.isfinite(centres).all() or np.abs(centres).max() > 1e15:
@@ -52,7 +52,7 @@ class Positions:
             label = units if "(" in units else "Wavenumber (cm-1)"
             return {"other_axis": Axis(label, centres)}
         stated = nanometres_per(units)
-        if stated is None and is_numbering(centres):
+        if stated is None and is_band_numbering(centres):
             return {}
         if stated is None and units.lower() not in _UNSTATED:
             return {"other_axis": Axis(units, centres)}
@@ -79,7 +79,7 @@ def _in_nanometres(values: Array, factor: float) -> Array:
     return values if factor == 1 else np.round(np.asarray(values, np.float64) * factor, 9)
 
 
-def is_numbering(values: Array) -> bool:
+def is_band_numbering(values: Array) -> bool:
     """Tell band numbers, or a placeholder, from real positions."""
     counts_up = values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
     return bool(counts_up or not values.any())
@@ -105,7 +105,7 @@ def units_in(label: str) -> str:
     return ""
 
 
-def positions_in_names(names: list[str] | None) -> Positions | None:
+def positions_in_names(names: list[str] | None) -> BandPositions | None:
     """Read wavelengths from names such as 'band 1 (418.2 Nanometers)', '450nm' or '0.45'."""
     if not names:
         return None
@@ -113,7 +113,7 @@ def positions_in_names(names: list[str] | None) -> Positions | None:
     if len(matches) == len(names):
         factors = [nanometres_per(match[2]) or 1.0 for match in matches]
         centres = np.round(np.array([float(match[1]) for match in matches]) * factors, 9)
-        return Positions(centres, "nm") if len(set(centres)) > len(names) / 2 else None
+        return BandPositions(centres, "nm") if len(set(centres)) > len(names) / 2 else None
     bare = r"(?:.*\()?(\d{1,9}(?:\.\d{1,20})?)\)?"
     matches = [match for name in names if (match := re.fullmatch(bare, name.strip()[-60:]))]
     if len(matches) < max(2, len(names)):
@@ -121,4 +121,4 @@ def positions_in_names(names: list[str] | None) -> Positions | None:
     centres = np.array([float(match[1]) for match in matches])
     whole = (centres == centres.round()).all()
     numbers = whole and (centres.min() < 250 or centres.max() > 20_000)
-    return None if numbers or np.median(np.diff(centres)) == 0 else Positions(centres)
+    return None if numbers or np.median(np.diff(centres)) == 0 else BandPositions(centres)

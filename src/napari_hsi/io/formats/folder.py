@@ -15,7 +15,7 @@ from ..core.limits import BANDS, require_count
 from ..core.raster import Raster
 from ..core.storage import Stack, Storage, Window
 from ..core.text import natural_key
-from ..core.units import Positions
+from ..core.units import BandPositions
 
 BAND_NUMBER = re.compile(r"(?<![a-z0-9])b0?(\d{1,3}a?)(?![a-z0-9])", re.I)
 
@@ -136,13 +136,13 @@ class _Band(Storage):
         return self._masking.apply(values, window[0], self.dtype) if self._masking else values
 
 
-def _positions(rasters: list[Raster]) -> Positions | None:
+def _positions(rasters: list[Raster]) -> BandPositions | None:
     tagged = [raster.positions for raster in rasters if raster.positions is not None]
     if len(tagged) == len(rasters) and len({positions.units for positions in tagged}) == 1:
         widths = [positions.widths for positions in tagged if positions.widths is not None]
         centres = np.concatenate([positions.centres for positions in tagged])
         whole = len(widths) == len(tagged)
-        return Positions(centres, tagged[0].units, np.concatenate(widths) if whole else None)
+        return BandPositions(centres, tagged[0].units, np.concatenate(widths) if whole else None)
     return None
 
 

@@ -14,7 +14,7 @@ from ..arrays.cube import cube_candidates
 from ..arrays.labels import LABEL_NAME, label_candidates
 from ..arrays.library import is_library, library_candidates
 from ..core.notes import Notes
-from ..core.raster import Raster, is_whole
+from ..core.raster import Raster, is_integral
 from ..core.records import Records
 from ..core.storage import Storage
 
@@ -51,7 +51,7 @@ def contents_kind(path: Path, found: Contents) -> Kind:
         return found.kind or "cube"
     single = found.storage.shape[0] == 1 and found.positions is None
     painted = found.picture and LABEL_NAME.search(path.stem)
-    return "labels" if painted or (single and _looks_labelled(path, found.storage)) else "cube"
+    return "labels" if painted or (single and _looks_like_labels(path, found.storage)) else "cube"
 
 
 def _container_kind(path: Path, found: Container) -> Kind:
@@ -60,12 +60,12 @@ def _container_kind(path: Path, found: Container) -> Kind:
     if is_library(found):
         return "library"
     maps = label_candidates(found)
-    if any(LABEL_NAME.search(v.name) or _looks_labelled(path, v.open()) for v in maps[:5]):
+    if any(LABEL_NAME.search(v.name) or _looks_like_labels(path, v.open()) for v in maps[:5]):
         return "labels"
     return "library" if found.matlab and library_candidates(found) else "cube"
 
 
-def _looks_labelled(path: Path, storage: Storage) -> bool:
+def _looks_like_labels(path: Path, storage: Storage) -> bool:
     """Tell a map of classes from a grey picture, by its name or by how few values it has."""
     window = [slice(0, min(size, 4096)) for size in storage.shape]
     if storage.dtype.kind == "c" or not window:
@@ -78,4 +78,4 @@ def _looks_labelled(path: Path, storage: Storage) -> bool:
     values = storage.read(tuple(window))
     named = LABEL_NAME.search(path.stem) or re.fullmatch("labels?|masks?|gt", path.parent.name)
     few = len(np.unique(values)) <= min(_FEW_CLASSES, values.size / 4)
-    return is_whole(values) and bool(named or few)
+    return is_integral(values) and bool(named or few)

@@ -27,7 +27,7 @@ _LISTED_ARRAYS = 200
 
 @dataclass
 class Preview:
-    """What a file leaves open, and what it gives with the `options` that were tried.
+    """The choices that a file leaves to the user, and the cube that `options` give.
 
     `arrays` has the shape of each array that could be chosen. `stored_shape` is set where the
     band axis is a choice, and `is_table` where the image size is.

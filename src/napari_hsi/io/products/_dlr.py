@@ -14,7 +14,7 @@ from ..core.decoding import Decoding
 from ..core.errors import listing, naming
 from ..core.raster import Raster
 from ..core.text import to_number
-from ..core.units import Positions
+from ..core.units import BandPositions
 from ..core.xml import read_xml
 from ..storage.archive import Archive, Folder, Unpacked
 from ..storage.bands import WithoutZeroFill
@@ -124,7 +124,7 @@ def read_cube(scene: Scene, band_tag: str, tags: Mapping[str, str]) -> Raster:
         raster,
         storage=WithoutZeroFill(raster.storage) if 0 in nodata else raster.storage,
         decoding=Decoding(tuple(nodata - {0}), gain=_shared(gain), offset=_shared(offset)),
-        positions=Positions(centre, "nm", fwhm),
+        positions=BandPositions(centre, "nm", fwhm),
         metadata=raster.metadata | _facts(root),
         name=scene.metadata_name.name[: -len("METADATA.XML")].rstrip("-_"),
     )

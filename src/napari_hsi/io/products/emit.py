@@ -63,9 +63,9 @@ class _Orthorectified(Storage):
         self._base = base = View(swath.open(), (2, 0, 1))
         self._lookup = (rows.open(), columns.open())
         self.shape, self.dtype = (base.shape[0], *rows.shape), working_dtype(base.dtype)
-        self.chunks, self.packed, self.portable = (
+        self.chunks, self.compressed, self.portable = (
             (base.chunks[0], 32, 32),
-            base.packed,
+            base.compressed,
             base.portable,
         )
 

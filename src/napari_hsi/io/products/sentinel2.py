@@ -7,7 +7,7 @@ import numpy as np
 from ...model import warn
 from .._registry import Product
 from ..core.raster import Raster
-from ..core.units import Positions
+from ..core.units import BandPositions
 from ..formats.folder import BAND_NUMBER
 
 # Nominal band centres and widths in nm.
@@ -26,7 +26,7 @@ def _adapt(raster: Raster) -> None:
     if named and len(set(numbers)) == len(names) and set(numbers) <= _BANDS.keys():
         warn("The files are named like Sentinel-2 bands and were given those wavelengths.")
         centres, widths = np.array([_BANDS[number] for number in numbers], float).T
-        raster.positions = Positions(centres, "nm", widths)
+        raster.positions = BandPositions(centres, "nm", widths)
 
 
 PRODUCT = Product("Sentinel-2", Raster, _adapt)

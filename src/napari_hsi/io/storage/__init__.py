@@ -1,1 +1,1 @@
-"""Reads windows of stored arrays, before any scaling."""
+"""Reads and writes bytes: raw and chunked arrays, archives, scratch files and staged saves."""

@@ -79,7 +79,7 @@ class Unpacked(Storage):
     def __init__(self, base: Storage, archive: Archive) -> None:
         self._base, self._archive = base, archive
         self.shape, self.dtype, self.chunks = base.shape, base.dtype, base.chunks
-        self.packed, self.takes_steps = base.packed, base.takes_steps
+        self.compressed, self.takes_steps = base.compressed, base.takes_steps
 
     def read(self, window: Window) -> Array:
         return self._base.read(window)

@@ -24,7 +24,7 @@ class Joined(Storage):
         self.shape, self.chunks = (len(order), *parts[0].shape[1:]), parts[0].chunks
         self.dtype = np.result_type(*(part.dtype for part in parts))
         self.portable = all(part.portable for part in parts)
-        self.packed = any(part.packed for part in parts)
+        self.compressed = any(part.compressed for part in parts)
         self.takes_steps = all(part.takes_steps for part in parts)
 
     def read(self, window: Window) -> Array:
@@ -48,7 +48,7 @@ class WithoutZeroFill(Storage):
 
     def __init__(self, base: Storage) -> None:
         self._base, self.dtype = base, working_dtype(base.dtype)
-        self.shape, self.chunks, self.packed = base.shape, base.chunks, base.packed
+        self.shape, self.chunks, self.compressed = base.shape, base.chunks, base.compressed
         self.portable, self.takes_steps = base.portable, base.takes_steps
 
     def read(self, window: Window) -> Array:

@@ -32,7 +32,7 @@ _lock = threading.Lock()
 class ChunkedStorage(Storage):
     """Assembles windows from whole chunks."""
 
-    packed = True
+    compressed = True
 
     def __init__(
         self, shape: tuple[int, ...], dtype: np.dtype[Any], chunks: tuple[int, ...]
@@ -73,7 +73,7 @@ class ChunkedStorage(Storage):
             [_overlap(part, start, min(start + starts.step, size)) for start in starts]
             for part, starts, size in zip(window, self._starts(window), self.shape, strict=True)
         ]
-        # One inside a method's tile, where the other cores have tiles of their own.
+        # Inside a method there is one worker, since the tiles already run in parallel.
         workers = min(worker_count(), math.prod(map(len, axes))) if threads else 1
 
         def fill(share: int) -> None:

@@ -88,7 +88,7 @@ def _read_plane(file: io.FileIO, start: int, span: int, strides: list[int], plan
 def _fill(file: io.FileIO, start: int, values: Array) -> None:
     rest = values.reshape(-1).view(np.uint8).data
     while len(rest):
-        if hasattr(os, "preadv"):  # one call, and so one wait for the GIL
+        if hasattr(os, "preadv"):  # one system call, so the GIL is reacquired once
             count = os.preadv(file.fileno(), [rest[:_LARGEST_READ_BYTES]], start)
         else:
             file.seek(start)
@@ -134,6 +134,6 @@ def band_sequential(values: Array) -> Array:
     if values.strides[2] == values.itemsize:
         return values
     planes = np.empty(values.shape, values.dtype)
-    for row in range(values.shape[1]):  # a row's spectra stay in the cache while they are turned
+    for row in range(values.shape[1]):  # transposing row by row stays within the CPU cache
         planes[:, row] = values[:, row]
     return planes

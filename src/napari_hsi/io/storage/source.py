@@ -15,7 +15,7 @@ from ...model.source import ALL
 from ..core.decoding import Decoding
 from ..core.errors import naming
 from ..core.storage import Storage
-from .restack import Restacked, readable
+from .rechunk import Rechunked, with_rechunking
 
 _open_sources: "weakref.WeakSet[FileSource]" = weakref.WeakSet()
 _lock = threading.Lock()
@@ -27,7 +27,7 @@ class FileSource(Source):
 
     def __init__(self, storage: Storage, decoding: Decoding, files: tuple[Path, ...]) -> None:
         self.file_chunks = storage.chunks
-        storage = readable(storage)
+        storage = with_rechunking(storage)
         self.storage, self.decoding, self.files = storage, decoding, files
         bands, rows, columns = storage.shape
         self.shape = (bands, rows, columns)
@@ -43,7 +43,7 @@ class FileSource(Source):
         return self.storage.takes_steps
 
     def prepare_bands(self) -> None:
-        if isinstance(self.storage, Restacked) and self.storage.deep:
+        if isinstance(self.storage, Rechunked) and self.storage.deep:
             with naming(self.files[0]):
                 self.storage.copy_once()
 

@@ -74,7 +74,7 @@ class Staging:
         if target.is_file():
             shutil.copymode(target, draft)
             try:
-                spare.hardlink_to(target)  # the name then never goes missing
+                spare.hardlink_to(target)  # keeps a backup while the replacement stays atomic
             except OSError:
                 pass
             else:

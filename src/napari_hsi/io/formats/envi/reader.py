@@ -19,7 +19,7 @@ from ...core.notes import KEY, Notes, classes_in, load_notes, metadata_in
 from ...core.raster import Kind, Raster, one_per_band
 from ...core.spectra import make_library
 from ...core.storage import Storage, View
-from ...core.units import Positions, units_in
+from ...core.units import BandPositions, units_in
 from ...storage.raw import RawStorage
 from ...storage.scratch import unpack
 from .header import DATA_TYPES, Header, normal_key, read_header, safe_name
@@ -47,14 +47,18 @@ def read(path: Path) -> Raster:
         data = data or find_data(header_path, None, tiff=True, library=False)
         form = next(form for form in formats() if ".tif" in form.suffixes)
         raster = cast(Raster, form.read(data))  # which applies the header if it is the nearest
-        return raster if header_path in raster.files else over_tiff(raster, header, header_path)
+        return (
+            raster
+            if header_path in raster.files
+            else apply_header_to_tiff(raster, header, header_path)
+        )
     storage, data = _storage(header, header_path, data)
     kind = _kind(header)
     if kind == "library":
         if 1 not in storage.shape[::2]:
             raise HsiError("A spectral library must have 'bands = 1'. Correct the header.")
         storage = View(storage, (2, 1, 0)) if storage.shape[0] == 1 else storage
-    return described(Raster(storage, (data, header_path), kind=kind), header)
+    return apply_header(Raster(storage, (data, header_path), kind=kind), header)
 
 
 def describes_tiff(header: Header) -> bool:
@@ -62,7 +66,7 @@ def describes_tiff(header: Header) -> bool:
     return "tif" in header.word("file type") or header.word("interleave").startswith("tif")
 
 
-def over_tiff(raster: Raster, header: Header, header_path: Path) -> Raster:
+def apply_header_to_tiff(raster: Raster, header: Header, header_path: Path) -> Raster:
     """Describe a TIFF's pixels by the header beside it."""
     stated = tuple(header.count(key, 1) for key in ("bands", "lines", "samples"))
     if raster.notes:  # we saved this TIFF, so the header is left from an earlier one
@@ -72,7 +76,7 @@ def over_tiff(raster: Raster, header: Header, header_path: Path) -> Raster:
             f"{header_path.name} describes {stated} bands, rows and columns but the TIFF has "
             f"{raster.storage.shape}. Correct the header, or move it away."
         )
-    return described(replace(raster, files=(*raster.files, header_path)), header)
+    return apply_header(replace(raster, files=(*raster.files, header_path)), header)
 
 
 def _kind(header: Header) -> Kind | None:
@@ -161,8 +165,8 @@ def _interleave(header: Header, bands: int) -> str:
     return "bsq"
 
 
-def described(raster: Raster, header: Header) -> Raster:
-    """Return `raster` with all that the header says beyond the layout."""
+def apply_header(raster: Raster, header: Header) -> Raster:
+    """Return `raster` with the header's scale, bands, classes and georeferencing."""
     bands = raster.storage.shape[0]
     notes = load_notes(unquote("".join(header.get(NOTES_KEY, "").split()))) or raster.notes
     flags = one_per_band(header.numbers("bbl"), bands, "bad-band flags")
@@ -227,7 +231,7 @@ def _factors(header: Header, key: str, bands: int, neutral: float) -> Array | fl
     return values
 
 
-def positions_of(header: Header, bands: int) -> Positions | None:
+def positions_of(header: Header, bands: int) -> BandPositions | None:
     """Return the header's wavelengths and band widths."""
     key = "wavelength" if "wavelength" in header else "wavelengths"
     centres = one_per_band(header.numbers(key), bands, "wavelengths")
@@ -235,10 +239,10 @@ def positions_of(header: Header, bands: int) -> Positions | None:
         return None
     units = header.get("wavelength units", header.get("wavelength unit", "")).strip("\"' ,")
     if units.lower() in ("", "unknown"):
-        # Plot titles are often left at a default, so only another kind of axis is believed.
+        # Plot titles are often left at a default, so they are trusted only for wavenumbers.
         title = units_in(header.get("z plot titles", "").split(",")[0])
         units = title if "wavenumber" in title.lower() else ""
-    return Positions(centres, units, one_per_band(header.numbers("fwhm"), bands, "band widths"))
+    return BandPositions(centres, units, one_per_band(header.numbers("fwhm"), bands, "band widths"))
 
 
 def _names(header: Header, key: str, count: int, exact: list[str] | None) -> list[str] | None:

@@ -165,24 +165,24 @@ class _Dataset(ChunkedStorage):
                     "unpack. Convert the file with 'h5repack -f GZIP=4'."
                 )
         codes = [entry[0] for entry in filters]
-        self.packed = bool(codes)
-        self._inflates = codes in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and _is_plain(dataset)
+        self.compressed = bool(codes)
+        self._decompresses = codes in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and _is_plain(dataset)
         self._shuffled = _SHUFFLE in codes
         # Where no chunk was ever written, HDF5 reports a random size for each.
-        self._inflates &= bool(dataset.id.get_storage_size())
+        self._decompresses &= bool(dataset.id.get_storage_size())
 
     @contextmanager
     def opened(self) -> Iterator[Callable[[Window], Array]]:
         with parsing("HDF5"), h5py.File(self._path, "r") as file:
             dataset = file[self._name]
-            yield partial(self._inflate, dataset) if self._inflates else dataset.__getitem__
+            yield partial(self._inflate, dataset) if self._decompresses else dataset.__getitem__
 
     def read(self, window: Window) -> Array:
-        return super().read(window) if self.packed else self.read_large(window)
+        return super().read(window) if self.compressed else self.read_large(window)
 
     def read_large(self, window: Window) -> Array:
         with self.opened() as fetch:
-            return self.assemble(window, fetch, threads=True) if self.packed else fetch(window)
+            return self.assemble(window, fetch, threads=True) if self.compressed else fetch(window)
 
     def _inflate(self, dataset: Any, chunk: Window) -> Array:
         try:

@@ -17,7 +17,7 @@ from ...core.notes import KEY, Notes, dump_notes, notes_for
 from ...storage.raw import band_sequential
 from ...storage.staging import Staging
 
-_UNPLACED = Georef((1, 0, 0, 0, 1, 0))
+_PIXEL_GRID = Georef((1, 0, 0, 0, 1, 0))
 _LOCAL_CRS = 'LOCAL_CS["Unknown",UNIT["unknown",1]]'
 
 
@@ -75,7 +75,7 @@ def _add_grid(file: Any, georef: Georef | None, size: tuple[int, ...]) -> None:
     centres = coordinates(georef, size)
     for name, count in zip("yx", size, strict=True):
         _add_axis(file, name, *centres.get(name, (np.arange(1, count + 1), {})))
-    georef = georef or _UNPLACED
+    georef = georef or _PIXEL_GRID
     mapping = grid_mapping(georef)
     # Without a coordinate system, GDAL would ignore the transform and turn the rows over.
     mapping.setdefault("spatial_ref", _LOCAL_CRS)

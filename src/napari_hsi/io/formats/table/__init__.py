@@ -9,7 +9,7 @@ from . import reader, writer
 
 
 def _is_text(path: Path, start: bytes) -> bool:
-    if path.suffix.lower() in DATA_SUFFIXES and not start.isascii():  # rather 8-bit pixels
+    if path.suffix.lower() in DATA_SUFFIXES and not start.isascii():  # more likely 8-bit ENVI data
         return False
     return bool(start) and (b"\0" not in start or start.startswith((b"\xff\xfe", b"\xfe\xff")))
 

@@ -1,4 +1,4 @@
-"""Looks for the spectral axis in a table, and ranks how sure the find is."""
+"""Finds the row or column of a table that is most likely the spectral axis."""
 
 import re
 from collections import defaultdict
@@ -7,13 +7,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from ....model import Array
-from ...core.spectra import AXIS_NAME, NUMBER_NAME, WIDTH_NAME, runs_one_way
+from ...core.spectra import AXIS_NAME, NUMBER_NAME, WIDTH_NAME, is_nearly_monotonic
 from ...core.text import to_number
-from ...core.units import is_numbering, nanometres_per, units_in
+from ...core.units import is_band_numbering, nanometres_per, units_in
 from .cells import Row
 
 _TITLE_ROWS = 2000
-# How sure it is that some numbers are the spectral axis.
+# The kinds of evidence for a spectral axis, from the weakest to the strongest.
 _NUMBERING, _MICROMETRES, _NANOMETRES, _NAMED = 1, 2, 3, 4
 _BAND_LABEL = re.compile(r"(\D{0,20}?)(\d{1,9}(?:[.,]\d{1,20})?)(\D{0,20})")
 
@@ -24,7 +24,7 @@ Rank = tuple[int, int]
 def axis_column(rows: list[Row]) -> tuple[Rank, int, int]:
     """Return the rank, first row and index of the column that is most like the axis."""
     down = _axis_column(rows, 0)
-    for column in _axis_choices(rows):
+    for column in _axis_candidates(rows):
         other = _axis_column(rows, column)
         # A later column must be named as the axis, or follow one that only numbers the rows.
         if other[0] > down[0] and (other[0][0] == _NAMED or down[0][0] == _NUMBERING):
@@ -51,9 +51,11 @@ def axis_row(rows: list[Row]) -> tuple[Rank, int, dict[int, float], str]:
         stated = AXIS_NAME.search(label) or nanometres_per(style[1].strip(" _()[]"))
         values = np.array(list(bands.values()))
         named = (
-            True if stated and runs_one_way(values) and rows[top + 1].values[0] is None else None
+            True
+            if stated and is_nearly_monotonic(values) and rows[top + 1].values[0] is None
+            else None
         )
-        rank = _likeness(values, named)
+        rank = _axis_rank(values, named)
         if style != ("", "") and rank[0] == _NUMBERING and not re.match("(?i)b|ch|[xvw]", style[0]):
             continue  # names such as Sample 1, Sample 2
         if rank[0] or row.numbers == len(row.cells):
@@ -68,11 +70,11 @@ def is_orange_types(row: Row, bands: Iterable[int]) -> bool:
     return all(row.cell(column) in ("c", "continuous") for column in bands)
 
 
-def _likeness(values: Array, named: bool | None) -> Rank:
+def _axis_rank(values: Array, named: bool | None) -> Rank:
     """Rank values as a spectral axis, from 0 for none. `named` is False under another name."""
     if len(values) < 2 or not (np.abs(values) < 1e15).all():
         return (0, 0)
-    if is_numbering(values) and values.any():
+    if is_band_numbering(values) and values.any():
         return (_NUMBERING, len(values))
     if named:
         return (_NAMED, len(values))
@@ -81,13 +83,13 @@ def _likeness(values: Array, named: bool | None) -> Rank:
     if not step or low < 0.1 or high > 200 * low:
         return (0, 0)
     even = len(values) > 3 and np.median(np.abs(steps - step)) < 0.1 * step
-    one_way = runs_one_way(values) or (even and (np.diff(values) > 0).mean() > 0.7)
-    if not one_way or not (even or (named is None and low >= 0.3)):
+    monotonic = is_nearly_monotonic(values) or (even and (np.diff(values) > 0).mean() > 0.7)
+    if not monotonic or not (even or (named is None and low >= 0.3)):
         return (0, 0)
     return (_NANOMETRES if low >= 100 else _MICROMETRES, len(values))
 
 
-def _axis_choices(rows: list[Row]) -> list[int]:
+def _axis_candidates(rows: list[Row]) -> list[int]:
     named = (
         column
         for row in rows[:_TITLE_ROWS]
@@ -115,7 +117,7 @@ def _axis_column(rows: list[Row], column: int) -> tuple[Rank, int, int]:
                 # The words do not line up with the columns, so only the numbers can tell.
                 named = (named or None) if column == 0 else False
             values = np.array([row.value(column) for row in rows[top:] if row.has_number(column)])
-            return _likeness(values, named), top, column
+            return _axis_rank(values, named), top, column
     return (0, 0), 0, column
 
 

@@ -70,7 +70,7 @@ def split_table(text: str) -> tuple[list[Row], str]:
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
         sample = text[-_SAMPLED_CHARACTERS:]
-        separator = max(_SEPARATORS, key=lambda separator: _fitness(sample, separator))
+        separator = max(_SEPARATORS, key=lambda separator: _separator_score(sample, separator))
         pairs = re.findall(r"^(\d+),\d+$", sample, re.M)
         if len(pairs) >= sample.count(",") and len(set(pairs)) < 0.9 * len(pairs):
             separator = ";"  # one column with decimal commas
@@ -111,8 +111,8 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             yield reader.line_num, cells
 
 
-def _fitness(sample: str, separator: str) -> float:
-    """Score a separator by the numbers that it sets free, less the text that it leaves."""
+def _separator_score(sample: str, separator: str) -> float:
+    """Score a separator by how many cells parse as numbers, less those that do not."""
     lines = sample.rstrip().split("\n")[-60:]
     if separator == " ":  # between tabs, a space may only group thousands
         lines = [_DIGIT_SPACE.sub("", line) if "\t" in line else line for line in lines]
@@ -139,7 +139,7 @@ def _value(cell: str, grouping: str = "") -> float | None:
         return number if math.isfinite(number) else math.nan
     if cell.lower() in _MISSING:
         return math.nan
-    if wrapped := re.fullmatch(r'="(.{1,40})"', cell):  # how spreadsheets protect a value
+    if wrapped := re.fullmatch(r'="(.{1,40})"', cell):  # Excel's way to keep a number as text
         return to_number(wrapped[1])
     if cell.endswith("%") and (number := to_number(cell[:-1])) is not None:
         return number / 100

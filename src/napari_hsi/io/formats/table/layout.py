@@ -8,8 +8,8 @@ import numpy as np
 from ....model import Array, HsiError, warn
 from ...core.limits import TABLE_CELLS, require_count
 from ...core.records import Attributes
-from ...core.spectra import AXIS_NAME, NUMBER_NAME, WIDTH_NAME, runs_one_way, spectra_in_rows
-from ...core.units import Positions, is_numbering, units_in
+from ...core.spectra import AXIS_NAME, NUMBER_NAME, WIDTH_NAME, is_nearly_monotonic, spectra_in_rows
+from ...core.units import BandPositions, is_band_numbering, units_in
 from .axis import axis_column, axis_row, header_row, is_orange_types
 from .cells import Row
 
@@ -28,7 +28,7 @@ class Layout:
 
     spectra: Array
     names: list[str] | None
-    positions: Positions | None
+    positions: BandPositions | None
     above: list[Row]
     units: list[str] | None = None
     attributes: Attributes = field(default_factory=dict)
@@ -77,7 +77,7 @@ def _in_columns(rows: list[Row], top: int, axis: int, aligned: bool) -> Layout:
         if label and all(row.cell(column) == "" for row in body):
             warn(f"The column '{label[:40]}' is empty and was left out.")
     table = dict(zip(columns, _numbers(body, columns, aligned).T, strict=True))
-    positions = Positions(table.pop(axis), units_in(labels[axis]) if labels else "")
+    positions = BandPositions(table.pop(axis), units_in(labels[axis]) if labels else "")
     if not np.isfinite(positions.centres).all():
         line = body[int(np.isfinite(positions.centres).argmin())].line
         raise HsiError(f"Line {line} has no wavelength. Add it, or remove the line.")
@@ -87,12 +87,16 @@ def _in_columns(rows: list[Row], top: int, axis: int, aligned: bool) -> Layout:
             positions.widths = table.pop(column)
         elif AXIS_NAME.search(label) and np.array_equal(table[column], positions.centres):
             del table[column]
-        elif AXIS_NAME.match(label) and runs_one_way(table[column]) and table[column].min() > 100:
+        elif (
+            AXIS_NAME.match(label)
+            and is_nearly_monotonic(table[column])
+            and table[column].min() > 100
+        ):
             raise HsiError(
                 f"Column {column + 1} holds other wavelengths than column {axis + 1}. Save each "
                 "set of wavelengths with its spectra in a file of its own."
             )
-        elif is_numbering(table[column]) and (column < axis or NUMBER_NAME.search(label)):
+        elif is_band_numbering(table[column]) and (column < axis or NUMBER_NAME.search(label)):
             del table[column]
     if not table:
         raise HsiError("The table has wavelengths but no spectra. Choose another file.")
@@ -176,7 +180,7 @@ def _in_rows(
             warn(f"Column {column + 1} has no wavelength above it and was left out.")
         if re.fullmatch("wavelength units?", label):
             units = units or body[0].cell(column)
-    positions = Positions(np.array(list(bands.values())), units)
+    positions = BandPositions(np.array(list(bands.values())), units)
     flagged = _orange_class_columns(rows[top + 1 : top + 3], columns)
     names = [row.cell(flagged[0]) for row in body] if flagged else _row_names(body, attributes)
     kept = slice(0, len(body))

@@ -12,7 +12,7 @@ from ...core.notes import Notes, load_notes, metadata_in, notes_path
 from ...core.records import SHAPES, Records, Spectra
 from ...core.spectra import make_library, real_spectra
 from ...core.text import read_text
-from ...core.units import Positions, units_in
+from ...core.units import BandPositions, units_in
 from .cells import split_table
 from .layout import Layout, find_layout
 from .points import holds_points, read_points
@@ -50,7 +50,7 @@ def read_library(path: Path) -> Spectra:
     settings = {key.lower(): value.strip(' \t,;"') for key, value in _SETTING.findall(preamble)}
     _apply_settings(layout, settings)
     _keep_reflectance(layout, preamble)
-    names = layout.names and [_unguarded(name) for name in layout.names]
+    names = layout.names and [_unescaped(name) for name in layout.names]
     attributes = layout.attributes if names else {}
     if names and len(attributes) < 2 and len(set(names)) == len(names):  # else they are samples
         kept = real_spectra(layout.spectra, names)
@@ -65,7 +65,7 @@ def read_library(path: Path) -> Spectra:
     return Spectra(make_library(layout.spectra, names, axis, settings, {}), attributes)
 
 
-def _recognise_wavenumbers(positions: Positions, from_orange: bool) -> None:
+def _recognise_wavenumbers(positions: BandPositions, from_orange: bool) -> None:
     """Infrared spectrometers list wavenumbers from the highest down, in even steps."""
     centres = positions.centres
     steps = np.diff(centres)
@@ -78,7 +78,7 @@ def _recognise_wavenumbers(positions: Positions, from_orange: bool) -> None:
         )
 
 
-def _unguarded(name: str) -> str:
+def _unescaped(name: str) -> str:
     """Undo the apostrophe that keeps a name from becoming a spreadsheet formula."""
     return re.sub(r"(?:^|(?<=[;\t\n]))'(?=['\"]*\s*[=+\-@])", "", name)
 
@@ -133,14 +133,14 @@ def _read_saved(path: Path, text: str) -> Library | None:
         return None
     lead = 2 if rows[0].cell(1) == "FWHM (nm)" != names[0] else 1
     width = lead + len(names)
-    found = [_letters(rows[0].cell(column)) for column in range(lead, width)]
-    if found != list(map(_letters, names)) or max(len(row.cells) for row in rows) > width:
+    found = [_comparable(rows[0].cell(column)) for column in range(lead, width)]
+    if found != list(map(_comparable, names)) or max(len(row.cells) for row in rows) > width:
         return None
     table = np.array([[row.value(column) for column in range(width)] for row in rows[1:]]).T
-    positions = Positions(table[0], units_in(rows[0].cell(0)), table[1] if lead == 2 else None)
+    positions = BandPositions(table[0], units_in(rows[0].cell(0)), table[1] if lead == 2 else None)
     axis = positions.resolved(notes.get("axis_label"), trusted=True)
     return make_library(table[lead:], names, axis, metadata_in(notes), notes)
 
 
-def _letters(name: str) -> str:
+def _comparable(name: str) -> str:
     return re.sub(r"[^!-&(-~]", "", name)

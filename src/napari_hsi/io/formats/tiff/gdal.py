@@ -12,7 +12,7 @@ import rasterio
 from ....engine import progress
 from ....model import Array, Georef, HsiError, warn
 from ....model.colors import to_hex
-from ...core.crs import allow_unplaced, fit_control_points
+from ...core.crs import allow_no_georeferencing, fit_control_points
 from ...core.decoding import Decoding
 from ...core.errors import parsing
 from ...core.limits import BANDS, CHUNK_BYTES, require_bytes, require_count
@@ -20,10 +20,10 @@ from ...core.notes import KEY, classes_in, load_notes
 from ...core.raster import Raster
 from ...core.storage import BandRange, Storage, Window, extent
 from ...core.text import to_number
-from ...core.units import Positions
+from ...core.units import BandPositions
 from ...core.xml import read_xml
 from ..envi.header import Header, normal_key
-from ..envi.reader import described
+from ..envi.reader import apply_header
 
 _CACHED_BYTES = 48 * 2**20
 _SPECTRAL_KEYS = ("wavelength", "wavelength units", "fwhm", "bbl", "default bands")
@@ -33,7 +33,7 @@ _CLASS_KEYS = ("class names", "class lookup")
 @contextmanager
 def opened(name: str | Path, driver: str, **options: str) -> Iterator[Any]:
     """Open an image with one driver only, so that it cannot refer to other files or hosts."""
-    allow_unplaced()
+    allow_no_georeferencing()
     form = driver.replace("GTiff", "TIFF")
     with parsing(form), rasterio.open(name, driver=driver, sharing=False, **options) as image:
         yield image
@@ -49,7 +49,7 @@ class GdalStorage(Storage):
         if "complex" in image.dtypes[0]:
             raise HsiError("The values are complex, which is not supported. Save the magnitude.")
         self.shape, self.dtype = (image.count, *image.shape), np.dtype(image.dtypes[0])
-        self.packed = image.compression is not None
+        self.compressed = image.compression is not None
         by_pixel = image.interleaving != rasterio.enums.Interleaving.band
         self.chunks = (image.count if by_pixel else 1, *image.block_shapes[0])
         require_count(image.count, BANDS, "bands")
@@ -88,7 +88,7 @@ class _MaskStorage(GdalStorage):
 
 
 def describe(image: Any, storage: Storage, path: Path) -> Raster:
-    """Return `storage` with all that the image's tags say."""
+    """Return a raster with the image's no-data, scale, bands, classes and georeferencing."""
     tags = image.tags()
     notes = load_notes(tags.pop(KEY, None))
     raster = Raster(storage, (path,), georef=_georef(image, notes), metadata=tags, notes=notes)
@@ -110,7 +110,9 @@ def describe(image: Any, storage: Storage, path: Path) -> Raster:
     raster.positions = _imagery(image, count)
     if count == 1:
         _add_classes(raster, image, path)
-    return replace(described(raster, _as_header(image, count)), metadata=tags, georef=raster.georef)
+    return replace(
+        apply_header(raster, _as_header(image, count)), metadata=tags, georef=raster.georef
+    )
 
 
 def _has_alpha(image: Any, storage: Storage) -> bool:
@@ -149,7 +151,7 @@ def _georef(image: Any, notes: dict[str, Any]) -> Georef | None:
         return None
     crs = image.crs.to_wkt() if image.crs else None
     if "crs" in notes and (not crs or image.crs == rasterio.CRS.from_wkt(notes["crs"])):
-        crs = notes["crs"]  # the same system, in the very words that were saved
+        crs = notes["crs"]  # keep the saved WKT, which GDAL rewords
     return Georef(tuple(image.transform[:6]), crs)
 
 
@@ -180,7 +182,7 @@ def _as_header(image: Any, count: int) -> Header:
     return header
 
 
-def _imagery(image: Any, count: int) -> Positions | None:
+def _imagery(image: Any, count: int) -> BandPositions | None:
     bands = [image.tags(band, ns="IMAGERY") for band in image.indexes[:count]]
     centres, widths = (
         [to_number(tags.get(key, "")) for tags in bands]
@@ -188,7 +190,7 @@ def _imagery(image: Any, count: int) -> Positions | None:
     )
     if None in centres:
         return None
-    return Positions(np.array(centres), "um", None if None in widths else np.array(widths))
+    return BandPositions(np.array(centres), "um", None if None in widths else np.array(widths))
 
 
 def _add_classes(raster: Raster, image: Any, path: Path) -> None:

@@ -16,7 +16,7 @@ from ...core.storage import Stack, Storage, View
 from ...storage.raw import RawStorage
 from ..envi.header import read_header
 from ..envi.pair import data_candidates, find_header
-from ..envi.reader import describes_tiff, over_tiff
+from ..envi.reader import apply_header_to_tiff, describes_tiff
 from .gdal import GdalStorage, describe, opened
 
 # tifffile complains of no-data values that GDAL, which reads them here, understands.
@@ -35,7 +35,7 @@ def read(path: Path) -> Raster:
         if not data_candidates(header_path):
             warn(f"The header {header_path.name} beside it was left out. {error}")
         return raster
-    return over_tiff(raster, header, header_path) if describes_tiff(header) else raster
+    return apply_header_to_tiff(raster, header, header_path) if describes_tiff(header) else raster
 
 
 def _read_pixels(path: Path) -> Raster:
@@ -77,7 +77,7 @@ def _full_pages(file: Any) -> list[Any]:
 
 
 def _plain(file: Any, pages: list[Any], path: Path) -> Storage | None:
-    """Return uncompressed pixels that lie in one piece, which are read much faster directly."""
+    """Return contiguous, uncompressed pixels, which are read much faster without GDAL."""
     first, series = pages[0], file.series[0]
     if not first.is_final or first.dtype is None or first.dtype.kind not in "iuf":
         return None

@@ -12,7 +12,7 @@ import tifffile
 
 from ....model import Cube, Georef, HsiError, LabelMap
 from ....model.colors import to_rgb
-from ...core.crs import allow_unplaced
+from ...core.crs import allow_no_georeferencing
 from ...core.labels import compact
 from ...core.notes import KEY, dump_notes, notes_for
 from ...storage.raw import write_bands
@@ -99,7 +99,7 @@ def _write_sidecar(path: Path, files: Staging, elements: str) -> None:
 
 
 def _profile(shape: tuple[int, ...], dtype: np.dtype[Any], georef: Georef | None) -> dict[str, Any]:
-    allow_unplaced()
+    allow_no_georeferencing()
     profile = dict(zip(("count", "height", "width"), shape, strict=True))
     place = {"transform": rasterio.Affine(*georef.transform), "crs": georef.crs} if georef else {}
     return {"driver": "GTiff", "dtype": dtype.name, **profile, **place}

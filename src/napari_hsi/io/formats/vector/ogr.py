@@ -96,7 +96,7 @@ class _Wkb:
             for _ in range(self._count()):
                 yield from self.shapes(feature, depth + 1)
         else:
-            raise HsiError("The layer holds surfaces or solids. Convert them to plain polygons.")
+            raise HsiError("The layer holds surfaces or volumes. Convert them to plain polygons.")
 
     def _count(self) -> int:
         self._offset += 4

@@ -37,23 +37,23 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
         add(name, ["band"], attributes, data=values)
     for name, (values, attributes) in coordinates(cube.georef, cube.shape[1:]).items():
         add(name, [name], attributes, data=values)
-    placing: dict[str, Any] = {}
+    georeferencing: dict[str, Any] = {}
     if cube.georef is not None:
         add("spatial_ref", [], grid_mapping(cube.georef), data=np.array(0, "u1"))
-        placing = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
-        if is_rotated(cube.georef):
+        georeferencing = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+        if is_rotated(cube.georef) or 1 in cube.shape[1:]:
             warn(
-                "GDAL and QGIS cannot read a rotated pixel grid from Zarr, and will misplace the "
-                "image. Save it as GeoTIFF for them."
+                "GDAL and QGIS cannot place a Zarr image that is rotated or a single line. Save it "
+                "as GeoTIFF for them."
             )
         elif cube.georef.crs:
-            placing["_CRS"] = {"wkt": cube.georef.crs}
+            georeferencing["_CRS"] = {"wkt": cube.georef.crs}
     rows, bands = plan_tiles(cube.source)[0].stop, min(cube.shape[0], _CHUNK_BANDS)
     columns = min(cube.shape[2], max(1, _CHUNK_PIXELS // rows))
     array = add(
         "cube",
         DIMENSIONS,
-        placing,
+        georeferencing,
         shape=cube.shape,
         dtype=cube.source.dtype,
         chunks=(bands, rows, columns),

@@ -23,17 +23,17 @@ _SHALLOW_BANDS = 8
 _PIECE_BYTES = 32 * 2**20
 
 
-def readable(storage: Storage) -> Storage:
+def with_rechunking(storage: Storage) -> Storage:
     """Return a (band, y, x) storage from which strips of rows and whole bands can be cheap."""
     bands, rows, columns = storage.shape
     depth, height, _ = map(min, storage.chunks, storage.shape)
     tall = bands * height * columns * max(4, storage.dtype.itemsize) > _LARGEST_STRIP_BYTES
     band_bytes = depth * rows * columns * storage.dtype.itemsize
-    deep = storage.packed and depth > _SHALLOW_BANDS and band_bytes > _LARGEST_BAND_BYTES
-    return Restacked(storage, tall=tall, deep=deep) if tall or deep else storage
+    deep = storage.compressed and depth > _SHALLOW_BANDS and band_bytes > _LARGEST_BAND_BYTES
+    return Rechunked(storage, tall=tall, deep=deep) if tall or deep else storage
 
 
-class Restacked(Storage):
+class Rechunked(Storage):
     """Reads from the file until `copy_once` is called.
 
     Chunks that are `tall` need the copy at the first strip of spectra. Those that are `deep` in
@@ -45,30 +45,32 @@ class Restacked(Storage):
         self.chunks = (1, 1, 1) if tall else base.chunks
         self.portable = base.portable and not tall
         self.base, self._tall, self.deep = base, tall, deep
-        self._panels: list[RawStorage] | None = None  # side by side; empty if there is no room
+        self._column_blocks: list[RawStorage] | None = (
+            None  # side by side; empty if there is no room
+        )
         self._memory_order = np.empty((2, 2, 2))
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return readable, (self.base,)
+        return with_rechunking, (self.base,)
 
     def read(self, window: Window) -> Array:
         bands, rows, columns = extent(window)
         if self._tall and columns == self.shape[2] and 2 * bands > self.shape[0]:
             self.copy_once()
-        if not self._panels:
+        if not self._column_blocks:
             return self.base.read(window)
-        # In the file's memory order, on which the rounding of a result depends.
+        # Keep the file's memory order, since it affects the rounding of sums.
         values, left = (
             np.empty_like(self._memory_order, self.dtype, shape=(bands, rows, columns)),
             0,
         )
-        for panel in self._panels:
-            start, stop = max(left, window[2].start), min(left + panel.shape[2], window[2].stop)
+        for block in self._column_blocks:
+            start, stop = max(left, window[2].start), min(left + block.shape[2], window[2].stop)
             if start < stop:
-                part = panel.read((*window[:2], slice(start - left, stop - left)))
+                part = block.read((*window[:2], slice(start - left, stop - left)))
                 values[:, :, start - window[2].start : stop - window[2].start] = part
-            left += panel.shape[2]
+            left += block.shape[2]
         return values
 
     def copy_once(self) -> None:
@@ -76,9 +78,9 @@ class Restacked(Storage):
         while not self._lock.acquire(timeout=0.1):
             progress.check()
         try:
-            if self._panels is None:
-                self._panels = self._copy()
-                self.takes_steps = bool(self._panels)
+            if self._column_blocks is None:
+                self._column_blocks = self._copy()
+                self.takes_steps = bool(self._column_blocks)
         finally:
             self._lock.release()
 
@@ -94,20 +96,20 @@ class Restacked(Storage):
         width = max(1, _PIECE_BYTES // (depth * height * step * self.dtype.itemsize)) * step
         if width >= columns:  # then take several strips of chunks at once
             height *= width // columns
-        panels: list[RawStorage] = []
+        blocks: list[RawStorage] = []
         pieces = []
         for across in _pieces(columns, width):
-            panels.append(ScratchStorage((bands, rows, across.stop - across.start), self.dtype))
+            blocks.append(ScratchStorage((bands, rows, across.stop - across.start), self.dtype))
             for through, down in itertools.product(_pieces(bands, depth), _pieces(rows, height)):
-                pieces.append((panels[-1], (through, down, across)))
+                pieces.append((blocks[-1], (through, down, across)))
         parallel_map(lambda piece: self._copy_piece(*piece), pieces, "Unpacking")
-        return panels
+        return blocks
 
-    def _copy_piece(self, panel: RawStorage, window: Window) -> None:
+    def _copy_piece(self, block: RawStorage, window: Window) -> None:
         values = self.base.read(window)
         if not self._tall and not any(part.start for part in window):
             self._memory_order = np.empty_like(values, shape=(2, 2, 2))
-        with panel.path.open("r+b") as file:
+        with block.path.open("r+b") as file:
             write_planes(file, 0, self.shape[1], (window[0].start, window[1].start), values)
 
 

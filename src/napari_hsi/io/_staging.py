@@ -1,4 +1,0 @@
-# SHIM
-from .storage.staging import staging
-
-__all__ = ["staging"]
