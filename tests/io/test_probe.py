@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 import napari_hsi as hsi
 from napari_hsi.io import _registry, formats, probe
+from napari_hsi.io._unmixing import map_as_cube
 from napari_hsi.model import Georef
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -109,3 +110,13 @@ def test_the_registry_loads_no_slow_library():
         "print({'rasterio', 'h5py', 'zarr', 'tifffile', 'pyogrio', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_an_unmixing_that_does_not_list_its_parts(tmp_path, result):
+    """Version 0.1 saved the same files, without naming the maps in the abundances' notes."""
+    hsi.save(result, tmp_path / "x.tif")
+    hsi.save(map_as_cube(result, result.abundances, "abundances"), tmp_path / "x.tif")
+    assert probe.kind_of(tmp_path / "x.tif") == "unmixing"
+    found = probe.open_unmixing(tmp_path / "x.tif")
+    assert_array_equal(found.rmse, result.rmse)
+    assert_array_equal(found.endmembers.spectra, result.endmembers.spectra)

@@ -58,7 +58,7 @@ class Format:
     rank : int
         Its place in lists of formats.
     product : bool
-        It is a sensor's bundle of files in other formats, and is asked before those.
+        It is a sensor's bundle of files in other formats.
     stackable : bool
         Files of one band can be stacked into a cube.
     ordinary : bool
@@ -113,7 +113,7 @@ def _declared(kind: type[T]) -> list[T]:
 @cache
 def formats() -> list[Format]:
     """Return all formats, by rank."""
-    return sorted(_declared(Format), key=lambda form: (not form.product, form.rank))
+    return sorted(_declared(Format), key=lambda form: form.rank)
 
 
 @cache
@@ -139,7 +139,8 @@ def identify(path: Path, *, guess: bool = True, products: bool = True) -> Format
             start = file.read(_SIGNATURE_BYTES)
         if not start:
             raise HsiError("The file is empty. Copy or export it again.")
-    for form in formats():
+    # Products come first for a file. For a folder they come last, as they search it.
+    for form in sorted(formats(), key=lambda form: form.product != bool(start)):
         if (products or not form.product) and form.claims(path, start):
             return form
     signed = {mark: f for f in formats() for mark in f.signatures if start.startswith(mark)}
