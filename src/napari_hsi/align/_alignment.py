@@ -44,15 +44,11 @@ class Alignment:
         self,
         images: Sequence[Image],
         projections: Sequence[AffineMap],
-        correspondences: Sequence[Correspondences],
+        pairs: Sequence[Correspondences],
         classifiers: Sequence[AlignedClassifier],
         scores: Report,
     ) -> None:
-        self._images, self._projections, self._correspondences = (
-            images,
-            projections,
-            correspondences,
-        )
+        self._images, self._projections, self._pairs = (images, projections, pairs)
         self._classifiers, self._axes = classifiers, projections[0].matrix.shape[1]
         self.scores = scores
         self.names, self.colors = classifiers[0].names, classifiers[0].colors
@@ -83,7 +79,7 @@ class Alignment:
         index, to = self._checked(index), self._checked(to)
         pixels, target = self._images[index].pixels, self._images[to].pixels
         with serial_blas():
-            back = translation(self._images, self._projections, self._correspondences, index, to)
+            back = translation(self._images, self._projections, self._pairs, index, to)
             mapping = self._to_latent(index).then(back)
         mapping = AffineMap(*map(target.on_all_bands, (mapping.matrix, np.asarray(mapping.offset))))
         translated = target.cube.replace(

@@ -44,23 +44,21 @@ class Link:
     maps: dict[int | None, AffineMap]
     reliable: bool = True
 
-    def correspondences(self, images: Sequence[Image], fold: int | None) -> Correspondences:
+    def pairs(self, images: Sequence[Image], fold: int | None) -> Correspondences:
         points = images[self.fine].features
         return Correspondences(self.fine, self.coarse, points, self.maps[fold](points))
 
 
 def pixel_correspondences(images: Sequence[Image]) -> list[Correspondences]:
     """Pair the pixels at equal positions."""
-    correspondences = []
+    pairs = []
     for (first, one), (second, other) in combinations(enumerate(images), 2):
         _, ours, theirs = np.intersect1d(
             one.sample.positions, other.sample.positions, return_indices=True
         )
         if len(ours):
-            correspondences.append(
-                Correspondences(first, second, one.features[ours], other.features[theirs])
-            )
-    return correspondences
+            pairs.append(Correspondences(first, second, one.features[ours], other.features[theirs]))
+    return pairs
 
 
 def find_links(images: Sequence[Image]) -> list[Link]:
@@ -91,16 +89,14 @@ def _best_link(images: Sequence[Image], source: int, target: int) -> Link | None
     classes = shared_classes(images[source].labels, images[target].labels)
     validate = partial(_cross_validate, images[target], classes)
     target_only = validate(partial(_target_only_scores, images[target], classes))
-    scores = [
-        validate(partial(_transfer_scores, images, source, target, classes, b)) for b in links
-    ]
+    transfer = partial(_transfer_scores, images, source, target, classes)
+    scores = [validate(partial(transfer, link)) for link in links]
     best = int(np.argmax([margin for _, margin in scores]))
     chance = 1 / len(classes)
     scored = max(1, int(np.count_nonzero(images[target].folds >= 0)))
     two_sigma = 2 * np.sqrt(chance * (1 - chance) / scored)
-    accepted = scores[best][0] - chance > max(
-        _MIN_RELATIVE_GAIN * (target_only[0] - chance), two_sigma
-    )
+    needed = max(_MIN_RELATIVE_GAIN * (target_only[0] - chance), two_sigma)
+    accepted = scores[best][0] - chance > needed
     # Two accuracies differ with a standard error of at most this.
     reliable = links[best].reliable or scores[best][0] - target_only[0] > np.sqrt(0.5 / scored)
     return replace(links[best], reliable=reliable) if accepted else None
@@ -123,10 +119,8 @@ def _cross_validate(
 
 
 def _target_only_scores(image: Image, classes: Array, fold: int, held_out: Array) -> Array:
-    points, kept = (
-        image.whiten(image.features),
-        balanced_subset(image.training(fold), _VALIDATION_LABELS),
-    )
+    points = image.whiten(image.features)
+    kept = balanced_subset(image.training(fold), _VALIDATION_LABELS)
     kept = kept[np.isin(image.labels[kept], classes)]
     return train_ridge(points[kept], image.labels[kept], classes)(points[held_out])
 
@@ -149,9 +143,8 @@ def _transfer_scores(
 
     labels = images[source].labels
     kept = balanced_subset(np.where(np.isin(labels, classes), labels, 0), _VALIDATION_LABELS)
-    return train_ridge(features_of(source, kept), labels[kept], classes, 0.1)(
-        features_of(target, held_out)
-    )
+    classifier = train_ridge(features_of(source, kept), labels[kept], classes, 0.1)
+    return classifier(features_of(target, held_out))
 
 
 def _by_bands(fine: Image, coarse: Image) -> list[tuple[str, AffineMap]]:

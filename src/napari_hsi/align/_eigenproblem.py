@@ -48,7 +48,7 @@ def _with_ones(points: Array) -> Array:
 
 
 def scatter_matrices(
-    images: Sequence[Image], labels: Sequence[Array], correspondences: Sequence[Correspondences]
+    images: Sequence[Image], labels: Sequence[Array], pairs: Sequence[Correspondences]
 ) -> ScatterMatrices:
     """Compute the matrices from class sums, with no matrix over pairs of pixels."""
     ends = np.cumsum([image.size + 1 for image in images])
@@ -59,7 +59,7 @@ def scatter_matrices(
     geometry, same, all_pairs = np.zeros((3, ends[-1], ends[-1]))
     sums = np.zeros((len(classes), ends[-1]))
     for image, values, block in zip(images, labels, blocks, strict=True):
-        geometry[block, block] = np.pad(image.graph_scatter, (0, 1))
+        geometry[block, block] = np.pad(image.scatter, (0, 1))
         points = _with_ones(image.features[values > 0])
         members = values[values > 0] == classes[:, None]
         sums[:, block] = members @ points
@@ -69,23 +69,20 @@ def scatter_matrices(
     all_pairs -= np.outer(sums.sum(axis=0), sums.sum(axis=0))
     different = (all_pairs - same) / (total**2 - counts @ counts)
     same /= max(1, counts @ (counts - 1))
-    if correspondences:
-        same = (same + CORRESPONDENCE_WEIGHT * _correspondence_scatter(correspondences, blocks)) / (
-            1 + CORRESPONDENCE_WEIGHT
-        )
+    if pairs:
+        same += CORRESPONDENCE_WEIGHT * _correspondence_scatter(pairs, blocks)
+        same /= 1 + CORRESPONDENCE_WEIGHT
     geometry /= sum(image.graph_weight for image in images)
     return ScatterMatrices(geometry, same, different, blocks)
 
 
-def _correspondence_scatter(
-    correspondences: Sequence[Correspondences], blocks: list[slice]
-) -> Array:
+def _correspondence_scatter(pairs: Sequence[Correspondences], blocks: list[slice]) -> Array:
     scatter = np.zeros((blocks[-1].stop,) * 2)
-    for pairs in correspondences:
-        differences = np.hstack([_with_ones(pairs.first_points), -_with_ones(pairs.second_points)])
-        entries = np.r_[blocks[pairs.first], blocks[pairs.second]]
+    for pair in pairs:
+        differences = np.hstack([_with_ones(pair.first_points), -_with_ones(pair.second_points)])
+        entries = np.r_[blocks[pair.first], blocks[pair.second]]
         scatter[np.ix_(entries, entries)] += differences.T @ differences
-    return scatter / (2 * sum(len(pairs.first_points) for pairs in correspondences))
+    return scatter / (2 * sum(len(pair.first_points) for pair in pairs))
 
 
 def solve_projections(

@@ -78,17 +78,17 @@ class Problem:
     dimensions: int
     weighting: Weighting
 
-    def correspondences(self, fold: int | None) -> list[Correspondences]:
+    def pairs(self, fold: int | None) -> list[Correspondences]:
         if self.same_ground:
             return pixel_correspondences(self.images)
-        return [link.correspondences(self.images, fold) for link in self.links]
+        return [link.pairs(self.images, fold) for link in self.links]
 
     def has_correspondences(self, number: int) -> bool:
         reliable = (link for link in self.links if link.reliable)
         return self.same_ground or any(number in (b.fine, b.coarse) for b in reliable)
 
     def matrices(self, fold: int | None) -> ScatterMatrices:
-        return scatter_matrices(self.images, self._labels(fold), self.correspondences(fold))
+        return scatter_matrices(self.images, self._labels(fold), self.pairs(fold))
 
     def projections(
         self, matrices: ScatterMatrices, setting: Setting, fold: int | None
@@ -160,9 +160,8 @@ def validate(problem: Problem, setting: Setting) -> list[tuple[float, Score]]:
             results.append((prior, Score(0, np.nan, np.nan)))
             continue
         difference, residual = latent - own, (labels[:, None] == problem.classes) - own
-        weight = float(
-            np.clip((difference * residual).sum() / max((difference**2).sum(), 1e-12), 0, 1)
-        )
+        best = (difference * residual).sum() / max((difference**2).sum(), 1e-12)
+        weight = float(np.clip(best, 0, 1))
         weight += (prior - weight) * _PRIOR_LABELS / (_PRIOR_LABELS + len(labels))
         aligned = problem.classes[(own + weight * difference).argmax(axis=1)]
         accuracies = (float(np.mean(predicted == labels)) for predicted in (aligned, baseline))
@@ -176,9 +175,8 @@ def _held_out(problem: Problem, setting: Setting, fold: int) -> list[tuple[Array
     for number, image in enumerate(problem.images):
         progress.check()
         held_out = image.folds == fold
-        member_scores = problem.ensemble(projections, number, fold).member_scores(
-            image.features[held_out]
-        )
+        ensemble = problem.ensemble(projections, number, fold)
+        member_scores = ensemble.member_scores(image.features[held_out])
         progress.check()
         results.append((*member_scores, _baseline(image, fold, held_out), image.labels[held_out]))
     return results

@@ -33,7 +33,7 @@ class Image:
         From spectra to features, which are the principal components of the standardised
         bands, and back.
     features : ndarray, shape (n, d)
-    graph_scatter : ndarray, shape (d, d)
+    scatter : ndarray, shape (d, d)
         X Lap_g X' of the nearest-neighbour graph, whose total weight is `graph_weight`.
     whiten : AffineMap
         Whitens the differences between neighbours in the graph.
@@ -47,7 +47,7 @@ class Image:
     encode: AffineMap
     decode: AffineMap
     features: Array
-    graph_scatter: Array
+    scatter: Array
     graph_weight: float
     whiten: AffineMap
 
@@ -75,21 +75,11 @@ def describe_image(
     features = encode(spectra)
 
     graph = neighbour_graph(features, neighbours)
-    graph_scatter, weight = features.T @ (laplacian(graph) @ features), float(graph.sum())
-    whiten = AffineMap(whitening(graph_scatter / weight, _WHITENING_RIDGE, 1e-9))
+    scatter, weight = features.T @ (laplacian(graph) @ features), float(graph.sum())
+    whiten = AffineMap(whitening(scatter / weight, _WHITENING_RIDGE, 1e-9))
     decode = AffineMap(axes * spectra.std(axis=0), mean)
     return Image(
-        pixels,
-        sample,
-        labels,
-        folds,
-        random,
-        encode,
-        decode,
-        features,
-        graph_scatter,
-        weight,
-        whiten,
+        pixels, sample, labels, folds, random, encode, decode, features, scatter, weight, whiten
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..engine import Pixels, progress
 from ..engine.pixels import NO_PIXELS
 from ..learning.folds import spatial_groups
+from ..learning.training import read_at
 from ..model import Array, Cube, HsiError, LabelMap, warn
 from ..model.arrays import require_size
 from ..model.colors import default_color
@@ -86,10 +87,7 @@ def read_images(
         for pixels, painted in zip(all_pixels, labels, strict=True)
     ]
     per_image = -(-unlabelled // len(all_pixels)) if same_ground else unlabelled
-    others = [
-        pixels.sample(per_image, seed + number).positions
-        for number, pixels in enumerate(all_pixels)
-    ]
+    others = [p.sample(per_image, seed + number).positions for number, p in enumerate(all_pixels)]
     images = []
     for number, (pixels, painted) in enumerate(zip(all_pixels, labels, strict=True)):
         group = slice(None) if same_ground else slice(number, number + 1)
@@ -97,7 +95,7 @@ def read_images(
         if painted is not None:  # an image's own labels override those of the others
             own = painted.data[np.divmod(positions, pixels.shape[1])].astype(np.int64)
             values = np.where(own > 0, own, values)
-        sample = pixels.where(_flags(np.concatenate([positions, *others[group]]), pixels.shape))
+        sample = read_at(pixels, np.concatenate([positions, *others[group]]))
         found = np.searchsorted(positions, sample.positions).clip(max=len(positions) - 1)
         labelled = positions[found] == sample.positions
         if not labelled.any():
@@ -127,12 +125,6 @@ def _check_labels(
                 f"'{pixels.cube.name}' has no labels. Paint a few pixels of each class on it, or "
                 "choose 'Same ground' if the images match pixel for pixel."
             )
-
-
-def _flags(positions: Array, shape: tuple[int, ...]) -> Array:
-    chosen = np.zeros(shape, bool)
-    chosen.flat[positions] = True
-    return chosen
 
 
 def _draw_labels(

@@ -23,24 +23,19 @@ def match_distributions(fine: Image, coarse: Image, fold: int | None) -> AffineM
     """Return a map from the features of `fine` to those of `coarse`, initialised by class means."""
     wide = min(fine.size, _COMPONENTS[0])
     narrow = min(coarse.size, wide, _COMPONENTS[1])
-    (whiten, spread), (other_whiten, other_spread) = (
-        _whitening(fine, wide),
-        _whitening(coarse, narrow),
-    )
+    whiten, spread = _whitening(fine, wide)
+    other_whiten, other_spread = _whitening(coarse, narrow)
     ours, theirs = whiten(fine.features), other_whiten(coarse.features)
     labels, other_labels = fine.training(fold), coarse.training(fold)
     classes = shared_classes(labels, other_labels)
-    class_products = class_means(ours, labels, classes).T @ class_means(
-        theirs, other_labels, classes
-    )
+    our_means = class_means(ours, labels, classes)
+    class_products = our_means.T @ class_means(theirs, other_labels, classes)
     class_products /= len(classes)
 
     def refined(count: int, rotation: Array) -> Array:
-        samples = (
-            evenly_spaced(ours[fine.random], count),
-            evenly_spaced(theirs[coarse.random], count),
-        )
-        return _refine(*samples, class_products, other_spread, rotation)
+        moving, fixed = ours[fine.random], theirs[coarse.random]
+        moving, fixed = evenly_spaced(moving, count), evenly_spaced(fixed, count)
+        return _refine(moving, fixed, class_products, other_spread, rotation)
 
     rotation = _nearest_rotation(spread[:, None] * class_products * other_spread)
     if wide <= _FEW_COMPONENTS:
@@ -61,27 +56,19 @@ def _refine(
         moved, fixed = ours @ rotation * weights, theirs * weights
         cross_products = ours.T @ theirs[nearest_index(moved, fixed)] / len(ours)
         cross_products += ours[nearest_index(fixed, moved)].T @ theirs / len(theirs)
-        rotation = _nearest_rotation(
-            (cross_products / 2 + _LABEL_WEIGHT * class_products) * weights
-        )
+        products = cross_products / 2 + _LABEL_WEIGHT * class_products
+        rotation = _nearest_rotation(products * weights)
     return rotation
 
 
 def _mismatch(ours: Array, labels: Array, theirs: Array, other_labels: Array) -> float:
     """Add the distance between the two point sets to the mean distance within each class."""
-    first, second = (
-        balanced_subset(labels, _START_POINTS // 4),
-        balanced_subset(other_labels, _START_POINTS // 4),
-    )
+    first, second = (balanced_subset(x, _START_POINTS // 4) for x in (labels, other_labels))
     by_class = [
-        _mean_distance(
-            ours[first[labels[first] == value]], theirs[second[other_labels[second] == value]]
-        )
-        for value in shared_classes(labels, other_labels)
+        _mean_distance(ours[first[labels[first] == v]], theirs[second[other_labels[second] == v]])
+        for v in shared_classes(labels, other_labels)
     ]
-    whole = _mean_distance(
-        evenly_spaced(ours, 2 * _START_POINTS), evenly_spaced(theirs, 2 * _START_POINTS)
-    )
+    whole = _mean_distance(*(evenly_spaced(x, 2 * _START_POINTS) for x in (ours, theirs)))
     return whole + float(np.mean(by_class))
 
 

@@ -66,8 +66,7 @@ def fit_smoother(scores: Cube, positions: Array) -> ScoreSmoother | None:
 
 def _semivariance(windows: list[Array], axis: int, lag: int) -> float:
     """Return half the mean squared difference of pixels `lag` apart; NaN if there are few."""
-    squares = np.hstack(
-        [squared_differences(w.transpose(1, 2, 0), axis, lag).ravel() for w in windows]
-    )
+    images = (window.transpose(1, 2, 0) for window in windows)
+    squares = np.hstack([squared_differences(image, axis, lag).ravel() for image in images])
     squares = squares[np.isfinite(squares)]
     return float(squares.mean(dtype=np.float64)) / 2 if len(squares) >= _MIN_PAIRS else np.nan

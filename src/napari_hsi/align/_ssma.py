@@ -127,7 +127,7 @@ def ssma(
         for number in progress.steps(range(len(images)), "Training")
     ]
     report = _report(problem, setting, scores)
-    return Alignment(images, projections, problem.correspondences(None), classifiers, report)
+    return Alignment(images, projections, problem.pairs(None), classifiers, report)
 
 
 def _dimensions(asked: int | None, images: Sequence[Image], classes: int) -> int:

@@ -13,7 +13,7 @@ from ._image import Image, class_means, shared_classes
 def translation(
     images: Sequence[Image],
     projections: Sequence[AffineMap],
-    correspondences: Sequence[Correspondences],
+    pairs: Sequence[Correspondences],
     source: int,
     target: int,
 ) -> AffineMap:
@@ -29,7 +29,7 @@ def translation(
     patterns = np.atleast_2d(np.cov(image.features.T)) @ projection.matrix
     latent = projection.matrix.T @ patterns
     if source != target:
-        latent = latent + _disagreement(images, projections, correspondences, source, target)
+        latent = latent + _disagreement(images, projections, pairs, source, target)
     back = np.linalg.pinv(latent, 1e-10, hermitian=True) @ patterns.T
     return AffineMap(back, centre - projection(centre) @ back).then(image.decode)
 
@@ -37,21 +37,20 @@ def translation(
 def _disagreement(
     images: Sequence[Image],
     projections: Sequence[AffineMap],
-    correspondences: Sequence[Correspondences],
+    pairs: Sequence[Correspondences],
     source: int,
     target: int,
 ) -> Array | float:
     """Return the second moment of latent differences of correspondences, or within classes."""
-    for pairs in correspondences:
-        if {pairs.first, pairs.second} == {source, target}:
-            ours, theirs = pairs.first_points, pairs.second_points
-            return _moment(projections[pairs.first](ours) - projections[pairs.second](theirs))
+    for pair in pairs:
+        if {pair.first, pair.second} == {source, target}:
+            ours, theirs = pair.first_points, pair.second_points
+            return _moment(projections[pair.first](ours) - projections[pair.second](theirs))
     classes = shared_classes(images[source].labels, images[target].labels)
     if len(classes) == 0:
         return 0.0
-    theirs = class_means(
-        projections[target](images[target].features), images[target].labels, classes
-    )
+    latent = projections[target](images[target].features)
+    theirs = class_means(latent, images[target].labels, classes)
     # Pixels of a class are not paired, so all of the source's within-class scatter is noise.
     known = np.isin(images[source].labels, classes)
     rank = np.searchsorted(classes, images[source].labels[known])

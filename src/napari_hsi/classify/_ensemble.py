@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine import parallel_map
-from ..learning.kernel_ridge import KernelRidge, cross_validated_kernel_ridge
+from ..learning.kernel_ridge import KernelRidge, fit_with_residuals
 from ..model import Array
 from ..numerics.kernels import Rbf
 from . import _constants as constants
@@ -29,10 +29,9 @@ def fit_scale(
 ) -> ScaleModel:
     """Fit a classifier to (n, d) features. `strokes` index the groups to leave out in turn."""
     counts = np.bincount(targets)
-    gram, indicators = kind(features, gamma, np.float64)(features), np.eye(len(counts), dtype=bool)
-    model, by_pixel, by_stroke = cross_validated_kernel_ridge(
-        kind(features, gamma), gram, indicators[targets], ridge, strokes
-    )
+    kernel, gram = kind(features, gamma), kind(features, gamma, np.float64)(features)
+    indicators = targets[:, None] == np.arange(len(counts))
+    model, by_pixel, by_stroke = fit_with_residuals(kernel, gram, indicators, ridge, strokes)
     # A class of one pixel is always missed when left out, so it cannot rank the scales.
     return ScaleModel(model, _mean_square([by_pixel[counts[targets] > 1]]), _mean_square(by_stroke))
 
@@ -43,7 +42,7 @@ def _mean_square(residuals: list[Array]) -> float:
 
 def fit_ensemble(
     scales: list[Array], targets: Array, strokes: Array
-) -> tuple[list[ScaleModel], Array]:
+) -> tuple[list[KernelRidge], Array]:
     """Return a model and a weight for each scale's features."""
     numbers, first, sizes = np.unique(strokes, return_index=True, return_counts=True)
     large = sizes >= constants.MIN_STROKE_PIXELS
@@ -62,4 +61,4 @@ def fit_ensemble(
     stroke_errors = np.array([member.stroke_error for member in members]) + constants.ERROR_FLOOR
     weights = (errors ** (1 - tested / 2) * stroke_errors**tested) ** -constants.WEIGHT_POWER
     weights[weights < constants.MIN_WEIGHT * weights.sum()] = 0
-    return members, weights / weights.sum()
+    return [member.model for member in members], weights / weights.sum()

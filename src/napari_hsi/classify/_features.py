@@ -102,32 +102,24 @@ class Scene:
     def _compute(self, window: Window) -> Features:
         values, valid = self._read(*window.padded)
         guide = self.embedding.guide(values) / np.float32(self.noise)
-        objects, fields = (
-            edge_weights(guide, valid, *constants.OBJECT_FILTER),
-            edge_weights(guide, valid, *constants.FIELD_FILTER),
-        )
+        objects = edge_weights(guide, valid, *constants.OBJECT_FILTER)
+        fields = edge_weights(guide, valid, *constants.FIELD_FILTER)
         spectral, mnf = np.split(values, [self.embedding.spectral_count], axis=2)
-        smoothed = (
-            smooth_image(mnf, objects, constants.OBJECT_FILTER[0]),
-            smooth_image(mnf, fields, constants.FIELD_FILTER[0]),
-        )
-        return Features(valid, (spectral.copy(), *smoothed), objects, fields)
+        light = smooth_image(mnf, objects, constants.OBJECT_FILTER[0])
+        strong = smooth_image(mnf, fields, constants.FIELD_FILTER[0])
+        return Features(valid, (spectral.copy(), light, strong), objects, fields)
 
     def _store(self, number: int, features: Features) -> None:
         if self._small:
             self._in_memory[number] = features
         elif self._keep:
+            valid, scales, objects, fields = features
             # Without room on the disk, the features are computed again when needed.
             with suppress(OSError, HsiError):
                 require_disk(_SPARE_DISK_BYTES, "Caching features")
                 scratch = ScratchFile(0, "Caching features")
                 with scratch.path.open("wb") as file:
-                    for array in (
-                        features.valid,
-                        *features.scales,
-                        *features.objects,
-                        *features.fields,
-                    ):
+                    for array in (valid, *scales, *objects, *fields):
                         np.save(file, array)
                 self._files[number] = scratch
 
@@ -136,9 +128,8 @@ class Scene:
             return None
         with self._files[number].path.open("rb") as file:
             valid, *arrays = (np.load(file) for _ in range(8))
-        return Features(
-            valid, tuple(arrays[:3]), EdgeWeights(*arrays[3:5]), EdgeWeights(*arrays[5:])
-        )
+        objects, fields = EdgeWeights(*arrays[3:5]), EdgeWeights(*arrays[5:])
+        return Features(valid, tuple(arrays[:3]), objects, fields)
 
 
 def _embed(pixels: Pixels, embedding: Embedding) -> Array | TemporarySource:

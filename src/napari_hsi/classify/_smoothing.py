@@ -55,9 +55,7 @@ def smooth_image(image: Array, weights: EdgeWeights, strength: float) -> Array:
     result = np.array(image, np.float32, order="C")
     for factor in _SCHEDULE:
         progress.check()
-        across, down = (
-            np.ascontiguousarray(strength * factor * part, np.float32) for part in weights
-        )
+        across, down = (np.ascontiguousarray(strength * factor * w, np.float32) for w in weights)
         _solve_lines(result[:, :, None], across[:, :, None])
         _solve_lines(result[None], down[None])
     return result

@@ -11,11 +11,12 @@ from ..engine.tiles import split_rows
 from ..engine.windows import Window
 from ..learning.classifier import argmax_with_margin
 from ..learning.folds import random_rank
-from ..learning.training import TrainingSet
+from ..learning.kernel_ridge import KernelRidge
+from ..learning.training import TrainingSet, read_at
 from ..model import Array
 from . import _constants as constants
 from ._embedding import Embedding
-from ._ensemble import ScaleModel, fit_ensemble
+from ._ensemble import fit_ensemble
 from ._features import Features, Scene
 from ._smoothing import smooth_image
 from .cache import current_cache
@@ -36,9 +37,7 @@ class _TrainingLabels:
     def belongs_to(self, pixels: Pixels) -> bool:
         if pixels.shape != self.labels.shape:
             return False
-        chosen = np.zeros(pixels.shape, bool)
-        chosen.flat[self.positions] = True
-        return bool(np.array_equal(pixels.where(chosen).spectra, self.spectra))
+        return bool(np.array_equal(read_at(pixels, self.positions).spectra, self.spectra))
 
     def indicators(self, window: Window, valid: Array) -> Array:
         """Return (y, x, class) flags."""
@@ -49,7 +48,7 @@ class _TrainingLabels:
 class _SpatialRule:
     embedding: Embedding
     noise: float
-    members: list[ScaleModel]
+    models: list[KernelRidge]
     weights: Array
     labelled: _TrainingLabels
     seed: int
@@ -87,9 +86,7 @@ class _SpatialRule:
             scores[labelled] = scores.max() + 3
         scores, valid = scores[window.inner], valid[window.inner]
         probabilities = softmax(constants.SOFTMAX_SCALE * scores.reshape(valid.size, -1), axis=1)
-        winners, confidence = (
-            part.reshape(valid.shape) for part in argmax_with_margin(probabilities)
-        )
+        winners, confidence = (x.reshape(valid.shape) for x in argmax_with_margin(probabilities))
         return np.where(valid, winners + 1, 0), np.where(valid, confidence, np.nan)
 
     def _ensemble_scores(self, features: Features) -> Array:
@@ -99,13 +96,11 @@ class _SpatialRule:
         valid = features.valid.ravel()
 
         def add(rows: slice) -> None:
-            for member, weight, image in zip(
-                self.members, self.weights, features.scales, strict=True
+            for model, weight, image in zip(
+                self.models, self.weights, features.scales, strict=True
             ):
                 if weight and valid[rows].any():
-                    combined[rows] += weight * member.model.centred_scores(
-                        image.reshape(size, -1)[rows]
-                    )
+                    combined[rows] += weight * model.centred_scores(image.reshape(size, -1)[rows])
 
         parallel_map(add, split_rows(slice(0, size), _CHUNK), "Classifying")
         return combined.reshape(*features.valid.shape, -1)
@@ -117,16 +112,11 @@ def learn_spatial(seed: int, training: TrainingSet) -> _SpatialRule:
     sizes = np.bincount(training.strokes)[training.strokes]
     kept = random_rank(training.strokes, seed) < constants.STROKE_SAMPLING * np.sqrt(sizes)
     training = training.take(kept).subsampled(constants.MAX_TRAINING_PIXELS, seed)
-    members, weights = fit_ensemble(
-        _features_at(scene, training.positions), training.targets, training.strokes
-    )
-    fingerprint = training.take(
-        np.arange(0, len(training.targets), 1 + len(kept) // _FINGERPRINT_PIXELS)
-    )
-    labelled = _TrainingLabels(
-        training.labels.data, training.classes, fingerprint.positions, fingerprint.spectra
-    )
-    return _SpatialRule(scene.embedding, scene.noise, members, weights, labelled, seed)
+    scales = _features_at(scene, training.positions)
+    models, weights = fit_ensemble(scales, training.targets, training.strokes)
+    few = training.take(np.arange(0, len(training.targets), 1 + len(kept) // _FINGERPRINT_PIXELS))
+    labelled = _TrainingLabels(training.labels.data, training.classes, few.positions, few.spectra)
+    return _SpatialRule(scene.embedding, scene.noise, models, weights, labelled, seed)
 
 
 def _features_at(scene: Scene, positions: Array) -> list[Array]:

@@ -97,9 +97,8 @@ class _Learner:
             default_gamma = scale_gamma((training.spectra - training.spectra.mean(axis=0)) * scale)
         else:
             scale = np.ones(training.spectra.shape[1])
-            default_gamma = 1 / max(
-                float((angles(tuning.spectra, tuning.spectra) ** self.power).mean()), 1e-12
-            )
+            spread = float((angles(tuning.spectra, tuning.spectra) ** self.power).mean())
+            default_gamma = 1 / max(spread, 1e-12)
         cost, gamma = self.cost, self.gamma or default_gamma
         if self.tune:
             cost, gamma = self._grid_search(tuning, tuning.spectra * scale, gamma)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..engine import Bands, Mask, Pixels, Seed, method
-from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features
+from ..learning.cluster_features import contrast_features, shape_features, stacked
 from ..learning.clusters import ByPixel, Count, cluster_map
 from ..learning.noise import noise_samples
 from ..model import Array, Cube, LabelMap
@@ -50,13 +50,11 @@ def auto(
     """
     pixels = Pixels(cube, mask, bands)
     drawn = pixels.sample(_SAMPLE, seed)
-    sample, noise = (
-        _without_outliers(drawn.spectra),
-        _without_outliers(noise_samples(pixels, drawn)),
-    )
+    sample, noise = map(_without_outliers, (drawn.spectra, noise_samples(pixels, drawn)))
     maps = shape_features(sample), contrast_features(sample, noise)
-    centres = kmeans(_features(maps, sample), count, seed=seed).clusters
-    return cluster_map(pixels, ByPixel(partial(_rule, maps, centres)), count)
+    features = partial(stacked, maps, (_SHAPE_WEIGHT, 1))
+    centres = kmeans(features(sample), count, seed=seed).clusters
+    return cluster_map(pixels, ByPixel(lambda x: nearest_centre(centres, features(x))), count)
 
 
 def _without_outliers(rows: Array) -> Array:
@@ -66,11 +64,3 @@ def _without_outliers(rows: Array) -> Array:
     distances = np.abs(rows - np.median(rows[:: 1 + len(rows) // 1000], axis=0)).max(axis=1)
     limit = np.percentile(distances, _INLIER_PERCENTILE, method="higher")
     return rows[distances <= _OUTLIER_FACTOR * limit] if limit > 0 else rows
-
-
-def _features(maps: tuple[ClusterFeatures, ClusterFeatures], spectra: Array) -> Array:
-    return np.hstack([_SHAPE_WEIGHT * maps[0](spectra), maps[1](spectra)], dtype=np.float32)
-
-
-def _rule(maps: tuple[ClusterFeatures, ClusterFeatures], centres: Array, spectra: Array) -> Array:
-    return nearest_centre(centres, _features(maps, spectra))

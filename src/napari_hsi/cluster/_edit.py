@@ -62,7 +62,7 @@ def merge(
     if len(chosen) < 2:
         raise HsiError("Choose at least two clusters to merge.")
     _require_known(labels, chosen)
-    return _with_model(_merged(chosen, labels), labels, partial(_merged_again, chosen))
+    return _with_model(_merged(chosen, labels), labels, lambda _, found: _merged(chosen, found))
 
 
 @method("Split a cluster", short="split")
@@ -167,18 +167,13 @@ def _merged(values: list[int], labels: LabelMap) -> LabelMap:
             names=list(names.values()),
             colors=list(colors.values()),
         )
-    return labels.replace(
-        data=data, names=names, colors=colors, spectra=spectra, maps=_plain_maps(labels)
-    )
+    maps = _plain_maps(labels)
+    return labels.replace(data=data, names=names, colors=colors, spectra=spectra, maps=maps)
 
 
 def _plain_maps(labels: LabelMap) -> dict[str, Array]:
     """Drop the maps with a layer for each cluster, which an edit makes stale."""
     return {name: values for name, values in labels.maps.items() if values.ndim == 2}
-
-
-def _merged_again(values: list[int], cube: Cube, labels: LabelMap) -> LabelMap:
-    return _merged(values, labels)
 
 
 def _split(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> LabelMap:

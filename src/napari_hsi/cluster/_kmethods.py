@@ -1,7 +1,7 @@
 """K-means, and its extensions to linear and affine subspaces."""
 
 from functools import partial
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
@@ -10,12 +10,11 @@ from ..learning.clusters import ByPixel, Count, cluster_map
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.kmeans import kmeans as fit_centres
 from ..numerics.neighbours import nearest_centre
-from ..numerics.subspaces import Subspace, residuals
+from ..numerics.subspaces import residuals
 from ._ksubspaces import ksubspaces as fit_subspaces
 
 Restarts: TypeAlias = Annotated[
-    int,
-    Option("Restarts", min=1, max=1000, help="Start this many times and keep the best fit."),
+    int, Option("Restarts", min=1, max=1000, help="Start this many times and keep the best fit.")
 ]
 MaxIter: TypeAlias = Annotated[
     int,
@@ -121,8 +120,8 @@ def ksubspaces(
     >>> hsi.cluster.ksubspaces(cube, 5, restarts=2)
     <LabelMap: 5 classes, 120 x 90 pixels>
     """
-    pixels = Pixels(cube, mask, bands)
-    return _by_subspaces(pixels, count, dimension, False, restarts, max_iter, sample_size, seed)
+    options = {"affine": False, "restarts": restarts, "max_iter": max_iter, "seed": seed}
+    return _by_subspaces(Pixels(cube, mask, bands), count, dimension, sample_size, **options)
 
 
 @method("K-affine spaces", short="K-affine")
@@ -164,8 +163,8 @@ def kaffine(
     >>> hsi.cluster.kaffine(cube, 5, restarts=2)
     <LabelMap: 5 classes, 120 x 90 pixels>
     """
-    pixels = Pixels(cube, mask, bands)
-    return _by_subspaces(pixels, count, dimension, True, restarts, max_iter, sample_size, seed)
+    options = {"affine": True, "restarts": restarts, "max_iter": max_iter, "seed": seed}
+    return _by_subspaces(Pixels(cube, mask, bands), count, dimension, sample_size, **options)
 
 
 def _sample(pixels: Pixels, size: int, seed: int) -> Array:
@@ -174,29 +173,15 @@ def _sample(pixels: Pixels, size: int, seed: int) -> Array:
     return np.ascontiguousarray(pixels.sample(size, seed).spectra)
 
 
-def _nearest_subspace(subspaces: list[Subspace], spectra: Array) -> Array:
-    return np.asarray(residuals(spectra, subspaces).argmin(axis=1))
-
-
 def _by_subspaces(
-    pixels: Pixels,
-    count: int,
-    dimension: int,
-    affine: bool,
-    restarts: int,
-    max_iter: int,
-    sample_size: int,
-    seed: int,
+    pixels: Pixels, count: int, dimension: int, size: int, **options: Any
 ) -> LabelMap:
     if dimension >= len(pixels.bands):
         raise HsiError(
             f"A space of dimension {dimension} holds every spectrum of {len(pixels.bands)} "
             "band(s); lower the dimension, or use k-means."
         )
-    sample = _sample(pixels, sample_size, seed)
-    fit = fit_subspaces(
-        sample, count, dimension, affine=affine, restarts=restarts, max_iter=max_iter, seed=seed
-    )
+    fit = fit_subspaces(_sample(pixels, size, options["seed"]), count, dimension, **options)
     used = [fit.clusters[cluster] for cluster in np.unique(fit.labels)]
-    labeller = ByPixel(partial(_nearest_subspace, used))
+    labeller = ByPixel(lambda spectra: residuals(spectra, used).argmin(axis=1))
     return cluster_map(pixels, labeller, count, metadata={"objective": fit.objective})

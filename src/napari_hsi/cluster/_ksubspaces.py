@@ -65,10 +65,8 @@ class _Problem:
         costs = np.full(len(self.points), np.inf)
         for _ in range(self.count):
             progress.check()
-            candidates = [
-                self.local_subspace(i)
-                for i in sample_by_cost(costs, _SEED_CANDIDATES if seeds else 1, rng)
-            ]
+            drawn = sample_by_cost(costs, _SEED_CANDIDATES if seeds else 1, rng)
+            candidates = [self.local_subspace(index) for index in drawn]
             options = np.minimum(residuals(self.points, candidates).T, costs)
             best = options.sum(axis=1).argmin()
             seeds.append(candidates[best])
@@ -112,10 +110,8 @@ class _Problem:
 
         That never fits worse than the old basis, and is many times cheaper than a full SVD.
         """
-        if (
-            len(old.basis) < self.dimension
-            or members.shape[1] <= _RESTART_COMPONENTS + 4 * self.dimension
-        ):
+        few_bands = members.shape[1] <= _RESTART_COMPONENTS + 4 * self.dimension
+        if few_bands or len(old.basis) < self.dimension:
             return fit_subspace(members, self.dimension, affine=self.affine)
         origin = members.mean(axis=0) if self.affine else old.origin
         members = members - origin if self.affine else members

@@ -13,8 +13,7 @@ from ..numerics.spectra import unit_length
 
 MAX_MATERIALS = 50
 Count: TypeAlias = Annotated[
-    int,
-    Option("Materials", min=2, max=MAX_MATERIALS, start=4, help="How many endmembers to find."),
+    int, Option("Materials", min=2, max=MAX_MATERIALS, start=4, help="How many endmembers to find.")
 ]
 
 SAMPLE_SIZE = 25_000

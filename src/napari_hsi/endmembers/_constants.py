@@ -41,6 +41,6 @@ TYPICAL_RESTARTS, TYPICAL_ITERATIONS = 3, 12
 # A pixel is pure if its abundance is within a tolerance of the highest. The tolerance is this
 # many standard deviations of the material's variability, within the limits below.
 PURITY_SIGMAS = 7
-MIN_TOLERANCE, MAX_TOLERANCE = 0.02, 0.16
+PURITY_TOLERANCE = (0.02, 0.16)
 # Some initial vertices are k-means centres: this many for each material, from this many pixels.
 CLUSTERS_PER_MATERIAL, CLUSTERED_PIXELS = 8, 4000

@@ -113,24 +113,17 @@ def main_materials(spectra: Array) -> int:
     """Return the exact count for a linear mixture plus noise, and otherwise a conservative one."""
     spectra = spectra[~find_outliers(spectra, constants.MAX_COUNT)]
     signal = SignalSubspace.of(spectra)
-    count = next(
-        (k for k in range(1, constants.MAX_EXACT_COUNT + 1) if signal.only_noise_after(k)), None
-    )
+    count = next(filter(signal.only_noise_after, range(1, constants.MAX_EXACT_COUNT + 1)), None)
     if count is not None and count > constants.MAX_COUNT:
         # A high count needs a clear gap down to real noise, which a denoised cube no longer has.
-        has_gap = signal.eigenvalues[count - 1] >= constants.EIGENVALUE_GAP * signal.noise_limit(
-            count
-        )
+        limit = constants.EIGENVALUE_GAP * signal.noise_limit(count)
+        has_gap = signal.eigenvalues[count - 1] >= limit
         count = count if has_gap and not signal.nothing_after(count) else None
     if count is None:
         weighted = spectra / np.sqrt(lengths(spectra))[:, None]
-        eigenvalues = leading_axes(weighted, spectra.shape[1])[0]
+        eigenvalues = leading_axes(weighted, constants.MAX_EXACT_COUNT)[0]
         # The first component is brightness. Add enough to explain nearly all variance in shape.
-        shapes = np.maximum(
-            eigenvalues[1 : constants.MAX_EXACT_COUNT]
-            - eigenvalues[: constants.MAX_EXACT_COUNT][-1],
-            0,
-        )
+        shapes = np.maximum(eigenvalues[1:] - eigenvalues[-1], 0)
         count = 2 + int((shapes.cumsum() < (1 - constants.UNEXPLAINED) * shapes.sum()).sum())
         count = min(max(count, 3), constants.MAX_COUNT)
     return max(2, independent_spectra(spectra, count))

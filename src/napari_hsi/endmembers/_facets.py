@@ -44,6 +44,7 @@ def _facet(points: Array, vertices: Array, opposite: int, noisy: int) -> Array:
     shift, centre = others.sum(axis=1), points.mean(axis=0) @ others
     rotations = others - np.outer(shift, centre / centre.sum())
     derivatives, width = points @ rotations, (points @ normal).std() / 2
+    min_points = constants.MIN_FACET_POINTS + 4 * len(vertices)
     for _ in range(_ANNEALING_STEPS):
         progress.check()
         for _ in range(2):
@@ -55,9 +56,7 @@ def _facet(points: Array, vertices: Array, opposite: int, noisy: int) -> Array:
         # Exact where the density rises from the edge as a power of the depth, or peaks on it.
         edge = mean + (2 * noise**2 - variance) / width
         normal = normal - edge * shift / (weights @ points @ shift)
-        if width <= 1.01 * noise or 1 / (weights @ weights) < constants.MIN_FACET_POINTS + 4 * len(
-            vertices
-        ):
+        if width <= 1.01 * noise or 1 / (weights @ weights) < min_points:
             break
         width = max(width / 1.5, noise)
     return np.asarray(normal)

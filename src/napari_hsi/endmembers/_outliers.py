@@ -23,9 +23,8 @@ def find_outliers(spectra: Array, count: int) -> Array:
     eigenvalues, axes = leading_axes(spectra, bands)
     leverage = lengths(spectra @ (axes / np.sqrt(eigenvalues + 1e-10 * eigenvalues[0])))
     progress.check()
-    _, axes = leading_axes(
-        spectra[leverage <= np.quantile(leverage, constants.INLIER_FRACTION)], rank
-    )
+    inliers = leverage <= np.quantile(leverage, constants.INLIER_FRACTION)
+    _, axes = leading_axes(spectra[inliers], rank)
     residuals = spectra - spectra @ axes @ axes.T
     distance = lengths(residuals)
     # Noise gives bright pixels a large residual, and dark ones a large angle. Outliers have both.
@@ -34,14 +33,11 @@ def find_outliers(spectra: Array, count: int) -> Array:
         distance / (np.median(distance) + np.finfo(float).tiny),
         angle / max(np.median(angle), _NEGLIGIBLE),
     )
-    candidates = np.flatnonzero(
-        excess > max(constants.RESIDUAL_FACTOR, np.quantile(excess, constants.INLIER_FRACTION))
-    )
+    limit = max(constants.RESIDUAL_FACTOR, np.quantile(excess, constants.INLIER_FRACTION))
+    candidates = np.flatnonzero(excess > limit)
     directions = unit_length(residuals[candidates]).astype(np.float32)
     min_cosine = np.clip(4 / np.sqrt(bands - rank), 0.6, 0.98)
-    flags[candidates] = (directions @ directions.T > min_cosine).sum(
-        axis=1
-    ) <= constants.MAX_SIMILAR
+    flags[candidates] = (directions @ directions.T > min_cosine).sum(1) <= constants.MAX_SIMILAR
     if bands >= constants.MIN_BANDS_FOR_SPIKES:
         flags[candidates] |= (directions**2).max(axis=1) > 0.5
     return flags

@@ -32,10 +32,8 @@ def fitted_spectra(spectra: Array, signal: SignalSubspace, count: int, seed: int
         points, widths = scaled @ axes, np.sqrt(signal.eigenvalues[:count])
         scalings = [points, points / np.sqrt(lengths(points) + 1)[:, None], unit_length(points)]
     noisy = axes.shape[1]
-    initial = [
-        points[largest_determinant(scaled_points / widths, constants.SIMPLEX_RESTARTS, seed)]
-        for scaled_points in scalings
-    ]
+    restarts = constants.SIMPLEX_RESTARTS
+    initial = [points[largest_determinant(rows / widths, restarts, seed)] for rows in scalings]
     choices = [_pure_weights(points, start, noisy) for start in initial]
     weights = min(choices, key=lambda weights: _squared_error(points, weights @ points))
     vertices = weights @ points
@@ -81,9 +79,7 @@ def _enclosing(points: Array, vertices: Array, noisy: int) -> Array:
     """If many points lie outside, move the vertices that are mixtures to where the facets meet."""
 
     def outside_fraction(vertices: Array) -> Array:
-        return np.asarray(
-            (_depths(points, vertices, noisy) < -constants.OUTSIDE_SIGMAS).mean(axis=0)
-        )
+        return np.asarray((_depths(points, vertices, noisy) < -constants.OUTSIDE_SIGMAS).mean(0))
 
     before = outside_fraction(vertices)
     if before.max() < max(constants.OUTSIDE_FRACTION, constants.OUTSIDE_COUNT / len(points)):

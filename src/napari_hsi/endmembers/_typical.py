@@ -27,9 +27,8 @@ def typical_spectra(spectra: Array, sampled: int, count: int, seed: int) -> Arra
         # Centred data, such as principal components, surround the origin, where angles mean
         # nothing. A large constant coordinate moves them away from it.
         points = np.column_stack([points, np.full(len(points), 3 * lengths(points).mean())])
-    starts = _initial_vertices(
-        points, points[: sampled : 1 + sampled // constants.CLUSTERED_PIXELS], count, seed
-    )
+    subsample = points[: sampled : 1 + sampled // constants.CLUSTERED_PIXELS]
+    starts = _initial_vertices(points, subsample, count, seed)
     found = parallel_map(partial(_pure_pixels, points), starts, "Averaging pure pixels")
     weighted = _brightness_weighted(points[:sampled])
     errors = [(_fit(weighted, _means(points, members))[1] ** 2).sum() for members in found]
@@ -47,12 +46,8 @@ def _initial_vertices(points: Array, subsample: Array, count: int, seed: int) ->
                 extras.append(rows[largest_simplex(space, rank, constants.TYPICAL_RESTARTS, seed)])
     if not starts:
         return [points[largest_simplex(points, count, constants.TYPICAL_RESTARTS, seed)]]
-    return [
-        *starts,
-        _prune(
-            _brightness_weighted(subsample), np.unique(np.vstack(starts + extras), axis=0), count
-        ),
-    ]
+    pooled = np.unique(np.vstack(starts + extras), axis=0)
+    return [*starts, _prune(_brightness_weighted(subsample), pooled, count)]
 
 
 def _cluster_means(points: Array, count: int, seed: int) -> Array:
@@ -88,14 +83,11 @@ def _prune(points: Array, vertices: Array, count: int) -> Array:
         distances = np.empty_like(vertices)
         for index, vertex in enumerate(vertices):
             others = np.delete(vertices, index, axis=0)
-            distances[index] = (
-                vertex - nnls(others.T, vertex, maxiter=100 * len(vertices))[0] @ others
-            )
+            weights = nnls(others.T, vertex, maxiter=100 * len(vertices))[0]
+            distances[index] = vertex - weights @ others
         # The rise in squared error if each vertex were replaced by its best fit from the others.
-        losses = (
-            (abundances * lengths(distances)) ** 2 + 2 * abundances * (residuals @ distances.T)
-        ).sum(axis=0)
-        vertices = np.delete(vertices, losses.argmin(), axis=0)
+        losses = (abundances * lengths(distances)) ** 2 + 2 * abundances * (residuals @ distances.T)
+        vertices = np.delete(vertices, losses.sum(axis=0).argmin(), axis=0)
     return vertices
 
 
@@ -106,7 +98,7 @@ def _means(points: Array, members: Array) -> Array:
 def _pure_pixels(points: Array, vertices: Array) -> Array:
     """Move each vertex to the mean of its purest pixels, repeatedly; return their mask."""
     units = unit_length(points)
-    tolerance = np.full(len(vertices), (constants.MIN_TOLERANCE + constants.MAX_TOLERANCE) / 2)
+    tolerance = np.full(len(vertices), np.mean(constants.PURITY_TOLERANCE))
     for done in range(constants.TYPICAL_ITERATIONS):
         progress.check()
         if full_pass := done % _FULL_PASS_EVERY == 0:
@@ -118,12 +110,10 @@ def _pure_pixels(points: Array, vertices: Array) -> Array:
         members = np.zeros((len(vertices), len(points)), bool)
         members[:, near] = shortfall <= tolerance[:, None]
         if full_pass:  # highly mixed pixels are skipped until the next
-            near = np.flatnonzero(shortfall.min(axis=0) <= 2 * constants.MAX_TOLERANCE)
+            near = np.flatnonzero(shortfall.min(axis=0) <= 2 * constants.PURITY_TOLERANCE[1])
         # The residual from the vertices' span measures a material's variability.
         outside = np.eye(points.shape[1]) - np.linalg.pinv(vertices) @ vertices
         spread = np.sqrt([leading_axes(units[pure] @ outside, 1)[0][0] for pure in members])
-        tolerance = np.clip(
-            constants.PURITY_SIGMAS * spread, constants.MIN_TOLERANCE, constants.MAX_TOLERANCE
-        )
+        tolerance = np.clip(constants.PURITY_SIGMAS * spread, *constants.PURITY_TOLERANCE)
         vertices = _means(points, members)
     return members

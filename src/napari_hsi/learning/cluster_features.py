@@ -3,6 +3,7 @@
 The constants were chosen with those of the two methods; see `cluster/_auto.py`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,6 +38,11 @@ class ClusterFeatures:
         """Rescale so that the features of `spectra` have a total variance of 1."""
         spread = float(np.sqrt(self(spectra).var(axis=0).sum()))
         return replace(self, scale=1 / spread) if spread > 1e-6 else self
+
+
+def stacked(maps: Sequence[ClusterFeatures], weights: Sequence[float], spectra: Array) -> Array:
+    """Return the weighted feature sets of `spectra` side by side."""
+    return np.hstack([w * f(spectra) for f, w in zip(maps, weights, strict=True)], dtype=np.float32)
 
 
 def shape_features(sample: Array) -> ClusterFeatures:

@@ -12,8 +12,7 @@ from ..engine.statistics import class_spectra
 from ..model import Array, LabelMap, warn
 
 Count: TypeAlias = Annotated[
-    int,
-    Option("Number of clusters", min=1, max=255, start=6, help="How many groups to find (K)."),
+    int, Option("Number of clusters", min=1, max=255, start=6, help="How many groups to find (K).")
 ]
 
 

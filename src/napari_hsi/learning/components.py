@@ -155,11 +155,8 @@ def _patch_sample(pixels: Pixels, limit: int, seed: int) -> Sample:
     nonzero = spectra.any(axis=1)
     if not nonzero.any():
         raise HsiError("Every valid pixel is zero in all bands." if len(spectra) else NO_PIXELS)
-    return (
-        Sample(spectra, positions)
-        if nonzero.all()
-        else Sample(spectra[nonzero], positions[nonzero])
-    )
+    kept = slice(None) if nonzero.all() else nonzero  # a slice spares the copy
+    return Sample(spectra[kept], positions[kept])
 
 
 def _draw_patches(pool: Array, limit: int, seed: int) -> Array:

@@ -39,7 +39,7 @@ def fit_kernel_ridge(
     return _fit(kernel, gram, indicators, ridge, lower=False)[0]
 
 
-def cross_validated_kernel_ridge(
+def fit_with_residuals(
     kernel: Kernel, gram: Array, indicators: Array, ridge: float, groups: list[Array]
 ) -> tuple[KernelRidge, Array, list[Array]]:
     """Also return the leave-one-out residuals, and those of leaving out each group of indices.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..engine import Pixels, Sample, progress
 from ..model import Array
+from .training import read_at
 
 _CHUNK = 4096
 
@@ -34,9 +35,7 @@ def noise_samples(pixels: Pixels, sample: Sample) -> Array:
     (spectra, positions), (height, width) = sample, pixels.shape
     across = (np.arange(len(positions)) % 2 == 0) & (positions % width < width - 1)
     wanted = positions + np.where(across | (height == 1), 1, width)
-    chosen = np.zeros(pixels.shape, bool)
-    chosen.flat[wanted[wanted < chosen.size]] = True
-    others, found = pixels.where(chosen)
+    others, found = read_at(pixels, wanted[wanted < height * width])
     nonzero = np.flatnonzero(others.any(axis=1))
     first, second = _matches(wanted, found[nonzero])
     return np.asarray((spectra[first] - others[nonzero[second]]) / 2**0.5)

@@ -5,14 +5,13 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from ..engine import Option, Pixels, progress
+from ..engine import Option, Pixels, Sample, progress
 from ..model import Array, HsiError, LabelMap, warn
 from ..model.arrays import require_size
 from .folds import find_strokes, random_rank
 
 Labels: TypeAlias = Annotated[
-    LabelMap,
-    Option("Labels", help="Example pixels of two or more classes; 0 means unlabelled."),
+    LabelMap, Option("Labels", help="Example pixels of two or more classes; 0 means unlabelled.")
 ]
 
 _SAMPLE_BYTES = 96 * 2**20
@@ -61,6 +60,13 @@ class TrainingSet:
             return self
         limits = np.minimum(self.counts, class_limit(self.counts, total))
         return self.take(random_rank(self.targets, seed) < limits[self.targets])
+
+
+def read_at(pixels: Pixels, positions: Array) -> Sample:
+    """Read the valid pixels among some flat positions, in row order."""
+    chosen = np.zeros(pixels.shape, bool)
+    chosen.flat[positions] = True
+    return pixels.where(chosen)
 
 
 def class_limit(counts: Array, total: int) -> int:

@@ -36,9 +36,8 @@ def normalized_cut(
                 f"The graph fell apart into {components} pieces, which were grouped by their mean "
                 f"spectra. {remedy}"
             )
-        return kmeans(
-            group_means(features, component, components)[component], count, seed=seed
-        ).labels
+        means = group_means(features, component, components)
+        return kmeans(means[component], count, seed=seed).labels
     kept = ~tiny[component]
     _, vectors = lowest_eigenvectors(weights[kept][:, kept], count)
     labels = np.empty(len(component), np.intp)
@@ -53,9 +52,7 @@ def diffusion_map(weights: sparse.csr_array, count: int) -> Array:
     It takes twice as many eigenvectors as clusters, with decaying weights, so that the result does
     not depend on the order of two nearly equal eigenvalues.
     """
-    values, vectors = lowest_eigenvectors(
-        weights, 2 * count + 2, regularisation=_DEGREE_REGULARISATION
-    )
+    values, vectors = lowest_eigenvectors(weights, 2 * count + 2, _DEGREE_REGULARISATION)
     values = values - values[0]
     unit = max(values[min(count, len(values) - 1)], 1e-9)
     return unit_length(vectors * np.exp(-_DIFFUSION_TIME * values / unit))

@@ -7,7 +7,6 @@ from scipy import sparse
 
 from ..engine import progress
 from ..model import Array
-from .projection import project
 from .simplex import QuadraticSolver
 
 _CHUNK = 2**14
@@ -25,13 +24,6 @@ class GraphFit(NamedTuple):
     misfit: Array
     roughness: Array
     converged: bool
-
-
-def graph_unmix(spectra: Array, endmembers: Array, laplacian: Any, beta: float) -> Array:
-    """Unmix (n, bands) spectra with (p, bands) endmembers; see `solve_on_graph`."""
-    endmembers = np.asarray(endmembers, np.float64)
-    products = project(spectra, endmembers)[0]
-    return solve_on_graph(endmembers @ endmembers.T, products, laplacian, beta).abundances
 
 
 def solve_on_graph(
@@ -61,11 +53,7 @@ def solve_on_graph(
     curvatures = simplex_curvatures(gram)[0]
     amplification = 1 + lipschitz / curvatures.min(initial=np.inf)
     # The graph term's gradient is linear, so that of the extrapolated point needs no product.
-    previous, graph_gradient, old_gradient = (
-        current.copy(),
-        np.zeros_like(current),
-        np.zeros_like(current),
-    )
+    previous, (graph_gradient, old_gradient) = current.copy(), np.zeros((2, *current.shape))
     misfit, roughness = [], []
     converged, since_restart = lipschitz == 0, 0
     for done in range(max_iter + 1):

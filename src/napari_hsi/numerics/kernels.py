@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..engine import progress
 from ..model import Array
 from .spectra import unit_length
 
@@ -28,6 +29,7 @@ class Kernel:
         """Yield (rows, kernel values) in pieces that stay in the processor's cache."""
         step = max(128, _CHUNK_VALUES // max(1, self.count))
         for start in range(0, len(samples), step):
+            progress.check()
             rows = slice(start, start + step)
             yield rows, self(samples[rows])
 

@@ -116,14 +116,9 @@ def _kmeans_plus_plus(points: Array, count: int, rng: np.random.Generator) -> li
     costs = np.full(len(points), np.inf)
     for _ in range(min(count, len(points))):
         progress.check()
-        candidates = (
-            sample_by_cost(costs, 2 + int(math.log(count)), rng)
-            if chosen
-            else sample_by_cost(costs, 1, rng)
-        )
-        squares = (
-            squared_norms + squared_norms[candidates, None] - 2 * (points[candidates] @ points.T)
-        )
+        candidates = sample_by_cost(costs, 2 + int(math.log(count)) if chosen else 1, rng)
+        squares = squared_norms + squared_norms[candidates, None]
+        squares -= 2 * (points[candidates] @ points.T)
         options = np.clip(squares, 0, costs)
         best = options.sum(axis=1).argmin()
         chosen.append(candidates[best])

@@ -19,10 +19,7 @@ _NEAR_NM, _FAR_NM = 15, 100
 
 @method("Band math and indices", short="band math")
 def band_math(
-    cube: Cube,
-    formula: Annotated[str, Option("Formula", main=True)] = "NDVI",
-    *,
-    mask: Mask = None,
+    cube: Cube, formula: Annotated[str, Option("Formula", main=True)] = "NDVI", *, mask: Mask = None
 ) -> Cube:
     """Compute an index such as NDVI, or your own arithmetic over bands.
 

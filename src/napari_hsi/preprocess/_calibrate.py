@@ -115,18 +115,14 @@ def _find_dead_elements(signal: Array, good: Array) -> tuple[Array, Array]:
         warn(f"The white is no brighter than the dark in {count} bands; they are flagged bad.")
     if count := np.count_nonzero(~illuminated):
         warn(f"The white is no brighter than the dark in {count} columns; they are no-data.")
-    repairs = [
-        (band, column, _nearest(np.flatnonzero(illuminated & ~dead[band]), column))
-        for band, column in np.argwhere(dead & illuminated & ~lost[:, None])
-    ]
+    repairs = []
+    for band, column in np.argwhere(dead & illuminated & ~lost[:, None]):
+        live = np.flatnonzero(illuminated & ~dead[band])
+        repairs.append((band, column, live[np.abs(live - column).argmin()]))
     if repairs:
         warn(f"{len(repairs)} dead detector elements took the values of the nearest live column.")
     spread = np.where(dead | lost[:, None] | ~illuminated, np.nan, signal)
     return spread, np.array(repairs, np.intp).reshape(-1, 3)
-
-
-def _nearest(columns: Array, column: int) -> int:
-    return int(columns[np.abs(columns - column).argmin()])
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,9 +110,8 @@ def fft_denoise(
     weights = np.zeros((len(pixels.bands),) * 2)
     for run in _contiguous_runs(band_positions(pixels), _SHORTEST_FOURIER_RUN):
         # The cosine transform is the Fourier transform of the mirrored spectrum.
-        low_pass = fft.dct(np.eye(len(run)), norm="ortho", axis=0)[
-            : math.floor(keep * len(run)) + 1
-        ]
+        basis = fft.dct(np.eye(len(run)), norm="ortho", axis=0)
+        low_pass = basis[: math.floor(keep * len(run)) + 1]
         weights[np.ix_(run, run)] = low_pass.T @ low_pass
     return map_spectra(pixels, _Filter(weights), "Fourier denoised")
 

@@ -27,9 +27,8 @@ def remove_hull(spectra: Array, order: Array, x: Array, divide: bool) -> None:
         for k in range(len(x)):
             while hull_x[vertex] < x[k]:
                 vertex += 1
-                slope = (hull_y[vertex] - hull_y[vertex - 1]) / (
-                    hull_x[vertex] - hull_x[vertex - 1]
-                )
+                rise = hull_y[vertex] - hull_y[vertex - 1]
+                slope = rise / (hull_x[vertex] - hull_x[vertex - 1])
             continuum = hull_y[vertex] - slope * (hull_x[vertex] - x[k])
             if divide:
                 spectrum[order[k]] = spectrum[order[k]] / continuum if continuum > 0 else 1.0

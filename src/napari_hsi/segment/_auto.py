@@ -1,6 +1,7 @@
 """The default segmentation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..engine import Bands, Mask, Pixels, Seed, method, parallel_map, require_memory
-from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features
+from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features, stacked
 from ..learning.clusters import Count, cluster_map
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
@@ -87,7 +88,8 @@ def auto(
         shape, contrast = parallel_map(embed, maps, "Cutting the graph")
         embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
         labels = consensus_kmeans(embedding, count, _RESTARTS, seed)
-    segments = _Segments(maps, _features(maps, regions.means), labels, regions.options)
+    extract = partial(stacked, maps, (1, _CONTRAST_WEIGHT))
+    segments = _Segments(extract, extract(regions.means), labels, regions.options)
     found = segments.to_pixels(pixels, regions, labels)
     return cluster_map(pixels, segments, count, found, maps={"superpixels": regions.data})
 
@@ -99,22 +101,15 @@ def _graph(points: Array, regions: Regions, count: int) -> sparse.csr_array:
     neighbours would give a small object a strong affinity to whatever surrounds it.
     """
     per_segment = len(points) / count
-    rank = int(
-        np.clip(
-            per_segment / 20,
-            min(_SCALING_NEIGHBOUR, max(2, per_segment / 2)),
-            2 * _SCALING_NEIGHBOUR,
-        )
-    )
+    lowest = min(_SCALING_NEIGHBOUR, max(2, per_segment / 2))
+    rank = int(np.clip(per_segment / 20, lowest, 2 * _SCALING_NEIGHBOUR))
     indices, distances = neighbours(points, max(rank, _GLOBAL_EDGES))
     widths = graphs.nonzero_widths(distances[:, :rank].max(axis=1, initial=0), distances)
     indices, distances = indices[:, :_GLOBAL_EDGES], distances[:, :_GLOBAL_EDGES]
-    spectral = graphs.directed(
-        indices, graphs.gaussian(distances, widths[:, None], widths[indices])
-    )
-    radius = regions.step * math.sqrt(
-        np.clip(per_segment / 3, _LOCAL_EDGES, 2 * _LOCAL_EDGES) / math.pi
-    )
+    affinities = graphs.gaussian(distances, widths[:, None], widths[indices])
+    spectral = graphs.directed(indices, affinities)
+    degree = np.clip(per_segment / 3, _LOCAL_EDGES, 2 * _LOCAL_EDGES)
+    radius = regions.step * math.sqrt(degree / math.pi)
     first, second = graphs.close_pairs(regions.centres, radius)
     pair_distances = graphs.pair_distances(points, first, second)
     weights = graphs.gaussian(pair_distances, widths[first], widths[second])
@@ -122,22 +117,18 @@ def _graph(points: Array, regions: Regions, count: int) -> sparse.csr_array:
     return (spatial + _GLOBAL_WEIGHT * spectral.maximum(spectral.T)).tocsr()
 
 
-def _features(maps: tuple[ClusterFeatures, ClusterFeatures], spectra: Array) -> Array:
-    return np.hstack([maps[0](spectra), _CONTRAST_WEIGHT * maps[1](spectra)], dtype=np.float32)
-
-
 @dataclass(frozen=True)
 class _Segments:
     """The labelled superpixels. Those of another cube take the label of the most similar one."""
 
-    maps: tuple[ClusterFeatures, ClusterFeatures]
+    extract: Callable[[Array], Array]
     features: Array
     labels: Array
     slic: SlicOptions
 
     def __call__(self, pixels: Pixels) -> Array:
         regions = self.slic.regions(pixels)
-        features = _features(self.maps, regions.means).astype(np.float64)
+        features = self.extract(regions.means).astype(np.float64)
         nearest = nearest_centre(self.features.astype(np.float64), features)
         return self.to_pixels(pixels, regions, self.labels[nearest])
 
@@ -146,34 +137,27 @@ class _Segments:
         ranks = np.arange(1, min(_NEARBY, len(labels)) + 1)
         nearby = KDTree(regions.centres).query(regions.centres, ranks)[1]
         means = group_means(self.features, self.labels, self.labels.max() + 1).astype(np.float32)
-        features = _features(self.maps, regions.means)
-        refine = partial(_refine, self.maps, features, labels, nearby, means)
+        features = self.extract(regions.means)
+
+        def refine(spectra: Array, region: Array) -> Array:
+            points, own = self.extract(spectra), region - 1
+            found, least = labels[own], _squares(points - features[own])
+
+            def reassign(rows: Array, candidates: Array, costs: Array) -> None:
+                better = costs < least[rows]
+                found[rows[better]], least[rows[better]] = candidates[better], costs[better]
+
+            for candidate in nearby[own].T:
+                rows = np.flatnonzero(labels[candidate] != labels[own])
+                costs = _squares(points[rows] - features[candidate[rows]])
+                reassign(rows, labels[candidate[rows]], _NEARBY_RATIO * costs)
+            candidate = nearest_index(points, means)
+            reassign(
+                np.arange(len(own)), candidate, _MEAN_RATIO * _squares(points - means[candidate])
+            )
+            return np.where(region > 0, found + 1, 0).astype(np.uint8)
+
         return pixels.map(refine, "Sharpening edges", extras=[regions.data])[0]
-
-
-def _refine(
-    maps: tuple[ClusterFeatures, ClusterFeatures],
-    features: Array,
-    labels: Array,
-    nearby: Array,
-    means: Array,
-    spectra: Array,
-    region: Array,
-) -> Array:
-    points, own = _features(maps, spectra), region - 1
-    found, least = labels[own], _squares(points - features[own])
-
-    def reassign(rows: Array, candidates: Array, costs: Array) -> None:
-        better = costs < least[rows]
-        found[rows[better]], least[rows[better]] = candidates[better], costs[better]
-
-    for candidate in nearby[own].T:
-        rows = np.flatnonzero(labels[candidate] != labels[own])
-        costs = _squares(points[rows] - features[candidate[rows]])
-        reassign(rows, labels[candidate[rows]], _NEARBY_RATIO * costs)
-    candidate = nearest_index(points, means)
-    reassign(np.arange(len(own)), candidate, _MEAN_RATIO * _squares(points - means[candidate]))
-    return np.where(region > 0, found + 1, 0).astype(np.uint8)
 
 
 def _squares(rows: Array) -> Array:

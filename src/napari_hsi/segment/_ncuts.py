@@ -180,13 +180,14 @@ def _unmixed(
     beta: float | None,
 ) -> Array:
     """Unmix the superpixels on their graph, with the segments' means as endmembers."""
-    from ..numerics.graph_unmixing import graph_unmix  # numba is slow to import
+    from ..numerics.graph_unmixing import solve_on_graph  # numba is slow to import
 
     endmembers = group_means(features, labels, labels.max() + 1, regions.sizes)
     if beta is None:
         degree = laplacian.diagonal().mean()
         beta = _SMOOTHING * endmembers.var(axis=0).sum() / degree if degree > 0 else 0.0
-    return graph_unmix(features, endmembers, laplacian, beta)
+    gram, products = endmembers @ endmembers.T, features @ endmembers.T
+    return solve_on_graph(gram, products, laplacian, beta).abundances
 
 
 def _prepared(pixels: Pixels, regions: Regions, prepare: str) -> Array:

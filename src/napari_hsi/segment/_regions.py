@@ -185,9 +185,8 @@ def _slic(pixels: Pixels, count: int | None, compactness: float, clusters: int) 
     scale = 32767 / _SPAN / (math.sqrt(components.eigenvalues[0]) or 1.0)
     image, valid = pixels.map(partial(_quantised, components, scale), "Reducing the bands")
     area = np.count_nonzero(valid)
-    count = count or int(
-        np.clip(area // _PIXELS_PER_SUPERPIXEL, max(_MIN_COUNT, 4 * clusters), _MAX_COUNT)
-    )
+    fewest = max(_MIN_COUNT, 4 * clusters)
+    count = count or int(np.clip(area // _PIXELS_PER_SUPERPIXEL, fewest, _MAX_COUNT))
     step = math.sqrt(max(1, area / count))
     return slic(image, valid, step, compactness * _typical_difference(image, valid, step))
 
@@ -197,8 +196,6 @@ def _typical_difference(image: Array, valid: Array, step: float) -> float:
     lag = max(1, round(step / 2))
     stride = max(1, int(math.sqrt(np.count_nonzero(valid) / 20_000)))
     pixels = image.transpose(1, 2, 0)
-    squares = [
-        squared_differences(pixels, axis, lag, valid=valid, stride=stride) for axis in (0, 1)
-    ]
+    squares = [squared_differences(pixels, n, lag, valid=valid, stride=stride) for n in (0, 1)]
     distances = np.sqrt(np.concatenate(squares))
     return max(1.0, float(np.median(distances))) if len(distances) else 1.0

@@ -32,14 +32,12 @@ def slic(image: Array, valid: Array, step: float, compactness: float) -> Array:
     cells = (cell_row * across + 1).astype(np.int32)[:, None] + cell_column.astype(np.int32)
     cells *= valid
     strips = split_rows(slice(0, height), max(1, _STRIP_PIXELS // width))
-    spatial_weight = compactness / step
+    xy_weight = compactness / step
     for _ in progress.steps(range(_ITERATIONS), "Growing superpixels"):
-        centres = _centres(image, cells, down * across, spatial_weight, strips)
+        centres = _centres(image, cells, down * across, xy_weight, strips)
 
         def assign(rows: slice, centres: Array = centres) -> None:
-            _assign(
-                image, cells, centres, cell_row, cell_column, spatial_weight, rows.start, rows.stop
-            )
+            _assign(image, cells, centres, cell_row, cell_column, xy_weight, rows.start, rows.stop)
 
         with progress.watch(progress.Monitor()):
             parallel_map(assign, strips, "")
@@ -47,14 +45,14 @@ def slic(image: Array, valid: Array, step: float, compactness: float) -> Array:
 
 
 def _centres(
-    image: Array, labels: Array, count: int, spatial_weight: float, strips: list[slice]
+    image: Array, labels: Array, count: int, xy_weight: float, strips: list[slice]
 ) -> Array:
     """Return each label's mean values and scaled position; NaN for a label without pixels."""
     sums = np.zeros((count + 1, len(image) + 3))
     for rows in strips:
         progress.check()
         _accumulate(image, labels, sums, rows.start, rows.stop)
-    sums[:, -3:-1] *= spatial_weight
+    sums[:, -3:-1] *= xy_weight
     return (sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)).astype(np.float32)
 
 
@@ -100,7 +98,7 @@ def _assign(
     centres: Array,
     cell_row: Array,
     cell_column: Array,
-    spatial_weight: float,
+    xy_weight: float,
     top: int,
     bottom: int,
 ) -> None:
@@ -113,7 +111,7 @@ def _assign(
                 continue
             for channel in range(channels):
                 pixel[channel] = image[channel, y, x]
-            pixel[channels], pixel[channels + 1] = y * spatial_weight, x * spatial_weight
+            pixel[channels], pixel[channels + 1] = y * xy_weight, x * xy_weight
             least = np.float32(np.inf)
             for row in range(max(0, cell_row[y] - 1), min(down, cell_row[y] + 2)):
                 for column in range(max(0, cell_column[x] - 1), min(across, cell_column[x] + 2)):

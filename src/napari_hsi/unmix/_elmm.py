@@ -21,7 +21,7 @@ from ._problem import (
     Problem,
     Scaling,
     prepare,
-    warn_if_not_converged,
+    warn_at_limit,
 )
 from ._solvers.elmm import ElmmSolver, Weights
 from ._solvers.local_endmembers import local_endmembers
@@ -139,7 +139,7 @@ def elmm(
         history.append(terms)
         if converged := admm_converged and all(changes < [tolerance_s, tolerance_a, tolerance_psi]):
             break
-    warn_if_not_converged(converged, "ELMM", max_iter)
+    warn_at_limit(converged, "ELMM", max_iter)
     solver.update_endmembers()
     errors = np.sqrt(solver.as_map(solver.squared_residuals()) / problem.endmembers.shape[1])
     abundances, scaling, rmse = (

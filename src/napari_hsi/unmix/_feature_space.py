@@ -56,9 +56,8 @@ def fourier_ls(
             f"Use at least {(count + 1) // 2}."
         )
     low_passed = fft.irfft(fft.rfft(problem.endmembers)[:, :coefficients], used)
-    return _solve(
-        problem, low_passed @ low_passed.T, partial(_products, low_passed, problem.scaling)
-    )
+    products = partial(_products, low_passed, problem.scaling)
+    return _solve(problem, low_passed @ low_passed.T, products)
 
 
 @method("Kernel FCLS", short="Kernel")

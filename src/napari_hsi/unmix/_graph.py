@@ -8,16 +8,8 @@ import numpy as np
 from ..engine import Bands, Mask, Option, method
 from ..model import Array, Cube, LabelMap, Unmixing
 from ..numerics.graph_unmixing import estimate_beta, solve_on_graph
-from ._nodes import Nodes, pixel_nodes, require_graph_memory, superpixel_nodes
-from ._problem import (
-    Endmembers,
-    LibraryScale,
-    MaxIter,
-    Normalize,
-    Problem,
-    prepare,
-    warn_if_not_converged,
-)
+from ._nodes import Nodes, pixel_nodes, superpixel_nodes, valid_pixels
+from ._problem import Endmembers, LibraryScale, MaxIter, Normalize, Problem, prepare, warn_at_limit
 
 Superpixels: TypeAlias = Annotated[
     LabelMap | None,
@@ -142,8 +134,8 @@ def smoothed(
     """Solve `graph` for a prepared problem."""
     pixels, materials = problem.pixels, len(problem.endmembers)
     if smoothing.superpixels is None:
-        require_graph_memory(pixels, smoothing.radius, materials)
-        nodes, means = pixel_nodes(pixels.valid(), smoothing.radius), None
+        valid = valid_pixels(pixels, smoothing.radius, materials)
+        nodes, means = pixel_nodes(valid, smoothing.radius), None
     else:
         nodes, means = superpixel_nodes(pixels, smoothing.superpixels, smoothing.radius, materials)
     products, energy = problem.project(means)
@@ -155,7 +147,7 @@ def smoothed(
     fit = solve_on_graph(
         problem.gram, products, laplacian, beta, max_iter=max_iter, tolerance=tolerance
     )
-    warn_if_not_converged(fit.converged, "The smoothing", max_iter)
+    warn_at_limit(fit.converged, "The smoothing", max_iter)
     abundances = nodes.spread(fit.abundances, pixels.cube.source.dtype)
     return problem.result(
         abundances,

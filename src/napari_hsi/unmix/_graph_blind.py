@@ -12,7 +12,7 @@ from ..numerics.projection import project
 from ..numerics.simplex import QuadraticSolver
 from ..numerics.spectra import lengths
 from ._graph import Beta, Radius, Similarity, Smoothing, Strength, Superpixels, smoothed
-from ._nodes import Nodes, pixel_nodes, require_graph_memory, superpixel_nodes
+from ._nodes import Nodes, pixel_nodes, superpixel_nodes, valid_pixels
 from ._problem import (
     Endmembers,
     LibraryScale,
@@ -21,7 +21,7 @@ from ._problem import (
     Problem,
     Scaling,
     prepare,
-    warn_if_not_converged,
+    warn_at_limit,
 )
 
 _FITTED_PIXELS, _PATCH = 2**14, 8
@@ -87,11 +87,11 @@ def graph_blind(
     laplacian, beta = smoothing.term(
         problem, nodes, spectra @ problem.endmembers.T, lengths(spectra) ** 2
     )
-    solver = _AlternatingSolver(
+    solver = _BlindSolver(
         spectra, laplacian, beta, problem.endmembers, penalty, weight * nodes.count
     )
     states, converged = solver.run(max_iter, tolerance)
-    warn_if_not_converged(converged, "The refinement", max_iter)
+    warn_at_limit(converged, "The refinement", max_iter)
 
     found = solver.best.endmembers
     refined = replace(problem, library=_in_cube_units(problem, found), endmembers=found)
@@ -118,8 +118,7 @@ def _fitted_nodes(problem: Problem, smoothing: Smoothing, seed: int) -> tuple[No
     if smoothing.superpixels is not None:
         nodes, means = superpixel_nodes(pixels, smoothing.superpixels, radius, count)
         return nodes, problem.scaling(means), True
-    require_graph_memory(pixels, radius, count)
-    chosen = pixels.valid()
+    chosen = valid_pixels(pixels, radius, count)
     if not (complete := (total := np.count_nonzero(chosen)) <= _FITTED_PIXELS):
         height, width = chosen.shape
         draws = np.random.default_rng(seed).random((height // _PATCH + 1, width // _PATCH + 1))
@@ -135,7 +134,7 @@ class _State(NamedTuple):
     terms: Array
 
 
-class _AlternatingSolver:
+class _BlindSolver:
     """Alternates between endmembers and abundances, keeping only steps that lower the objective."""
 
     def __init__(
@@ -143,8 +142,8 @@ class _AlternatingSolver:
     ) -> None:
         self._spectra, self._laplacian, self._beta = spectra, laplacian, beta
         self._energy = np.vdot(spectra, spectra)
-        # Both penalties are tr((E - anchor)' penalty_matrix (E - anchor)) / 2.
-        self._penalty_matrix = weight * (np.eye(len(given)) - (penalty == "volume") / len(given))
+        # Both penalties are tr((E - anchor)' penalty (E - anchor)) / 2.
+        self._penalty = weight * (np.eye(len(given)) - (penalty == "volume") / len(given))
         self._anchor = given * (penalty == "pull")
         self.best = self._with_abundances(np.maximum(given, 0), None)
 
@@ -167,10 +166,8 @@ class _AlternatingSolver:
         return np.array(history), False
 
     def _best_endmembers(self, abundances: Array) -> Array:
-        solve = QuadraticSolver(abundances.T @ abundances + self._penalty_matrix, sum_to_one=False)
-        return solve(
-            (abundances.T @ self._spectra + self._penalty_matrix @ self._anchor).T
-        ).T.copy()
+        solve = QuadraticSolver(abundances.T @ abundances + self._penalty, sum_to_one=False)
+        return solve((abundances.T @ self._spectra + self._penalty @ self._anchor).T).T.copy()
 
     def _with_abundances(self, endmembers: Array, start: Array | None) -> _State:
         fit = solve_on_graph(
@@ -184,7 +181,7 @@ class _AlternatingSolver:
         )
         moved = endmembers - self._anchor
         misfit = max(fit.misfit[-1] + self._energy / 2, 0)
-        terms = misfit, fit.roughness[-1], np.vdot(moved, self._penalty_matrix @ moved) / 2
+        terms = misfit, fit.roughness[-1], np.vdot(moved, self._penalty @ moved) / 2
         return _State(endmembers, fit.abundances, np.array(terms))
 
 

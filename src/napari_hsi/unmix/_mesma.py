@@ -133,7 +133,7 @@ def mesma(
         endmembers=class_means(problem.library),
         maps={"shade": shade, "spectrum": chosen, "unmodelled": unmodelled},
         metadata={"report": _report(problem.library, classes, chosen, summary)},
-        mixer=_Mixer(problem.pixels.on_all_bands(problem.endmembers), problem.scaling),
+        mixer=_Mixer(problem.on_all_bands, problem.scaling),
     )
 
 

@@ -48,20 +48,21 @@ class Nodes:
         return padded.take(self.node_of, axis=1)
 
 
-def require_graph_memory(pixels: Pixels, radius: float | None, materials: int) -> None:
-    """Refuse a graph over single pixels that does not fit in memory."""
-    size = np.prod(pixels.shape) if pixels.mask is None else np.count_nonzero(pixels.mask)
-    _check_memory(int(size), radius, materials)
-
-
-def _check_memory(nodes: int, radius: float | None, materials: int) -> None:
-    """`radius` is in node spacings."""
+def require_graph_memory(nodes: int, radius: float | None, materials: int) -> None:
+    """Refuse a graph that does not fit in memory. `radius` is in node spacings."""
     links_per_node = min(nodes, np.pi * (radius or _RADIUS) ** 2) / 2
     require_memory(
         nodes * (links_per_node * _BYTES_PER_LINK + materials * _BYTES_PER_ABUNDANCE),
         "Smoothing over this graph",
         "Use superpixels, a smaller radius or a mask, or unmix with FCLS.",
     )
+
+
+def valid_pixels(pixels: Pixels, radius: float | None, materials: int) -> Array:
+    """Flag the valid pixels, unless a graph over them would not fit in memory."""
+    size = np.prod(pixels.shape) if pixels.mask is None else np.count_nonzero(pixels.mask)
+    require_graph_memory(int(size), radius, materials)
+    return pixels.valid()
 
 
 def pixel_nodes(valid: Array, radius: float | None) -> Nodes:
@@ -96,7 +97,7 @@ def superpixel_nodes(
         raise HsiError(NO_PIXELS)
     values, means, sizes = values[sizes > 0], means[sizes > 0], sizes[sizes > 0]
     count, spacing = len(values), np.sqrt(sizes.mean())
-    _check_memory(count, radius and radius / spacing, materials)
+    require_graph_memory(count, radius and radius / spacing, materials)
     node_of = np.full(pixels.shape, -1, np.int32)
     centres = np.zeros((count, 2))
     for row, valid in enumerate(pixels.valid()):

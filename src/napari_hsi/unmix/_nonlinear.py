@@ -111,7 +111,7 @@ def gbm(
         maps["nonlinearity"] += coefficient * weight
         if pair_maps:
             maps[f"interaction {names[i]} with {names[j]}"] = coefficient
-    mixer = _mixer(problem, bilinear_spectrum, coefficients)
+    mixer = _Mixer(bilinear_spectrum, problem.on_all_bands, coefficients, problem.scaling)
     return problem.result(abundances, rmse, maps=maps, converged=converged, mixer=mixer)
 
 
@@ -160,7 +160,7 @@ def mlm(
     starts[:, -1] = (2 * starts[:, -1] - 1) * probability_limits(problem.endmembers)[1]
     fit = _Multilinear(problem.endmembers, problem.scaling, starts, max_iter)
     abundances, p, rmse, converged = _unmix(problem, fit)
-    mixer = _mixer(problem, multilinear_spectrum, p)
+    mixer = _Mixer(multilinear_spectrum, problem.on_all_bands, p, problem.scaling)
     maps = {"nonlinearity": p[0]}
     return problem.result(abundances, rmse, maps=maps, converged=converged, mixer=mixer)
 
@@ -212,12 +212,12 @@ class _Fit:
         for start in self.starts:
             progress.check()
             unknowns = np.tile(start, (len(spectra), 1))
-            costs, trial_converged = refine(unknowns)
+            costs, done = refine(unknowns)
             better = costs < least
             best[better], least[better], converged[better] = (
                 unknowns[better],
                 costs[better],
-                trial_converged[better],
+                done[better],
             )
         return best, least, converged
 
@@ -262,15 +262,12 @@ def _unmix(problem: Problem, fit: _Fit) -> tuple[Array, Array, Array, bool]:
 
 @dataclass(frozen=True)
 class _Mixer:
-    mix: Callable[[Array, Array], Array]
+    mix: Callable[[Array, Array, Array], Array]
+    endmembers: Array
     coefficients: Array
     scaling: Scaling
 
     def __call__(self, result: Unmixing, measured: Array, row: int, column: int) -> Array:
-        fitted = self.mix(result.abundances[:, row, column], self.coefficients[:, row, column])
+        at = np.s_[:, row, column]
+        fitted = self.mix(self.endmembers, result.abundances[at], self.coefficients[at])
         return self.scaling.undo(fitted, measured)
-
-
-def _mixer(problem: Problem, mix: Callable[..., Array], coefficients: Array) -> _Mixer:
-    endmembers = problem.pixels.on_all_bands(problem.endmembers)
-    return _Mixer(partial(mix, endmembers), coefficients, problem.scaling)

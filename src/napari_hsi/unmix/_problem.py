@@ -16,8 +16,7 @@ from ..numerics.simplex import fcls
 from ..numerics.spectra import lengths, unit_length
 
 Endmembers: TypeAlias = Annotated[
-    Library,
-    Option("Endmembers", help="The materials' spectra; resampled if on other wavelengths."),
+    Library, Option("Endmembers", help="The materials' spectra; resampled if on other wavelengths.")
 ]
 Normalize: TypeAlias = Annotated[
     Literal["none", "brightness", "range"],
@@ -125,6 +124,11 @@ class Problem:
         return np.asarray(self.endmembers @ self.endmembers.T)
 
     @property
+    def on_all_bands(self) -> Array:
+        """The normalised endmembers on all the cube's bands, NaN in those not in use."""
+        return self.pixels.on_all_bands(self.endmembers)
+
+    @property
     def unit(self) -> float:
         """The value that stands for a reflectance of 1: a power of ten, judged by the library."""
         if self.scaling.brightness:
@@ -150,9 +154,7 @@ class Problem:
 
     def result(self, abundances: Array, rmse: Array, **more: Any) -> Unmixing:
         """Wrap the maps. The fitted spectrum is linear unless `more` has a `mixer`."""
-        more.setdefault(
-            "mixer", _LinearMixer(self.pixels.on_all_bands(self.endmembers), self.scaling)
-        )
+        more.setdefault("mixer", _LinearMixer(self.on_all_bands, self.scaling))
         library = more.pop("endmembers", self.library)
         return Unmixing(abundances, rmse, library, georef=self.pixels.cube.georef, **more)
 
@@ -178,7 +180,7 @@ def class_means(library: Library) -> Library:
     return library.select([library.names.index(name) for name in names]).replace(spectra=means)
 
 
-def warn_if_not_converged(converged: bool, what: str, limit: int) -> None:
+def warn_at_limit(converged: bool, what: str, limit: int) -> None:
     """Warn if a solver stopped at its iteration limit."""
     if not converged:
         warn(f"{what} had not converged after {limit} iterations. Allow more to refine the result.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ..engine import parallel_map, progress
+from ..engine import parallel_map
 from ..model import Array
 from ..numerics.kernels import Rbf, scale_gamma
 from ..numerics.simplex import project_simplex
@@ -65,9 +65,8 @@ def fit_regressor(features: Array, settings: Settings, target: Array) -> Any:
     """Return a fitted scikit-learn SVR."""
     from sklearn.svm import SVR
 
-    return SVR(C=settings.cost, epsilon=settings.epsilon, gamma=settings.gamma).fit(
-        features, target
-    )
+    regressor = SVR(C=settings.cost, epsilon=settings.epsilon, gamma=settings.gamma)
+    return regressor.fit(features, target)
 
 
 @dataclass(frozen=True)
@@ -93,11 +92,7 @@ class Regressors:
         return cls.of(features, parallel_map(fit, list(targets.T), "Training"))
 
     def __call__(self, features: Array) -> Array:
-        values = np.empty((len(features), len(self.intercepts)))
-        for rows, kernel_values in self.kernel.chunks(features):
-            progress.check()
-            values[rows] = kernel_values @ self.weights + self.intercepts
-        return values
+        return np.asarray(self.kernel.expand(features, self.weights) + self.intercepts)
 
 
 def search_grid(features: Array, abundances: Array, constraint: str) -> Settings:

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from ...model import Array
-from .bounded_qp import minimize_quadratic, workspace
+from .bounded_qp import solve_qp, workspace
 
 _TOLERANCE = 1e-6  # stop when a step's predicted decrease is below this fraction of the error
 _ROUNDING = 1e-15
@@ -120,9 +120,7 @@ def fit_bilinear(
                 hessian[j, j] += curvature
                 hessian[i, j] -= curvature
                 hessian[j, i] -= curvature
-            decrease = 2 * minimize_quadratic(
-                hessian, gradient, point, bounds, count, floats, integers
-            )
+            decrease = 2 * solve_qp(hessian, gradient, point, bounds, count, floats, integers)
 
             for k in range(count, size):
                 i, j = first[k], second[k]

@@ -11,13 +11,13 @@ _PIVOT_TOLERANCE = 1e-13
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
 def workspace(size: int) -> tuple[Array, Array]:
-    """Allocate what `minimize_quadratic` needs for `size` unknowns; it can be reused."""
+    """Allocate what `solve_qp` needs for `size` unknowns; it can be reused."""
     return np.empty((size + 2, size)), np.empty((2, size), np.uint32)
 
 
 # Inlining lets numba drop the reference counting of the arguments, a third of the time.
 @njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"}, forceinline=True)  # type: ignore[untyped-decorator]
-def minimize_quadratic(
+def solve_qp(
     hessian: Array,
     gradient: Array,
     point: Array,

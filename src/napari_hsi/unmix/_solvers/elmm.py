@@ -9,13 +9,7 @@ from ...engine import Pixels, parallel_map
 from ...model import Array
 from .._problem import Scaling
 from .grid_smoothing import GridSmoother
-from .local_endmembers import (
-    State,
-    clipping_corrections,
-    local_change,
-    local_fit,
-    local_products,
-)
+from .local_endmembers import State, clipping_corrections, local_change, local_fit, local_products
 from .total_variation import TotalVariationSolver
 
 _CHUNK = 20_000

@@ -177,13 +177,9 @@ def local_change(
                 on_r -= gram[i, j] * a1[n, j] * psi1[n, j]
                 on_d += gram[i, j] * (a0[n, j] * psi0[n, j] - a1[n, j] * psi1[n, j])
             amount, psi_change = a1[n, i] * psi1[n, i], psi1[n, i] - psi0[n, i]
-            amount_change, u = a0[n, i] * psi0[n, i] - amount, a0[n, i] / length0
+            drop, u = a0[n, i] * psi0[n, i] - amount, a0[n, i] / length0
             v = a1[n, i] / length1 - u
-            rr, rd, dd = (
-                rr - amount * (linear[n, i] + on_r),
-                rd + amount_change * on_r,
-                dd + amount_change * on_d,
-            )
+            rr, rd, dd = (rr - amount * (linear[n, i] + on_r), rd + drop * on_r, dd + drop * on_d)
             vv, vu, uu = vv + v * v, vu + v * u, uu + u * u
             total += psi_change * (psi_change * gram[i, i] + 2 * (v * on_r + u * on_d))
         total += vv * rr + 2 * vu * rd + uu * dd

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from ...model import Array
-from .bounded_qp import minimize_quadratic, workspace
+from .bounded_qp import solve_qp, workspace
 
 _TOLERANCE = 1e-6  # stop when a step's predicted decrease is below this fraction of the error
 _REUSE_BELOW, _REUSE_STEPS = 0.1, 5  # near convergence, one Hessian is reused for a few steps
@@ -109,8 +109,6 @@ def fit_multilinear(
                         for band in range(bands):
                             cross += linear[band] * endmembers[j, band]
                         hessian[i, j] = hessian[j, i] = cross
-            decrease = 2 * minimize_quadratic(
-                hessian, gradient, trial, bounds, count, floats, integers
-            )
+            decrease = 2 * solve_qp(hessian, gradient, trial, bounds, count, floats, integers)
         costs[n] = cost
     return costs, converged

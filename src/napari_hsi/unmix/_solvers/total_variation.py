@@ -5,7 +5,7 @@ from numba import njit
 
 from ...engine import parallel_map, progress
 from ...model import Array
-from .bounded_qp import minimize_quadratic, workspace
+from .bounded_qp import solve_qp, workspace
 
 _GRADIENT_NORM = 8.0  # the largest eigenvalue of grad' grad on a grid
 _INITIAL_PENALTY = 10.0  # times the largest weight: an edge of 0.1 then saturates its multiplier
@@ -32,34 +32,27 @@ class TotalVariationSolver:
         self._limits = np.full(len(weights), self._largest) if coupled else weights
         self._penalty = _INITIAL_PENALTY * self._largest
         self._multipliers = np.zeros((2, *valid.shape, len(weights)))
-        self._extrapolated = np.zeros_like(self._multipliers)
+        self._y_bar = np.zeros_like(self._multipliers)
         step = max(1, _STRIP_PIXELS // valid.shape[1])
         self._strips = [(top, min(top + step, len(valid))) for top in range(0, len(valid), step)]
         self._firsts = np.concatenate([[0], valid.sum(axis=1).cumsum()])
 
     def solve(
-        self,
-        quadratics: Array,
-        abundances: Array,
-        max_iter: int,
-        absolute: float,
-        relative: float,
+        self, quadratics: Array, abundances: Array, max_iter: int, absolute: float, relative: float
     ) -> bool:
         """Improve the (y, x, p) `abundances` in place, and say whether the residuals are small.
 
         For each valid pixel, in row order, `quadratics` holds the p rows of H and then c.
         """
         floor = absolute * np.sqrt(len(quadratics) * len(self._weights))
-        state = self._valid, abundances, self._scales, self._extrapolated
+        state = self._valid, abundances, self._scales, self._y_bar
 
         def update(strip: tuple[int, int]) -> Array:
             first, proximity = self._firsts[strip[0]], _GRADIENT_NORM * self._penalty
             return np.array(_update_abundances(*state, *strip, quadratics[first:], proximity))
 
         for _ in range(max_iter):
-            primal_change, adjoint_norm = np.sqrt(
-                sum(parallel_map(update, self._strips, "Abundances"))
-            )
+            a_change, adjoint_sum = np.sqrt(sum(parallel_map(update, self._strips, "Abundances")))
             if self._largest == 0:
                 return True
             sums = np.zeros(2)
@@ -68,10 +61,10 @@ class TotalVariationSolver:
                 sums += _update_multipliers(
                     *state, *strip, self._multipliers, self._limits, self._coupled, self._penalty
                 )
-            dual_change, differences = np.sqrt(sums)
-            primal = dual_change / self._penalty / (floor + relative * differences)
-            dual = _GRADIENT_NORM * self._penalty * primal_change
-            dual /= floor * self._largest * _INITIAL_PENALTY + relative * adjoint_norm
+            y_change, differences = np.sqrt(sums)
+            primal = y_change / self._penalty / (floor + relative * differences)
+            dual = _GRADIENT_NORM * self._penalty * a_change
+            dual /= floor * self._largest * _INITIAL_PENALTY + relative * adjoint_sum
             if max(primal, dual) <= 1:
                 return True
             if primal > _IMBALANCE * dual:
@@ -90,7 +83,7 @@ def _update_abundances(
     valid: Array,
     abundances: Array,
     scales: Array,
-    extrapolated: Array,
+    y_bar: Array,
     top: int,
     bottom: int,
     quadratics: Array,
@@ -103,30 +96,28 @@ def _update_abundances(
     gradient, point = np.empty(count), np.empty(count)
     for i in range(count):
         bounds[1, i] = np.inf
-    n, primal_change, adjoint_norm = 0, 0.0, 0.0
+    n, a_change, adjoint_sum = 0, 0.0, 0.0
     for y in range(top, bottom):
         for x in range(width):
             if not valid[y, x]:
                 continue
             for i in range(count):
                 # The last row's and column's multipliers are 0, so an index of -1 adds nothing.
-                adjoint = extrapolated[0, y - 1, x, i] - extrapolated[0, y, x, i]
-                adjoint = scales[i] * (
-                    adjoint + extrapolated[1, y, x - 1, i] - extrapolated[1, y, x, i]
-                )
-                adjoint_norm += adjoint * adjoint
+                adjoint = y_bar[0, y - 1, x, i] - y_bar[0, y, x, i]
+                adjoint = scales[i] * (adjoint + y_bar[1, y, x - 1, i] - y_bar[1, y, x, i])
+                adjoint_sum += adjoint * adjoint
                 slope = adjoint - quadratics[n, count, i]
                 for j in range(count):
                     hessian[i, j] = quadratics[n, i, j]
                     slope += quadratics[n, i, j] * abundances[y, x, j]
                 hessian[i, i] += proximity
                 gradient[i], point[i] = slope, abundances[y, x, i]
-            minimize_quadratic(hessian, gradient, point, bounds, count, floats, integers)
+            solve_qp(hessian, gradient, point, bounds, count, floats, integers)
             for i in range(count):
-                primal_change += (point[i] - abundances[y, x, i]) ** 2
+                a_change += (point[i] - abundances[y, x, i]) ** 2
                 abundances[y, x, i] = point[i]
             n += 1
-    return primal_change, adjoint_norm
+    return a_change, adjoint_sum
 
 
 @njit(nogil=True, cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
@@ -134,7 +125,7 @@ def _update_multipliers(
     valid: Array,
     abundances: Array,
     scales: Array,
-    extrapolated: Array,
+    y_bar: Array,
     top: int,
     bottom: int,
     multipliers: Array,
@@ -144,12 +135,12 @@ def _update_multipliers(
 ) -> tuple[float, float]:
     """Update the multipliers Y. Return the squared norms of their change and of grad A.
 
-    Shrinking V and then updating Y amounts to a projection of Y, so V is not kept. `extrapolated`
+    Shrinking V and then updating Y amounts to a projection of Y, so V is not kept. `y_bar`
     is Y + penalty (grad A - V), which the next update of A needs.
     """
     height, width, count = abundances.shape
     trial = np.empty(count)
-    dual_change = differences = 0.0
+    y_change = differences = 0.0
     for axis in range(2):
         down, across = 1 - axis, axis
         for y in range(top, min(bottom, height - down)):
@@ -166,9 +157,9 @@ def _update_multipliers(
                 for i in range(count):
                     value = min(max(trial[i] * shrink, -limits[i]), limits[i])
                     change = value - multipliers[axis, y, x, i]
-                    dual_change += change * change
-                    multipliers[axis, y, x, i], extrapolated[axis, y, x, i] = value, value + change
-    return dual_change, differences
+                    y_change += change * change
+                    multipliers[axis, y, x, i], y_bar[axis, y, x, i] = value, value + change
+    return y_change, differences
 
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]
