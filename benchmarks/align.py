@@ -107,7 +107,7 @@ def _parts(pair: tuple[Scene, Scene], labels: list[Any], trained: Array, **optio
     seconds, aligned = timed(lambda: hsi.align.ssma(cubes, labels, **options))
     whole = aligned.classify()[1]
     by_pixel = replace(whole.model, spatial=False)
-    maps = [replace(by_pixel, share=0.0).apply(cubes[1]), by_pixel.apply(cubes[1]), whole]
+    maps = [replace(by_pixel, latent_weight=0.0).apply(cubes[1]), by_pixel.apply(cubes[1]), whole]
     accuracies = [_accuracy(mapped, pair[1], trained) for mapped in maps]
     return np.array([_svm(pair[1], trained), *accuracies, seconds])
 

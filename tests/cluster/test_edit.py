@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scenes import striped_scene
@@ -22,7 +24,8 @@ def test_split_undoes_merge_and_the_model_follows(family):
     assert list(parted.names) == [2, 3, 4, 5]
     assert len(set(parted.colors.values())) == 4
     assert hsi.metrics.score_clustering(parted, found)["ARI"] == 1
-    mirrored = parted.model.apply(hsi.Cube.from_array(np.asarray(cube)[..., ::-1], 0))
+    model = pickle.loads(pickle.dumps(parted.model))
+    mirrored = model.apply(hsi.Cube.from_array(np.asarray(cube)[..., ::-1], 0))
     np.testing.assert_array_equal(mirrored.data, parted.data[:, ::-1])
     assert mirrored.names == parted.names
 

@@ -44,11 +44,11 @@ class Alignment:
         self,
         images: Sequence[Image],
         projections: Sequence[AffineMap],
-        pairs: Sequence[Correspondences],
+        ties: Sequence[Correspondences],
         classifiers: Sequence[AlignedClassifier],
         scores: Report,
     ) -> None:
-        self._images, self._projections, self._pairs = (images, projections, pairs)
+        self._images, self._projections, self._pairs = (images, projections, ties)
         self._classifiers, self._axes = classifiers, projections[0].matrix.shape[1]
         self.scores = scores
         self.names, self.colors = classifiers[0].names, classifiers[0].colors

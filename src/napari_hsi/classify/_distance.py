@@ -180,8 +180,7 @@ def _learn_subspaces(
         dimensions = [best] * len(training.classes)
     else:
         dimensions = _checked_dimensions(training, dimension, centred)
-    subspaces = _fit(training, dimensions, centred)
-    return PixelRule(lambda spectra: argmin_with_margin(np.sqrt(residuals(spectra, subspaces))))
+    return PixelRule(partial(_by_residual, _fit(training, dimensions, centred)))
 
 
 def _fit(training: TrainingSet, dimensions: list[int], centred: bool) -> list[Subspace]:
@@ -190,6 +189,10 @@ def _fit(training: TrainingSet, dimensions: list[int], centred: bool) -> list[Su
         fit_subspace(training.of_class(target), dimension, affine=centred)
         for target, dimension in enumerate(dimensions)
     ]
+
+
+def _by_residual(subspaces: list[Subspace], spectra: Array) -> tuple[Array, Array]:
+    return argmin_with_margin(np.sqrt(residuals(spectra, subspaces)))
 
 
 def _checked_dimensions(

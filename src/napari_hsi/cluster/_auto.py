@@ -1,5 +1,6 @@
 """The default clustering."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -54,7 +55,7 @@ def auto(
     maps = shape_features(sample), contrast_features(sample, noise)
     features = partial(stacked, maps, (_SHAPE_WEIGHT, 1))
     centres = kmeans(features(sample), count, seed=seed).clusters
-    return cluster_map(pixels, ByPixel(lambda x: nearest_centre(centres, features(x))), count)
+    return cluster_map(pixels, ByPixel(partial(_nearest, centres, features)), count)
 
 
 def _without_outliers(rows: Array) -> Array:
@@ -64,3 +65,7 @@ def _without_outliers(rows: Array) -> Array:
     distances = np.abs(rows - np.median(rows[:: 1 + len(rows) // 1000], axis=0)).max(axis=1)
     limit = np.percentile(distances, _INLIER_PERCENTILE, method="higher")
     return rows[distances <= _OUTLIER_FACTOR * limit] if limit > 0 else rows
+
+
+def _nearest(centres: Array, features: Callable[[Array], Array], spectra: Array) -> Array:
+    return nearest_centre(centres, features(spectra))

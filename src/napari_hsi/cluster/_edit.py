@@ -62,7 +62,7 @@ def merge(
     if len(chosen) < 2:
         raise HsiError("Choose at least two clusters to merge.")
     _require_known(labels, chosen)
-    return _with_model(_merged(chosen, labels), labels, lambda _, found: _merged(chosen, found))
+    return _with_model(_merged(chosen, labels), labels, partial(_merged_again, chosen))
 
 
 @method("Split a cluster", short="split")
@@ -174,6 +174,10 @@ def _merged(values: list[int], labels: LabelMap) -> LabelMap:
 def _plain_maps(labels: LabelMap) -> dict[str, Array]:
     """Drop the maps with a layer for each cluster, which an edit makes stale."""
     return {name: values for name, values in labels.maps.items() if values.ndim == 2}
+
+
+def _merged_again(values: list[int], cube: Cube, labels: LabelMap) -> LabelMap:
+    return _merged(values, labels)
 
 
 def _split(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> LabelMap:

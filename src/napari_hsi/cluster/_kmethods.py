@@ -10,7 +10,7 @@ from ..learning.clusters import ByPixel, Count, cluster_map
 from ..model import Array, Cube, HsiError, LabelMap
 from ..numerics.kmeans import kmeans as fit_centres
 from ..numerics.neighbours import nearest_centre
-from ..numerics.subspaces import residuals
+from ..numerics.subspaces import Subspace, residuals
 from ._ksubspaces import ksubspaces as fit_subspaces
 
 Restarts: TypeAlias = Annotated[
@@ -173,6 +173,10 @@ def _sample(pixels: Pixels, size: int, seed: int) -> Array:
     return np.ascontiguousarray(pixels.sample(size, seed).spectra)
 
 
+def _nearest_subspace(subspaces: list[Subspace], spectra: Array) -> Array:
+    return np.asarray(residuals(spectra, subspaces).argmin(axis=1))
+
+
 def _by_subspaces(
     pixels: Pixels, count: int, dimension: int, size: int, **options: Any
 ) -> LabelMap:
@@ -183,5 +187,5 @@ def _by_subspaces(
         )
     fit = fit_subspaces(_sample(pixels, size, options["seed"]), count, dimension, **options)
     used = [fit.clusters[cluster] for cluster in np.unique(fit.labels)]
-    labeller = ByPixel(lambda spectra: residuals(spectra, used).argmin(axis=1))
+    labeller = ByPixel(partial(_nearest_subspace, used))
     return cluster_map(pixels, labeller, count, metadata={"objective": fit.objective})

@@ -39,7 +39,7 @@ _RESTARTS = 50
 _NEARBY, _NEARBY_RATIO, _MEAN_RATIO = 7, 2.0, 6.0
 
 
-@method("Automatic", short="segments")
+@method("Automatic", short="segments", changed="0.2.0")
 def auto(
     cube: Cube,
     count: Count,

@@ -55,7 +55,7 @@ _SMOOTHING = 10.0
 _REMEDY = "A larger spatial radius or similarity width would link them."
 
 
-@method("Normalized cuts", short="ncuts")
+@method("Normalized cuts", short="ncuts", changed="0.2.0")
 def ncuts(
     cube: Cube,
     count: Count,
@@ -104,7 +104,7 @@ def ncuts(
     return _segments(pixels, regions, labels, count)
 
 
-@method("Cuts with unmixing", short="unmixing ncuts")
+@method("Cuts with unmixing", short="unmixing ncuts", changed="0.2.0")
 def unmixing_ncuts(
     cube: Cube,
     count: Count,

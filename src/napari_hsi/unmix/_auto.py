@@ -42,7 +42,7 @@ _NOTES: dict[Choice, tuple[str, str]] = {
 }
 
 
-@method("Automatic", short="auto")
+@method("Automatic", short="auto", changed="0.2.0")
 def auto(
     cube: Cube,
     endmembers: Annotated[Library | None, Option("Endmembers", main=True)] = None,
