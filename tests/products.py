@@ -11,7 +11,9 @@ ENMAP = "ENMAP01-____L2A-DT1-"
 
 def geotiff(path, values):
     count, height, width = values.shape
-    with rasterio.open(path, "w", "GTiff", width, height, count, "EPSG:32633", GRID, values.dtype) as image:
+    with rasterio.open(
+        path, "w", "GTiff", width, height, count, "EPSG:32633", GRID, values.dtype
+    ) as image:
         image.write(values)
 
 
@@ -21,7 +23,9 @@ def dlr_product(folder, sensor):
     enmap = sensor == "EnMAP"
     prefix = folder / (ENMAP if enmap else "DESIS-HSI-L2A-DT1-")
     tags = ("bandID", "FWHMOfBand", "GainOfBand", "OffsetOfBand")
-    band, fwhm, gain, offset = tags if enmap else ("band", "wavelengthWidthOfBand", "gainOfBand", "offsetOfBand")
+    band, fwhm, gain, offset = (
+        tags if enmap else ("band", "wavelengthWidthOfBand", "gainOfBand", "offsetOfBand")
+    )
     background = 0 if enmap else -32768
     counts = np.arange(100, 160, dtype="i2").reshape(3, 4, 5)
     counts[:, 0], counts[1, 2] = background, 0
@@ -47,4 +51,9 @@ def asd_bytes(counts, white):
     struct.pack_into("<2fB", header, 191, 350, 1.5, 2)
     struct.pack_into("<H", header, 204, len(counts))
     between = struct.pack("<h16xH", -(white is not None), 4) + b"note"
-    return bytes(header) + np.float64(counts).tobytes() + between + np.full(len(counts), white or 1.0, "<f8").tobytes()
+    return (
+        bytes(header)
+        + np.float64(counts).tobytes()
+        + between
+        + np.full(len(counts), white or 1.0, "<f8").tobytes()
+    )
