@@ -15,6 +15,11 @@ _OPTIONS = {
     "unmix.elmm": {"max_iter": 3},
     "unmix.graph_blind": {"max_iter": 3},
 }
+_SECOND_CUBE = {
+    "preprocess.regrid": "like",
+    "preprocess.resample": "like",
+    "preprocess.stack": "other",
+}
 
 
 def scene(shape=(24, 30)):
@@ -43,9 +48,11 @@ def options(name):
     return chosen
 
 
-def data_arguments(name, library, labels):
-    """The library or labels that a method needs."""
+def data_arguments(name, library, labels, cube=None):
+    """The library, labels or second cube that a method needs."""
     parameters = catalog.get(name).parameters
+    if cube is not None and name in _SECOND_CUBE:
+        return {_SECOND_CUBE[name]: cube}
     if name == "preprocess.calibrate":
         region = next(key for key, parameter in parameters.items() if parameter.kind == "labels")
         return {region: labels}
@@ -61,4 +68,4 @@ def run(name, cube, library, labels, **more):
         if "mask" in more:
             more["mask"] = [more["mask"]] * 2
         return function([cube, cube], [labels, labels], **more).classify()[0]
-    return function(cube, **options(name), **data_arguments(name, library, labels), **more)
+    return function(cube, **options(name), **data_arguments(name, library, labels, cube), **more)

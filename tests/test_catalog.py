@@ -88,7 +88,7 @@ def test_the_command_line_gives_what_python_gives(name, tmp_path, monkeypatch):
         words = ["c.hdr", "c.hdr", "--labels", "l.tif", "l.tif", "-o", "out"]
         output = "out/1_c_classes.tif"
     else:
-        flags = options(name) | data_arguments(name, "e.csv", "l.tif")
+        flags = options(name) | data_arguments(name, "e.csv", "l.tif", "c.hdr")
         words = ["c.hdr", "-o", output, *(f"--{k.replace('_', '-')}={v}" for k, v in flags.items())]
     assert main([*name.split("."), *words]) == 0
     opener = {hsi.Library: hsi.open_library, hsi.LabelMap: hsi.open_labels}

@@ -89,7 +89,8 @@ _BUILT_IN = (
         "preprocess", "Prepare", "Steps that turn a cube into another cube.", (Cube,),
         methods=(
             "mnf", "pca", "subset", "calibrate", "normalize", "savgol", "continuum_removal",
-            "fft_denoise", "svd_denoise", "gaussian_blur", "band_math",
+            "fft_denoise", "svd_denoise", "gaussian_blur", "band_math", "resample", "regrid",
+            "stack",
         ),
     ),
     Family(

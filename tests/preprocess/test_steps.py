@@ -34,7 +34,11 @@ def test_every_step_keeps_gaps_in_place_and_ignores_the_tiling(step):
     mask[100:110, 30:40] = False
     cube = cube_of(values, np.linspace(400, 1000, 40), good_bands=np.arange(40) != 20)
     options = {"white": cube_of(np.full((40, 2, 90), 2.0))} if "white" in step.parameters else {}
-    result = step.function(cube.replace(georef=GEOREF), mask=mask, **options)
+    cube = cube.replace(georef=GEOREF)
+    options |= {"like": cube} if "like" in step.parameters else {}
+    if "other" in step.parameters:
+        options["other"] = cube.replace(wavelengths=cube.wavelengths + 700)
+    result = step.function(cube, mask=mask, **options)
     whole = np.asarray(materialize(result))
     mask[63, 7] = False
     assert (np.isfinite(whole[result.good_bands]) == mask).all()
@@ -43,7 +47,7 @@ def test_every_step_keeps_gaps_in_place_and_ignores_the_tiling(step):
     assert result.georef == GEOREF
     assert result.record.method == step.name
     if result.wavelengths is not None:
-        np.testing.assert_array_equal(result.good_bands, cube.good_bands)
+        np.testing.assert_array_equal(result.good_bands[:40], cube.good_bands)
     with tiny_tiles(2):
         again = step.function(cube, mask=mask | np.isnan(values[0]), **options)
         np.testing.assert_array_equal(materialize(again), whole)

@@ -9,7 +9,7 @@ from .. import catalog, io
 from ..engine.method import Method
 from ..engine.signature import DATA_KINDS, Parameter
 from ..io import probe
-from ..model import Cube, HsiError, LabelMap, Report, Unmixing
+from ..model import Cube, HsiError, LabelMap, Library, Report, Unmixing
 from ..recipe import save_recipe
 from ._console import add_scheduler_flag, tell
 from ._inputs import add_open_flags, expanded, open_options
@@ -112,9 +112,10 @@ def _value(
             return probe.open_unmixing(given)
         if parameter.kind != "unmixing" and probe.kind_of(given) == "unmixing":
             return probe.open_unmixing(given)
-    if parameter.kind == "cube":
+    library = Library in parameter.classes and probe.kind_of(given) == "library"
+    if parameter.kind == "cube" and not library:
         return io.open_cube(given, **opening)
-    if parameter.kind == "library":
+    if Library in parameter.classes:
         return io.open_library(given, field=field)
     if parameter.kind in ("labels", "mask"):
         image = image.dominant() if isinstance(image, Unmixing) else image

@@ -1,5 +1,8 @@
 """Puts maps on another image's grid, by their georeferencing."""
 
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..model import Array, Georef, HsiError, LabelMap, warn
@@ -7,6 +10,9 @@ from ..model.arrays import require_size
 from . import progress
 from .blocks import blank
 from .tiles import split_rows
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
 
 # Grids whose corners agree to within this part of a pixel count as one.
 _SAME_WITHIN = 0.25
@@ -17,19 +23,28 @@ _STRIP_PIXELS = 2**20
 
 
 def reproject(x: Array, y: Array, source: str | None, target: str | None) -> tuple[Array, Array]:
-    """Convert coordinates between two systems. An unknown system is taken to be the other."""
+    """Convert coordinates between two systems; infinite where a point has no place in the target.
+
+    An unknown system is taken to be the other.
+    """
     if not source or not target or source == target:
         return x, y
-    from rasterio.warp import transform
+    moved = _transformer(source, target).transform(x, y)
+    return np.asarray(moved[0]), np.asarray(moved[1])
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> "Transformer":
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
 
     try:
-        moved = np.array(transform(source, target, x.ravel().tolist(), y.ravel().tolist()))
-    except Exception as error:  # GDAL's errors have no public base class
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError as error:
         raise HsiError(
-            f"The coordinates cannot be converted to the other coordinate system ({error}). "
-            "Check that both files show the same place and state their systems correctly."
+            "The coordinates cannot be converted to the other coordinate system. Check that both "
+            "files show the same place and state their systems correctly."
         ) from error
-    return moved[0].reshape(x.shape), moved[1].reshape(x.shape)
 
 
 def to_pixels(x: Array, y: Array, crs: str | None, georef: Georef) -> tuple[Array, Array]:
@@ -50,13 +65,15 @@ def _positions(source: Georef, target: Georef, rows: Array, columns: Array) -> A
     return np.array(to_pixels(x, y, target.crs, source))
 
 
-def same_grid(first: Georef, second: Georef, shape: tuple[int, ...]) -> bool:
+def same_grid(
+    first: Georef, second: Georef, shape: tuple[int, ...], *, within: float = _SAME_WITHIN
+) -> bool:
     """Tell whether two images of this (rows, columns) shape coincide pixel for pixel."""
     if first == second:
         return True
     rows, columns = (np.array([0.0, size]) for size in shape[-2:])
     corners = np.meshgrid(rows, columns, indexing="ij")
-    return bool((np.abs(_positions(first, second, rows, columns) - corners) < _SAME_WITHIN).all())
+    return bool((np.abs(_positions(first, second, rows, columns) - corners) < within).all())
 
 
 def source_positions(source: Georef, target: Georef, rows: slice, columns: slice) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,33 @@ from ..model import Array, Cube, Source
 
 SpectraFunction = Callable[[Array], Array]
 
+# The paths of the references beside a scan. They suit its raw values only, so only a subset
+# inherits them.
+REFERENCE_KEYS = ("white_reference", "dark_reference", "white_dark_reference")
+# Where a subset, or a subset of one, lies in the original image.
+SCAN_WINDOW = "scan_window"
 
-def inherited(cube: Cube) -> dict[str, Any]:
+
+def inherited(cube: Cube, *also: str) -> dict[str, Any]:
     """Return the metadata without what described only the step that made `cube`."""
-    own = ("eigenvalues", "crop_origin", "source_bands")
+    own = ("eigenvalues", "crop_origin", "source_bands", *REFERENCE_KEYS, *also)
     return {key: value for key, value in cube.metadata.items() if key not in own}
+
+
+class ScanWindow(NamedTuple):
+    """The original image's (band, y, x) shape, and a cube's first pixel and bands in it."""
+
+    shape: tuple[int, ...]
+    top: int
+    left: int
+    bands: list[int]
+
+
+def scan_window(cube: Cube) -> ScanWindow:
+    """Return the part of the original image that `cube` holds."""
+    if (kept := cube.metadata.get(SCAN_WINDOW)) and len(kept[3]) == cube.shape[0]:
+        return ScanWindow(tuple(kept[0]), *kept[1:])
+    return ScanWindow(cube.shape, 0, 0, list(range(cube.shape[0])))
 
 
 def same_bands(cube: Cube, source: Source, title: str, **changes: Any) -> Cube:

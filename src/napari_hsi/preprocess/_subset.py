@@ -8,9 +8,9 @@ import numpy as np
 from ..engine import Mask, Option, Pixels, method
 from ..engine.bands import chosen_bands
 from ..engine.derived import DerivedSource
-from ..model import Array, Cube, HsiError, Source
+from ..model import Array, Cube, HsiError, LabelMap, Source
 from ..model.axis import Axis
-from ._common import inherited
+from ._common import REFERENCE_KEYS, SCAN_WINDOW, inherited, scan_window
 
 BandChoice = str | Sequence[int] | Array | None
 
@@ -74,12 +74,26 @@ def subset(
         rows, columns = _bounding_span(rows, within), _bounding_span(columns, within.T)
         inside = None if inside[rows, columns].all() else inside[rows, columns].copy()
     chosen = np.flatnonzero(kept)
+    scan = scan_window(cube)
+    origin = scan.top + rows.start, scan.left + columns.start
+    metadata = {key: cube.metadata[key] for key in REFERENCE_KEYS if key in cube.metadata} | {
+        "crop_origin": [rows.start, columns.start],
+        "source_bands": chosen.tolist(),
+        SCAN_WINDOW: [list(scan.shape), *origin, [scan.bands[band] for band in chosen]],
+    }
     return _on_bands(cube, chosen, _Window(cube.source, chosen, rows, columns, inside)).replace(
         georef=cube.georef and cube.georef.shifted(rows.start, columns.start),
-        metadata=inherited(cube)
-        | {"crop_origin": [rows.start, columns.start], "source_bands": chosen.tolist()},
+        metadata=inherited(cube) | metadata,
         name=f"{cube.name}: subset",
     )
+
+
+def masked(cube: Cube, mask: Array | LabelMap | None) -> Source:
+    """Return the cube's values, with no-data outside the mask."""
+    if mask is None:
+        return cube.source
+    rows, columns = (slice(0, size) for size in cube.shape[1:])
+    return _Window(cube.source, np.arange(cube.shape[0]), rows, columns, Pixels(cube, mask).mask)
 
 
 def take_bands(cube: Cube, bands: Array) -> Cube:

@@ -113,9 +113,11 @@ class Recipe:
             if step.arguments.get("mask") is not None:
                 _warn_left_out(step, "mask")
             return self._model_of(fitted).apply(image)
-        for value in step.arguments.values():
-            if isinstance(value, list) and not all(map(self._follows_source, value)):
-                raise HsiError(f"The step '{step.method}' holds only for the cubes it was run on.")
+        together = [value for value in step.arguments.values() if isinstance(value, list)]
+        if step.method == "preprocess.stack":
+            together.append([step.arguments.get("other")])
+        if not all(self._follows_source(item) for items in together for item in items):
+            raise HsiError(f"The step '{step.method}' holds only for the cubes it was run on.")
         arguments = _filled(step, lambda other: self._applied(other, results))
         return function_of(step)(**_without_maps(step, arguments, image))
 

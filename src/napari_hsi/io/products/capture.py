@@ -44,15 +44,16 @@ def _read(path: Path) -> Contents:
 
 
 def _name_references(raster: Raster) -> None:
-    """Add the paths "white_reference" and "dark_reference" to the metadata."""
+    """Add the paths "white_reference", "dark_reference" and "white_dark_reference"."""
     scan = raster.files[0]
     if raster.notes or raster.stacked or _REFERENCE.fullmatch(_stem(scan)):
         return
     images = _images(scan.parent).items()
     for owner in ("", _stem(scan).lower()):  # one that is named after the scan counts most
         for file, match in images:
-            if match and (match[2] or "").lower() == owner and match[1].lower() != "whitedark":
-                raster.metadata[f"{match[1].lower()}_reference"] = str(file)
+            if match and (match[2] or "").lower() == owner:
+                kind = match[1].lower().replace("whitedark", "white_dark")
+                raster.metadata[f"{kind}_reference"] = str(file)
 
 
 FORMAT = Format(

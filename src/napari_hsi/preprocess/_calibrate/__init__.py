@@ -1,0 +1,1 @@
+"""Turns raw counts into reflectance with white and dark references."""
