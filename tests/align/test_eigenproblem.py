@@ -1,14 +1,16 @@
 """The matrices and eigenvectors against a literal dense construction."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import napari_hsi as hsi
-from napari_hsi.align._correspondences import pixel_correspondences
 from napari_hsi.align._eigenproblem import (
     CORRESPONDENCE_WEIGHT,
+    Correspondences,
     align_signs,
     scatter_matrices,
     solve_projections,
@@ -52,9 +54,11 @@ def dense(images, tied=False):
 
 @pytest.mark.parametrize("tied", [False, True])
 def test_matrices_equal_the_dense_construction(images, tied):
-    matrices = scatter_matrices(
-        images, [i.labels for i in images], pixel_correspondences(images) if tied else []
-    )
+    pairs = [  # the images get shorter
+        Correspondences(first, second, one.features[: len(other.labels)], other.features)
+        for (first, one), (second, other) in combinations(enumerate(images), 2)
+    ]
+    matrices = scatter_matrices(images, [i.labels for i in images], pairs if tied else [])
     found = matrices.geometry, matrices.same, matrices.different
     for ours, theirs in zip(found, dense(images, tied), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-12)

@@ -195,3 +195,35 @@ def test_random_labels_get_no_flattering_score():
     labels = [few(rng.integers(1, 5, (400, 1)), 25) for _ in cubes]
     for _, ours, alone, *_ in hsi.align.ssma(cubes, labels, **QUICK).scores.rows:
         assert max(ours, alone) < 0.45  # chance is 0.25, and training pixels would give 1
+
+
+@pytest.mark.parametrize("labelled", [0, 1])
+@pytest.mark.parametrize(("step", "top", "left"), [(3, 6, 12), (1, 9, 15)])
+def test_same_ground_follows_the_georeferencing(step, top, left, labelled):
+    """The second image is coarser, or has the size of the first but lies elsewhere."""
+    rng = np.random.default_rng(0)
+    classes = rng.integers(1, 4, (13, 13)).repeat(6, 0).repeat(6, 1)
+    ground = rng.random((4, 20))[classes] + rng.normal(0, 0.02, (78, 78, 20))
+    part = ground[top : top + 60, left : left + 60].reshape(60 // step, step, -1, step, 20)
+    seen = ground[:60, :60], part.mean(axis=(1, 3)) @ rng.random((20, 7))
+    truths = classes[:60, :60], classes[top : top + 60 : step, left : left + 60 : step]
+    places = (1, 0, 0, 0, -1, 0), (step, 0, left, 0, -step, -top)
+    cubes = [
+        hsi.Cube.from_array(values).replace(georef=Georef(place))
+        for values, place in zip(seen, places, strict=True)
+    ]
+    labels = [None, None]
+    labels[labelled] = truths[labelled] * (rng.random(truths[labelled].shape) < 0.3)
+    aligned = hsi.align.ssma(cubes, labels, same_ground=True, spatial=False, **QUICK)
+    for result, truth in zip(aligned.classify(), truths, strict=True):
+        assert np.mean(result.data == truth) > 0.99
+    expected = (
+        ground[:60, :60]
+        @ np.linalg.lstsq(part.mean(axis=(1, 3)).reshape(-1, 20), seen[1].reshape(-1, 7))[0]
+    )
+    error = np.moveaxis(np.asarray(aligned.translate(0, to=1)), 0, -1) - expected
+    assert error.std() < 0.15 * expected.std(axis=(0, 1)).mean()
+
+    far = cubes[1].replace(georef=cubes[1].georef.shifted(500, 0))
+    with pytest.raises(hsi.HsiError, match="does not overlap"):
+        hsi.align.ssma([cubes[0], far], labels, same_ground=True)

@@ -1,7 +1,7 @@
 """Finds correspondences: pairs of spectra from two images that show the same material.
 
 A few labels constrain a projection only loosely; thousands of correspondences constrain it well. In
-co-registered images they are the pixels at equal positions. Otherwise several linear maps (*links*)
+co-registered images they are the pixels on the same ground. Otherwise several linear maps (*links*)
 between two images are estimated, and one is used only if a classifier trained on the source image
 predicts the target's held-out labels through it.
 """
@@ -18,6 +18,7 @@ from ..learning.feature_map import AffineMap
 from ..model import Array, Cube
 from ..numerics.resample import resample, same_wavelengths
 from ._eigenproblem import Correspondences
+from ._ground import on_one_grid, paired_spectra
 from ._image import Image, balanced_subset, shared_classes
 from ._inputs import FOLDS
 from ._kernel_ridge import train_ridge
@@ -49,15 +50,21 @@ class Link:
         return Correspondences(self.fine, self.coarse, points, self.maps[fold](points))
 
 
-def pixel_correspondences(images: Sequence[Image]) -> list[Correspondences]:
-    """Pair the pixels at equal positions."""
+def pixel_correspondences(images: Sequence[Image], count: int, seed: int) -> list[Correspondences]:
+    """Pair the pixels that show the same ground; about `count` of them where the grids differ."""
     pairs = []
     for (first, one), (second, other) in combinations(enumerate(images), 2):
-        _, ours, theirs = np.intersect1d(
-            one.sample.positions, other.sample.positions, return_indices=True
-        )
-        if len(ours):
-            pairs.append(Correspondences(first, second, one.features[ours], other.features[theirs]))
+        if on_one_grid(one.pixels.cube, other.pixels.cube):
+            _, ours, theirs = np.intersect1d(
+                one.sample.positions, other.sample.positions, return_indices=True
+            )
+            points = one.features[ours], other.features[theirs]
+        elif spectra := paired_spectra(one.pixels, other.pixels, count, seed):
+            points = one.encode(spectra[0].astype(float)), other.encode(spectra[1].astype(float))
+        else:
+            continue
+        if len(points[0]):
+            pairs.append(Correspondences(first, second, *points))
     return pairs
 
 

@@ -13,7 +13,7 @@ from ..learning.feature_map import AffineMap
 from ..learning.kernel_ridge import KernelRidge
 from ..learning.svm import train_svm
 from ..model import Array
-from ._correspondences import Link, pixel_correspondences
+from ._correspondences import Link
 from ._eigenproblem import (
     Correspondences,
     ScatterMatrices,
@@ -73,19 +73,18 @@ class Problem:
 
     images: list[Image]
     links: list[Link]
-    same_ground: bool
+    colocated: list[Correspondences]
     classes: Array
     dimensions: int
     weighting: Weighting
 
     def pairs(self, fold: int | None) -> list[Correspondences]:
-        if self.same_ground:
-            return pixel_correspondences(self.images)
-        return [link.pairs(self.images, fold) for link in self.links]
+        return self.colocated + [link.pairs(self.images, fold) for link in self.links]
 
     def has_correspondences(self, number: int) -> bool:
-        reliable = (link for link in self.links if link.reliable)
-        return self.same_ground or any(number in (b.fine, b.coarse) for b in reliable)
+        ends = [(link.fine, link.coarse) for link in self.links if link.reliable]
+        ends += [(pair.first, pair.second) for pair in self.colocated]
+        return any(number in pair for pair in ends)
 
     def matrices(self, fold: int | None) -> ScatterMatrices:
         return scatter_matrices(self.images, self._labels(fold), self.pairs(fold))

@@ -11,6 +11,7 @@ from ..learning.training import read_at
 from ..model import Array, Cube, HsiError, LabelMap, warn
 from ..model.arrays import require_size
 from ..model.colors import default_color
+from ._ground import carried, on_one_grid, require_shared_ground
 from ._image import Image, describe_image, shared_classes
 
 FOLDS = 5
@@ -38,12 +39,8 @@ def open_images(
     for cube, painted in zip(cubes, labels, strict=True):
         if painted is not None:
             require_size(painted.shape, cube.shape[1:], f"labels of '{cube.name}'")
-        if same_ground and cube.shape[1:] != cubes[0].shape[1:]:
-            sizes = [f"'{c.name}' is {c.shape[1]} x {c.shape[2]}" for c in (cubes[0], cube)]
-            raise HsiError(
-                f"'Same ground' needs images on one pixel grid, but {sizes[0]} and {sizes[1]} "
-                "pixels. Resample one onto the other, or turn it off and label both."
-            )
+    if same_ground:
+        require_shared_ground(cubes)
     return [Pixels(cube, mask) for cube, mask in zip(cubes, masks, strict=True)]
 
 
@@ -76,7 +73,7 @@ def read_images(
     neighbours: int,
     seed: int,
 ) -> list[Image]:
-    """Sample each image. With `same_ground`, all are sampled at the same positions."""
+    """Sample each image. With `same_ground`, those on one grid are sampled at the same pixels."""
     counts = [{} if painted is None else painted.counts() for painted in labels]
     classes = {value for count in counts for value in count}
     _check_labels(all_pixels, counts, classes, same_ground)
@@ -86,16 +83,34 @@ def read_images(
         _draw_labels(pixels, painted, names, each, rng)
         for pixels, painted in zip(all_pixels, labels, strict=True)
     ]
-    per_image = -(-unlabelled // len(all_pixels)) if same_ground else unlabelled
-    others = [p.sample(per_image, seed + number).positions for number, p in enumerate(all_pixels)]
+    cubes = [pixels.cube for pixels in all_pixels]
+    groups = [
+        [
+            n
+            for n, other in enumerate(cubes)
+            if n == own or (same_ground and on_one_grid(cube, other))
+        ]
+        for own, cube in enumerate(cubes)
+    ]
+    others = [
+        pixels.sample(-(-unlabelled // len(groups[number])), seed + number).positions
+        for number, pixels in enumerate(all_pixels)
+    ]
     images = []
     for number, (pixels, painted) in enumerate(zip(all_pixels, labels, strict=True)):
-        group = slice(None) if same_ground else slice(number, number + 1)
-        positions, values, folds = _merged(drawn[group])
+        lenders = range(len(cubes)) if same_ground else [number]
+        positions, values, folds = _merged(
+            [carried(drawn[other], cubes[other], pixels.cube) for other in lenders]
+        )
+        if len(positions) == 0:
+            raise HsiError(
+                f"None of the labels lies on the ground that '{pixels.cube.name}' shows; paint "
+                "some where the images overlap."
+            )
         if painted is not None:  # an image's own labels override those of the others
             own = painted.data[np.divmod(positions, pixels.shape[1])].astype(np.int64)
             values = np.where(own > 0, own, values)
-        sample = read_at(pixels, np.concatenate([positions, *others[group]]))
+        sample = read_at(pixels, np.concatenate([positions, *(others[n] for n in groups[number])]))
         found = np.searchsorted(positions, sample.positions).clip(max=len(positions) - 1)
         labelled = positions[found] == sample.positions
         if not labelled.any():
@@ -123,7 +138,7 @@ def _check_labels(
         if not count and not same_ground:
             raise HsiError(
                 f"'{pixels.cube.name}' has no labels. Paint a few pixels of each class on it, or "
-                "choose 'Same ground' if the images match pixel for pixel."
+                "choose 'Same ground' if the images show the same place."
             )
 
 

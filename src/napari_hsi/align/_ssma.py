@@ -9,7 +9,7 @@ from ..engine import FittedBands, Option, Seed, method, progress
 from ..model import Array, Cube, HsiError, LabelMap, Report, warn
 from ..model.report import Cell
 from ._alignment import Alignment
-from ._correspondences import find_links
+from ._correspondences import find_links, pixel_correspondences
 from ._eigenproblem import Weighting
 from ._fit import Problem, Score, Setting, choose_setting, validate
 from ._image import Image
@@ -51,7 +51,8 @@ def ssma(
         One for each image, with the same value for a class in all. With `same_ground` an
         image may have None.
     same_ground : bool
-        The images match pixel for pixel, so that one needs no labels of its own.
+        The images show the same place, so that one needs no labels of its own. They are matched
+        by their georeferencing, or without it pixel for pixel.
     spatial : bool
         Smooth the class maps as far as adjacent pixels are correlated. Turn it off to find objects
         of a pixel or two.
@@ -108,7 +109,8 @@ def ssma(
     classes = np.unique(np.hstack([image.labels[image.labels > 0] for image in images]))
     dimensions = _dimensions(dimensions, images, len(classes))
     links = find_links(images) if match and not same_ground else []
-    problem = Problem(images, links, same_ground, classes, dimensions, weighting)
+    colocated = pixel_correspondences(images, unlabelled, seed) if same_ground else []
+    problem = Problem(images, links, colocated, classes, dimensions, weighting)
     _warn_of_missing_classes(problem, names)
     setting = choose_setting(problem, mu, ridge)
     weights, scores = zip(*validate(problem, setting), strict=True)
@@ -158,17 +160,21 @@ def _report(problem: Problem, setting: Setting, scores: Sequence[Score]) -> Repo
     linked_by = dict.fromkeys(range(len(scores)), "classes")
     for link in problem.links:
         linked_by[link.fine] = linked_by[link.coarse] = link.kind
+    for pair in problem.colocated:
+        linked_by[pair.first] = linked_by[pair.second] = "position"
     rows: list[list[Cell]] = [
         [
             image.pixels.cube.name,
             score.aligned,
             score.baseline,
             score.pixels,
-            "position" if problem.same_ground else linked_by[number],
+            linked_by[number],
         ]
         for number, (image, score) in enumerate(zip(problem.images, scores, strict=True))
     ]
-    borrowed = " On the same ground each image also has the others' labels." * problem.same_ground
+    borrowed = " On the same ground each image also has the others' labels." * bool(
+        problem.colocated
+    )
     return Report(
         "Alignment scores",
         summary={"Latent axes": problem.dimensions, "mu": setting.mu, "Ridge": setting.ridge},
