@@ -71,6 +71,9 @@ def test_gdal(tmp_path, suffix, grid, caplog, heard):
             if suffix == ".zarr" and "rotated" in grid:  # GDAL has no rotation in Zarr
                 assert "GeoTIFF" in heard.pop()
                 assert_array_equal(image.read(), values)
+                points, crs = image.gcps
+                assert_allclose(rasterio.transform.from_gcps(points)[:6], georef.transform)
+                assert crs == rasterio.CRS.from_wkt(georef.crs) if georef.crs else not crs
                 continue
             rows, columns = rasterio.transform.rowcol(image.transform, *centres(georef))
             assert_array_equal(image.read()[:, rows, columns].reshape(values.shape), values, name)

@@ -77,6 +77,21 @@ def test_an_archive_is_unpacked_only_inside_its_temporary_folder(tmp_path, monke
     assert set(tmp_path.rglob("*")) == before
 
 
+@pytest.mark.parametrize("compression", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+def test_a_zipped_image_is_unpacked_only_when_it_must_be(tmp_path, monkeypatch, compression):
+    prefix, expected = dlr_product(tmp_path / "scene", "EnMAP")
+    with zipfile.ZipFile(tmp_path / "x.zip", "w", compression) as archive:
+        for file in prefix.parent.iterdir():
+            archive.write(file, f"scene/{file.name}")
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    cube = hsi.open_cube(tmp_path / "x.zip")
+    assert cube.georef.transform == GRID[:6]
+    assert not list(scratch.rglob("*.TIF"))
+    assert_windows(cube, expected)
+    assert len(list(scratch.rglob("*.TIF"))) == (compression == zipfile.ZIP_DEFLATED)
+
+
 def test_real_enmap_metadata(data, tmp_path):
     archive = data / "enmap_product/enmap_L2A_gtif_qualification.zip"
     with pytest.raises(hsi.HsiError, match=r"SPECTRAL_IMAGE\.TIF: The file is empty"):

@@ -172,3 +172,24 @@ def test_enmap_clusters_and_classifies_in_spite_of_empty_bands(data):
     assert mapped.data.all()
     assert (mapped.data == labels.data)[known].mean() > 0.7
     assert mapped.georef == cube.georef
+
+
+def test_a_folder_gives_its_grey_pictures_and_not_its_ground_truth(data, heard):
+    cube = hsi.open_cube(data / "mstex_manuscript")
+    assert "z35GT.png" in heard.pop()
+    assert cube.band_names == [f"F{number}s" for number in range(1, 9)]
+    first = hsi.open_cube(data / "mstex_manuscript/F1s.png")
+    np.testing.assert_array_equal(cube.source[0], first.source[0])
+
+
+@pytest.mark.parametrize(
+    ("pattern", "words"),
+    [
+        ("idtrees/train_data.csv", "no table of spectra"),
+        ("prisma_structure/PRS_L1*.json", "^(?!.*polygons)"),
+        ("enmap_product", "Open one of 'enmap_L2A_gtif_qualification.zip'"),
+    ],
+)
+def test_what_holds_no_spectra_is_not_taken_for_something_else(data, pattern, words):
+    with pytest.raises(hsi.HsiError, match=words):
+        hsi.open_library(next(data.glob(pattern)))

@@ -1,6 +1,7 @@
 """Stacks single-band images into a cube."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,14 @@ from ..core.decoding import Decoding
 from ..core.errors import AxesError, listing, naming
 from ..core.limits import BANDS, require_count
 from ..core.raster import Raster
-from ..core.storage import Stack, Storage, Window
+from ..core.storage import BandRange, Stack, Storage, Window
 from ..core.text import natural_key
 from ..core.units import BandPositions
 
 BAND_NUMBER = re.compile(r"(?<![a-z0-9])b0?(\d{1,3}a?)(?![a-z0-9])", re.I)
+# Ground truth often lies among the bands, and as a band it would give the answer away.
+_MAP_NAME = re.compile(r"(?<![a-z])(gt|(ground.?)?truth|labels?|mask|annotations?)(?![a-z])", re.I)
+_GREY_PIXELS = 2**25
 
 
 def read(folder: Path) -> Raster:
@@ -28,10 +32,13 @@ def read(folder: Path) -> Raster:
     by_suffix[".tif"] += by_suffix.pop(".tiff")
     images = max(by_suffix.values(), key=len)
     if not images:
-        raise HsiError(
-            "The folder holds no TIFF, JPEG 2000, PNG or ENVI images. Choose the folder with one "
-            "file for each band, or a single file."
-        )
+        inside = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
+        remedy = f"Open one of {listing(inside)} in it" if inside else "Choose another"
+        raise HsiError(f"The folder holds no TIFF, JPEG 2000, PNG or ENVI images. {remedy}.")
+    maps = [image for image in images if _MAP_NAME.search(image.stem)]
+    if 0 < len(maps) < len(images) / 2:
+        warn(f"Files named like labels were left out: {listing(image.name for image in maps)}.")
+        images = [image for image in images if image not in maps]
     numbered = [image for image in images if BAND_NUMBER.search(image.stem)]
     if len(images) > len(numbered) > len(images) / 2:
         others = listing(image.name for image in images if image not in numbered)
@@ -67,7 +74,18 @@ def _read_band(path: Path) -> Raster:
         found = form.read(path) if form.stackable else None
         if not isinstance(found, Raster):
             raise HsiError("Only TIFF, JPEG 2000, PNG and ENVI images can be stacked as bands.")
+        if found.picture and _is_grey(found.storage):
+            return replace(found, storage=BandRange(found.storage, 0, 1), picture=False)
         return found
+
+
+def _is_grey(storage: Storage) -> bool:
+    """Tell a band that was saved as a picture with three equal colours."""
+    bands, rows, columns = storage.shape
+    if bands != 3 or rows * columns > _GREY_PIXELS:
+        return False
+    values = storage.load()
+    return bool((values[1:] == values[0]).all())
 
 
 def _stacked(by_path: dict[Path, Raster]) -> Raster:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element
@@ -42,6 +43,32 @@ class Scene:
         names = self.names_of(layer)
         if not names:
             raise HsiError(f"The product's {layer} file is missing. Keep all its files together.")
+        if not isinstance(self.files, Archive):
+            return self._read(names)
+        raster = self._in_place(self.files, names)
+        if raster is None or self.files.is_compressed(names[0]):
+            raster = raster or self._read(names)
+            raster.storage = Unpacked(raster.storage, lambda: self._read(names).storage)
+        return replace(raster, files=(self.files.path,))
+
+    @staticmethod
+    def _in_place(archive: Archive, names: list[PurePosixPath]) -> Raster | None:
+        """Open a plain GeoTIFF without unpacking it. Any fault is left for `_read` to name."""
+        from ..formats.tiff.gdal import GdalStorage, describe, opened
+
+        name = archive.gdal_name(names[0])
+        # GDAL would open a sidecar in any format, also one that refers elsewhere.
+        stem = f"{names[0].stem}.".lower()
+        alone = sum(other.name.lower().startswith(stem) for other in archive.names) == 1
+        if name is None or not alone or not names[0].suffix.lower().startswith(".tif"):
+            return None
+        with suppress(HsiError), opened(name, "GTiff", GEOREF_SOURCES="INTERNAL") as image:
+            raster = describe(image, GdalStorage(name, "GTiff", image), archive.path)
+            if raster.mask is None and not image.subdatasets:
+                return raster
+        return None
+
+    def _read(self, names: list[PurePosixPath]) -> Raster:
         path, *_ = [
             self.files.fetch(name)
             for name in names
@@ -51,10 +78,6 @@ class Scene:
             raster = identify(path, products=False).read(path)
         if not isinstance(raster, Raster):
             raise HsiError(f"{names[0].name} is no TIFF, JPEG 2000 or ENVI image.")
-        if isinstance(self.files, Archive):
-            return replace(
-                raster, storage=Unpacked(raster.storage, self.files), files=(self.files.path,)
-            )
         return raster
 
 

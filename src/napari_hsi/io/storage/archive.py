@@ -1,14 +1,17 @@
 """The files of a product, whether they lie in a folder or in a zip archive."""
 
+import re
 import shutil
 import tempfile
+import threading
 import weakref
 import zipfile
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 from ...engine import progress
 from ...engine.store import require_disk
-from ...model import Array
+from ...model import Array, HsiError
 from ..core import limits
 from ..core.errors import parsing
 from ..core.storage import Storage, Window
@@ -41,11 +44,28 @@ class Archive:
         self.names = list(self._entries)
         self._folder: Path | None = None
         self._unpacked: dict[PurePosixPath, Path] = {}
+        self._lock = threading.Lock()
+
+    def gdal_name(self, name: PurePosixPath) -> str | None:
+        """Return the name by which GDAL reads a member in place, if both names are plain enough."""
+        member = self._entries[name].filename
+        plain = re.fullmatch(r"(\w[\w. -]*/)*\w[\w. -]*", member, re.ASCII)
+        if not plain or {"{", "}"} & set(str(self.path)):
+            return None
+        return f"/vsizip/{{{self.path}}}/{member}"
+
+    def is_compressed(self, name: PurePosixPath) -> bool:
+        """Tell whether a member can only be read from its start."""
+        return self._entries[name].compress_type != zipfile.ZIP_STORED
 
     def fetch(self, name: PurePosixPath) -> Path:
         """Unpack a listed member. Members that differ only in suffix end up side by side."""
-        if name in self._unpacked:
+        with self._lock:
+            if name not in self._unpacked:
+                self._unpacked[name] = self._unpack(name)
             return self._unpacked[name]
+
+    def _unpack(self, name: PurePosixPath) -> Path:
         entry = self._entries[name]
         limits.require_bytes(entry.file_size, limits.UNPACKED_BYTES, "Unpacked, the data")
         require_disk(entry.file_size, "Unpacking")
@@ -67,19 +87,27 @@ class Archive:
             while piece := member.read(_PIECE_BYTES):
                 progress.report("Unpacking", file.tell() / entry.file_size)
                 file.write(piece)
-        self._unpacked[name] = target
         return target
 
 
 class Unpacked(Storage):
-    """A storage in an archive's temporary folder, which it keeps from being deleted."""
+    """A member of an archive, which `unpack` opens when it is first read. It is shaped as `like`.
+
+    `unpack` refers to the archive, and so keeps its temporary folder from being deleted.
+    """
 
     portable = False
 
-    def __init__(self, base: Storage, archive: Archive) -> None:
-        self._base, self._archive = base, archive
-        self.shape, self.dtype, self.chunks = base.shape, base.dtype, base.chunks
-        self.compressed, self.takes_steps = base.compressed, base.takes_steps
+    def __init__(self, like: Storage, unpack: Callable[[], Storage]) -> None:
+        self._unpack = unpack
+        self._base: Storage | None = None
+        self.shape, self.dtype, self.chunks = like.shape, like.dtype, like.chunks
+        self.compressed, self.takes_steps = like.compressed, like.takes_steps
 
     def read(self, window: Window) -> Array:
-        return self._base.read(window)
+        if self._base is None:
+            base = self._unpack()
+            if (base.shape, base.dtype.str[1:]) != (self.shape, self.dtype.str[1:]):
+                raise HsiError("The archive is damaged or has changed. Unpack it, and open that.")
+            self._base = base
+        return self._base.read(window).astype(self.dtype, copy=False)

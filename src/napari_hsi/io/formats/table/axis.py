@@ -47,6 +47,8 @@ def axis_row(rows: list[Row]) -> tuple[Rank, int, dict[int, float], str]:
             continue
         if style != ("", "") and len(bands) < len(row.cells) / 3:
             continue
+        if style == ("", "") and top and _is_record(row, rows[top - 1], bands):
+            break
         label = " ".join((row.cell(min(bands) - 1) if min(bands) else "", *style))
         stated = AXIS_NAME.search(label) or nanometres_per(style[1].strip(" _()[]"))
         values = np.array(list(bands.values()))
@@ -63,6 +65,12 @@ def axis_row(rows: list[Row]) -> tuple[Rank, int, dict[int, float], str]:
         if style == ("", "") and len(row.cells) <= len(rows[top + 1].cells):
             break
     return (0, 0), 0, {}, ""
+
+
+def _is_record(row: Row, above: Row, bands: dict[int, float]) -> bool:
+    """Tell a row that is mostly text, with a few measurements under names of their own."""
+    names = {re.sub(r"\d", "", above.cell(column)) for column in bands} - {""}
+    return not above.numbers and len(names) == len(bands) < len(row.cells) / 2
 
 
 def is_orange_types(row: Row, bands: Iterable[int]) -> bool:

@@ -5,7 +5,9 @@ import re
 from ..._registry import Format
 from . import geojson, ogr, roi
 
-_GEOJSON_KEY = re.compile(rb'"Feature(Collection)?"|"geometry"\s*:\s*\{|"coordinates"\s*:\s*\[')
+_GEOJSON_KEY = re.compile(
+    rb'"Feature(Collection)?"|"geometry"\s*:\s*\{|"coordinates"\s*:\s*\[\s*[-\d[]'
+)
 
 GEOPACKAGE = Format("GeoPackage", ogr.read, suffixes=(".gpkg",))
 SHAPEFILE = Format("Shapefile", ogr.read, suffixes=(".shp",))

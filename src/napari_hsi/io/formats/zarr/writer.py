@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 import zarr
 
 from ....engine import iter_tiles
 from ....engine.tiles import plan_tiles
-from ....model import Cube, HsiError, warn
+from ....model import Cube, Georef, HsiError, warn
 from ..._registry import identify
 from ...arrays.layout import DIMENSIONS, band_vectors, coordinates, grid_mapping, is_rotated
 from ...core.notes import KEY, dump_notes, notes_for
@@ -25,7 +26,8 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
     if path.is_dir() and identify(path).title != "Zarr" and any(path.iterdir()):
         raise HsiError(f"{path} is a folder with other files in it. Choose another name.")
     # Version 2, which every GDAL and xarray reads.
-    group = zarr.open_group(zarr.storage.LocalStore(files.draft(path)), mode="w", zarr_format=2)
+    folder = files.draft(path)
+    group = zarr.open_group(zarr.storage.LocalStore(folder), mode="w", zarr_format=2)
     group.attrs[KEY] = dump_notes(notes_for(cube))
 
     def add(name: str, axes: Sequence[str], attributes: dict[str, Any], **layout: Any) -> Any:
@@ -41,10 +43,10 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
     if cube.georef is not None:
         add("spatial_ref", [], grid_mapping(cube.georef), data=np.array(0, "u1"))
         georeferencing = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
-        if is_rotated(cube.georef) or 1 in cube.shape[1:]:
+        if _lacks_axes(cube):
             warn(
-                "GDAL and QGIS cannot place a Zarr image that is rotated or a single line. Save it "
-                "as GeoTIFF for them."
+                "A Zarr image that is rotated or a single line reaches GDAL and QGIS only with "
+                "control points. Save it as GeoTIFF to give them its exact grid."
             )
         elif cube.georef.crs:
             georeferencing["_CRS"] = {"wkt": cube.georef.crs}
@@ -65,3 +67,23 @@ def write_cube(cube: Cube, path: Path, files: Staging) -> None:
             depth, across = slice(band, band + bands), slice(left, left + columns)
             array[depth, tile, across] = values[depth, :, across]
     zarr.consolidate_metadata(group.store)  # xarray warns without it
+    if cube.georef is not None and _lacks_axes(cube):
+        sidecar = folder / "cube" / ".zarray.aux.xml"
+        sidecar.write_bytes(_control_points(cube.georef, cube.shape[1:]))
+
+
+def _lacks_axes(cube: Cube) -> bool:
+    """GDAL takes a Zarr image's transform from its x and y coordinates alone."""
+    return cube.georef is not None and (is_rotated(cube.georef) or 1 in cube.shape[1:])
+
+
+def _control_points(georef: Georef, size: tuple[int, ...]) -> bytes:
+    """Describe the four corners in GDAL's sidecar format."""
+    a, b, left, d, e, top = map(float, georef.transform)
+    root = Element("PAMDataset")
+    view = SubElement(root, "DerivedDataset", name="AsClassicDataset(2,1) view of /cube")
+    points = SubElement(SubElement(view, "PAMDataset"), "GCPList", Projection=georef.crs or "")
+    for row, column in product((0, size[0]), (0, size[1])):
+        x, y = left + a * column + b * row, top + d * column + e * row
+        SubElement(points, "GCP", Pixel=str(column), Line=str(row), X=repr(x), Y=repr(y))
+    return bytes(tostring(root, "utf-8"))
