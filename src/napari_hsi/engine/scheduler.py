@@ -3,8 +3,8 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import partial
 from itertools import islice
@@ -14,6 +14,7 @@ from uuid import uuid4
 import dask
 from dask.system import CPU_COUNT
 
+from ..model import HsiError
 from . import progress
 from .threads import serial_blas
 
@@ -37,7 +38,8 @@ def _client() -> Any:
 def worker_count(portable: bool = False) -> int:
     """Return how many tasks run at once."""
     if portable and (client := _client()) is not None:
-        return max(1, int(sum(client.nthreads().values())))
+        with _cluster_errors(client):
+            return max(1, int(sum(client.nthreads().values())))
     serial = dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded")
     if serial or _inside_task.get():
         return 1
@@ -101,6 +103,32 @@ def _on_threads(tasks: Sequence[Callable[[], R]], ahead: int) -> Generator[R]:
 
 
 def _on_cluster(client: Any, tasks: Sequence[Callable[[], R]]) -> Iterator[R]:
+    with _cluster_errors(client):
+        yield from _submitted(client, tasks)
+
+
+@contextmanager
+def _cluster_errors(client: Any) -> Iterator[None]:
+    """Tell a fault of the cluster from one of a task."""
+    from distributed import KilledWorker
+    from distributed.comm.core import CommClosedError
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise HsiError(
+            "The dask workers died on this job, perhaps for lack of memory. Give each more "
+            "memory, or run without the cluster."
+        ) from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise HsiError(
+            "The connection to the dask scheduler was lost. Start it again, or run without it."
+        ) from error
+
+
+def _submitted(client: Any, tasks: Sequence[Callable[[], R]]) -> Iterator[R]:
     from distributed import wait
 
     name = f"hsi-{uuid4().hex}"
@@ -114,4 +142,5 @@ def _on_cluster(client: Any, tasks: Sequence[Callable[[], R]]) -> Iterator[R]:
                     wait(future, timeout=_POLL_SECONDS)
             yield future.result()
     finally:
-        client.cancel(futures)
+        if client.status == "running":
+            client.cancel(futures)

@@ -130,7 +130,11 @@ class Parameter:
             return None
         if self.kind == "text" and not self.many:
             return text
-        parts = re.split(r"\s*[,;]\s*|\s+", text) if self.many else [text]
+        parts = [text]
+        if self.many:
+            pieces = re.split(r"\s*;\s*|\s*,\s+|\s+,?", text)
+            decimal = r"0,\d+" if self.kind == "float" else ""  # as in 0,5
+            parts = [p for s in pieces for p in ([s] if re.fullmatch(decimal, s) else s.split(","))]
         values = [self._parsed_one(part) for part in parts]
         return self.checked(values[0] if self.single and len(values) == 1 else values)
 

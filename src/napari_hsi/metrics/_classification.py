@@ -105,6 +105,8 @@ def _paired(reference: LabelMap, result: LabelMap) -> LabelMap:
         {name.casefold(): v for v, name in labels.names.items() if name != f"Class {v}"}
         for labels in (result, reference)
     )
+    # A class that was renamed "Class 10" means the reference's value 10, though that has no name.
+    theirs |= {n.casefold(): v for v, n in reference.names.items() if n.casefold() in ours}
     moved = {theirs[name]: ours[name] for name in theirs.keys() & ours.keys()}
     if all(old == new for old, new in moved.items()):
         clashes = sorted({*ours.values()} & {*theirs.values()} - moved.keys())

@@ -21,6 +21,7 @@ class Cancelled(BaseException):
     """The user stopped the job. Like KeyboardInterrupt, it passes `except Exception`."""
 
 
+_OUR_FRAMES = ("napari_hsi", "contextlib")  # the latter runs our context managers
 _collector: ContextVar[Callable[[str], object] | None] = ContextVar("collector", default=None)
 
 
@@ -41,7 +42,7 @@ def warn(message: str) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("napari_hsi"):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OUR_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, HsiWarning, stacklevel=level)
 

@@ -89,7 +89,11 @@ class Library:
         return Library(**(vars(self) | changes))
 
     def select(self, indices: Sequence[int] | Array) -> "Library":
-        """Return the spectra at `indices`, with their names and colours."""
+        """Return the spectra at `indices`, or with a True flag, with their names and colours."""
+        if (flags := np.asarray(indices)).dtype == bool:
+            if flags.shape != (len(self),):
+                raise HsiError(f"There are {flags.size} flags for {len(self)} spectra.")
+            indices = np.flatnonzero(flags)
         return self.replace(
             spectra=self.spectra[list(indices)],
             names=[self.names[index] for index in indices],
