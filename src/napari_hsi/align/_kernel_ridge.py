@@ -1,10 +1,10 @@
 """The kernel ridge classifier of the alignment. Unlike an SVM's, its scores can be averaged."""
 
 import numpy as np
-from numba import njit
 
 from ..learning.kernel_ridge import KernelRidge, fit_kernel_ridge
 from ..model import Array
+from ..numerics.jit import njit
 from ..numerics.kernels import Kernel
 
 _RIDGE = 0.01

@@ -5,12 +5,12 @@ This is the fast global smoother of Min et al. (2014); see `classify.auto`.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ..engine import progress
 from ..learning.noise import squared_differences
 from ..model import Array
+from ..numerics.jit import njit
 
 # The fraction of the strength in each pass; the weak later passes remove streaks.
 _SCHEDULE = np.array([16, 4, 1]) / 42
@@ -25,7 +25,7 @@ class EdgeWeights(NamedTuple):
     down: Array
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+@njit(nogil=True, cache=True, fastmath=True)  # type: ignore[untyped-decorator]
 def _solve_lines(values: Array, weights: Array) -> None:
     """Solve (I + Laplacian) u = values in place along axis 1 of (a, n, b, channel) values."""
     outer, length, inner, channels = values.shape

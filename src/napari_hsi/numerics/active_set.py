@@ -1,9 +1,9 @@
 """The active-set method for one small quadratic programme, callable from other numba kernels."""
 
 import numpy as np
-from numba import njit
 
 from ..model import Array
+from .jit import njit
 
 _GRADIENT_TOLERANCE = 1e-13
 _PIVOT_TOLERANCE = 1e-14

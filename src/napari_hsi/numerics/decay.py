@@ -1,16 +1,16 @@
 """A fast exp(-x), in place. It dominates the time of kernel methods, and NumPy's is slower."""
 
-import numba
 import numpy as np
 
 from ..model import Array
+from .jit import njit
 
 # Beyond this, exp gives subnormal numbers, on which a matrix product is many times slower.
 _LARGEST = 60.0
 _F = np.float32
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+@njit(nogil=True, cache=True, fastmath=True)  # type: ignore[untyped-decorator]
 def _decay32(values: Array, root: bool) -> None:
     for at in range(values.size):
         x = max(values[at], _F(0))

@@ -5,10 +5,10 @@ the endmembers, reaches the third decimal of an abundance.
 """
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import as_strided
 
 from ..model import Array
+from .jit import njit
 
 # Sums may be reordered, but NaN must still propagate.
 _REORDER = {"reassoc", "contract"}

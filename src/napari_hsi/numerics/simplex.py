@@ -1,10 +1,10 @@
 """Least squares with non-negative unknowns, for many right-hand sides."""
 
 import numpy as np
-from numba import njit
 
 from ..model import Array
 from .active_set import active_set, workspace
+from .jit import njit
 from .projection import project
 
 _MAX_TABULATED = 12

@@ -5,11 +5,11 @@ and memory that grow with the square of the number of superpixels.
 """
 
 import numpy as np
-from numba import njit
 
 from ..engine import parallel_map, progress
 from ..engine.tiles import split_rows
 from ..model import Array
+from ..numerics.jit import njit
 
 _ITERATIONS = 6
 _STRIP_PIXELS = 250_000

@@ -6,9 +6,9 @@ coefficient g for each pair in the order of `np.triu_indices(p, 1)`.
 """
 
 import numpy as np
-from numba import njit
 
 from ...model import Array
+from ...numerics.jit import njit
 from .bounded_qp import solve_qp, workspace
 
 _TOLERANCE = 1e-6  # stop when a step's predicted decrease is below this fraction of the error

@@ -1,9 +1,9 @@
 """A small bound-constrained quadratic programme with a warm start, for other numba kernels."""
 
 import numpy as np
-from numba import njit
 
 from ...model import Array
+from ...numerics.jit import njit
 
 _GRADIENT_TOLERANCE = 1e-14
 _PIVOT_TOLERANCE = 1e-13

@@ -9,9 +9,9 @@ with a correction for each band that is clipped.
 from typing import TypeAlias
 
 import numpy as np
-from numba import njit
 
 from ...model import Array
+from ...numerics.jit import njit
 
 State: TypeAlias = tuple[Array, Array]  # a and psi, each (n, p)
 

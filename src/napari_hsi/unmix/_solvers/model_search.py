@@ -6,10 +6,10 @@ a few operations for each pixel. The innermost loop runs over pixels and has no 
 """
 
 import numpy as np
-from numba import njit
 
 from ...engine import progress
 from ...model import Array
+from ...numerics.jit import njit
 
 LARGEST_MODEL = 3
 _RUN = 256

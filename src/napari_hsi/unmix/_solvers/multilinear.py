@@ -4,9 +4,9 @@ A pixel's unknowns are its abundances, then the probability p that light scatter
 """
 
 import numpy as np
-from numba import njit
 
 from ...model import Array
+from ...numerics.jit import njit
 from .bounded_qp import solve_qp, workspace
 
 _TOLERANCE = 1e-6  # stop when a step's predicted decrease is below this fraction of the error

@@ -1,10 +1,10 @@
 """Abundances on the simplex with a total-variation penalty, for a quadratic in each pixel."""
 
 import numpy as np
-from numba import njit
 
 from ...engine import parallel_map, progress
 from ...model import Array
+from ...numerics.jit import njit
 from .bounded_qp import solve_qp, workspace
 
 _GRADIENT_NORM = 8.0  # the largest eigenvalue of grad' grad on a grid
