@@ -144,8 +144,10 @@ def test_a_model_warns_of_a_cube_on_another_scale(scenes):
     model = hsi.preprocess.pca(cube, 4).model
     with pytest.warns(hsi.HsiWarning, match="about 10000 times"):
         model.apply(hsi.Cube.from_array(np.asarray(cube) * 1e4, 0))
-    with warnings.catch_warnings(action="error"):
+    with pytest.warns(hsi.HsiWarning, match="outside the range"):
         model.apply(hsi.Cube.from_array(np.asarray(cube) / 3, 0))
+    with warnings.catch_warnings(action="error"):
+        model.apply(hsi.Cube.from_array(np.asarray(cube)[:, ::-1] * 1.01, 0))
 
 
 def test_version_1_recipes_run_after_their_folder_has_moved(tmp_path):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import io
+from ..engine.check import Finding, check_cube
 from ..io.probe import open_any
 from ..model import Cube, LabelMap, Library
 
@@ -81,3 +82,13 @@ def _facts(content: Cube | Library | LabelMap) -> Iterator[tuple[str, object]]:
     history = content.metadata.get("history")
     if isinstance(history, dict):
         yield "Made by", f"{history.get('method')}, napari-hsi {history.get('version')}"
+    if isinstance(content, Cube):
+        for finding in check_cube(content):
+            yield "Data check", finding.text + _advice(finding)
+
+
+def _advice(finding: Finding) -> str:
+    if finding.handled or finding.remedy is None:
+        return ""
+    flags = " ".join(f"--{name} {value:g}" for name, value in finding.remedy.options.items())
+    return f" {finding.remedy.text} with {flags}." if flags else ""

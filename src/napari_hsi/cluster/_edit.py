@@ -146,7 +146,8 @@ def _bands(cube: Cube, labels: LabelMap) -> Array | None:
 
 
 def _with_mean_spectra(cube: Cube, labels: LabelMap) -> LabelMap:
-    labels.spectra = class_spectra(Pixels(cube, bands=_bands(cube, labels)), labels)
+    bands = _bands(cube, labels)
+    labels.spectra = class_spectra(Pixels(cube, bands=bands, exact=bands is not None), labels)
     return labels
 
 
@@ -185,7 +186,7 @@ def _split(parts: Clusters, value: int, cube: Cube, labels: LabelMap) -> LabelMa
     new = list(range(top + 1, top + int(parts.values.max())))
     data = labels.data.astype(np.promote_types(labels.data.dtype, np.min_scalar_type(new[-1])))
     if (inside := labels.data == value).any():
-        pixels = Pixels(cube, inside, parts.bands.pixels_of(cube).bands)
+        pixels = parts.bands.pixels_of(cube).within(inside)
         found = parts.values[parts.labeller(pixels)][inside]
         regions = labels.maps.get("superpixels")
         if regions is not None and regions.shape == labels.shape:

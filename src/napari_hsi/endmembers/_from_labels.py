@@ -65,7 +65,7 @@ def from_labels(
         if per_class > 1 and bundle.any():
             region = labels.data == values[index]
             region = region if pixels.mask is None else region & pixels.mask
-            sample = draw_sample(Pixels(cube, region, pixels.bands), seed, _BUNDLE_SAMPLE)
+            sample = draw_sample(pixels.within(region), seed, _BUNDLE_SAMPLE)
             bundle = _group_means(sample.spectra, per_class)
         spectra.append(bundle)
         owners += [int(values[index])] * len(bundle)

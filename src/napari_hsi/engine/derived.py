@@ -7,6 +7,7 @@ import numpy as np
 from ..model import Array, Cube, Source
 from . import progress
 from .blocks import as_map, as_spectra, finite_rows, take_rows
+from .check.survey import screened_source
 from .pixels import Pixels
 from .threads import serial_blas
 from .tiles import block_rows, split_rows
@@ -39,8 +40,10 @@ class DerivedSource(Source):
 
 
 class _SpectraSource(DerivedSource):
+    screened = True
+
     def __init__(self, pixels: Pixels, function: Callable[[Array], Array], bands: int) -> None:
-        super().__init__(pixels.cube.source, (bands, *pixels.shape))
+        super().__init__(pixels.source, (bands, *pixels.shape))
         self._function, self._bands, self._mask = function, pixels.bands, pixels.mask
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
@@ -77,7 +80,7 @@ class _SpectraSource(DerivedSource):
 class _ImageSource(DerivedSource):
     def __init__(self, parent: Source, function: Callable[[Array], Array], halo: int) -> None:
         super().__init__(parent, parent.shape)
-        self._function, self._halo = function, halo
+        self._function, self._halo, self.screened = function, halo, parent.screened
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:
         window = Window.around((rows, columns), self._halo, self.shape[1:])
@@ -111,4 +114,4 @@ def derive_image(cube: Cube, function: Callable[[Array], Array], halo: int) -> S
     >>> np.asarray(cube.replace(source=source))
     array([[[0., 7., 7., 7., 0.]]])
     """
-    return _ImageSource(cube.source, function, halo)
+    return _ImageSource(screened_source(cube), function, halo)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._version import __version__
 from ..model import Cube, HsiError, LabelMap, Record, Unmixing, collect_warnings
+from .check.notices import giving_notices
 from .fitted import FittedModel
 from .grids import regrid_labels, regrid_map
 from .history import recorded as recorded  # SHIM: the GUI imports it from here
@@ -90,7 +91,7 @@ def method(
                 bound.arguments[key] = parameters[key].checked(value)
             arguments = {key: recorded(value) for key, value in bound.arguments.items()}
             _regrid_maps(bound.arguments, parameters)
-            with serial_blas():
+            with serial_blas(), giving_notices():
                 result: Any = function(*bound.args, **bound.kwargs)
             if not isinstance(result, returns):
                 raise HsiError(

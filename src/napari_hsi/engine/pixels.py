@@ -29,6 +29,12 @@ def as_mask(mask: Array | LabelMap, shape: tuple[int, ...]) -> Array:
     return np.asarray((values != 0) & (values == values))
 
 
+def _nonempty(mask: Array) -> Array:
+    if not mask.any():
+        raise HsiError("The mask is empty; paint the area to work on, or use no mask.")
+    return mask
+
+
 class Sample(NamedTuple):
     """Spectra of shape (n, bands in use), and their flat positions (row * width + column)."""
 
@@ -84,7 +90,9 @@ class _TileTask:
 class Pixels:
     """The valid pixels of a cube, on its good bands.
 
-    A pixel is valid if it lies in the mask and has a finite value in every band in use.
+    A pixel is valid if it lies in the mask, is no fill and has a finite value in every band in
+    use. Bands that the data check finds constant, patchy or noisy are not used. Within a method,
+    a warning says what is left out.
 
     The functions given to `map`, `reduce` and `scan` take the spectra of one block, of shape
     (n, bands in use), in the cube's float type and in either memory order, and must not write to
@@ -97,12 +105,16 @@ class Pixels:
     cube : Cube
     mask, bands : optional
         A method's `Mask` and `Bands` arguments.
+    exact : bool
+        Use all the good `bands`, whatever the data check says of them, as a fitted model must.
 
     Attributes
     ----------
     bands : ndarray of int
         Indices of the bands in use.
     mask : ndarray of bool or None
+    source : Source
+        The cube's values with fill as NaN, for a method that reads windows itself.
 
     Examples
     --------
@@ -117,19 +129,36 @@ class Pixels:
         cube: Cube,
         mask: Array | LabelMap | None = None,
         bands: Sequence[int] | Array | str | None = None,
+        *,
+        exact: bool = False,
     ) -> None:
         self.cube = cube
         self.shape = cube.shape[1:]
         if not cube.good_bands.any():
             raise HsiError(f"'{cube.name}' has no usable band: all are empty or flagged bad.")
-        self.bands = np.flatnonzero(cube.good_bands & chosen_bands(cube, bands))
-        if self.bands.size == 0:
+        wanted = cube.good_bands & chosen_bands(cube, bands)
+        if not wanted.any():
             raise HsiError("The choice of bands leaves no good band; choose others.")
-        self.mask: Array | None = None
-        if mask is not None:
-            self.mask = as_mask(mask, self.shape)
-            if not self.mask.any():
-                raise HsiError("The mask is empty; paint the area to work on, or use no mask.")
+        self.bands = np.flatnonzero(wanted)
+        self.mask = None if mask is None else _nonempty(as_mask(mask, self.shape))
+        self.source = cube.source
+
+    def within(self, mask: Array | None) -> "Pixels":
+        """Return the valid pixels in another mask, on the same bands."""
+        other = copy(self)
+        other.mask = None if mask is None else _nonempty(as_mask(mask, self.shape))
+        return other
+
+    def on_bands(self, bands: Array) -> "Pixels":
+        """Return these pixels on some of the bands in use, given as indices into the cube's."""
+        other = copy(self)
+        other.bands = bands
+        return other
+
+    def as_cube(self) -> Cube:
+        """Return the cube with fill as NaN and only the bands in use flagged good; no mask."""
+        used = np.isin(np.arange(self.cube.shape[0]), self.bands)
+        return self.cube.replace(source=self.source, flagged_good=used)
 
     def scan(
         self, function: Callable[..., Any], stage: str, *, extras: Sequence[Array] = ()
@@ -177,8 +206,7 @@ class Pixels:
     def unscaled(self) -> tuple["Pixels", float]:
         """Return these pixels as `Source.unscaled` gives them, for `map` without `screen`."""
         other = copy(self)
-        source, factor = self.cube.source.unscaled()
-        other.cube = self.cube.replace(source=source)
+        other.source, factor = self.source.unscaled()
         return other, factor
 
     def valid(self, *, nonzero: bool = False) -> Array:
@@ -225,7 +253,7 @@ class Pixels:
         found = []
         for part in np.array_split(rows, min(len(rows), _QUICK_ROWS)):
             row = part[len(part) // 2]
-            spectra = self.cube.source[:, row].T
+            spectra = self.source[:, row].T
             spectra = spectra if self.mask is None else spectra[self.mask[row]]
             spectra = spectra[:: max(1, len(spectra) // _QUICK_COLUMNS), self.bands]
             found.append(spectra[finite_rows(spectra) & spectra.any(axis=1)])
@@ -247,7 +275,7 @@ class Pixels:
         screen: bool = True,
         spread: bool = False,
     ) -> Iterator[tuple[slice, Any]]:
-        source = self.cube.source
+        source = self.source
         tasks = [
             _TileTask(
                 source,

@@ -40,7 +40,7 @@ def label_means(
     sums = np.zeros((len(values), bands * (1 + spread)))
     labelled = labels != 0 if pixels.mask is None else (labels != 0) & pixels.mask
     if labelled.any():
-        blocks = Pixels(pixels.cube, labelled, pixels.bands).scan(
+        blocks = pixels.within(labelled).scan(
             partial(_label_sums, spread), "Averaging spectra", extras=[labels]
         )
         for found, block_counts, block_sums in blocks:

@@ -93,7 +93,7 @@ def materialize(cube: Cube, stage: str = "Computing") -> Cube:
         array = np.empty(cube.shape, cube.source.dtype)
         for rows, values in iter_tiles(cube, stage):
             array[:, rows] = values
-        return cube.replace(source=ArraySource(array), record=cube.record, model=cube.model)
+        return _with_source(cube, ArraySource(array))
     store = TemporarySource(cube.shape, cube.source.dtype)
     try:
         for rows, values in iter_tiles(cube, stage):
@@ -101,4 +101,9 @@ def materialize(cube: Cube, stage: str = "Computing") -> Cube:
     except BaseException:
         store.delete()
         raise
-    return cube.replace(source=store, record=cube.record, model=cube.model)
+    return _with_source(cube, store)
+
+
+def _with_source(cube: Cube, source: Source) -> Cube:
+    source.screened = cube.source.screened
+    return cube.replace(source=source, record=cube.record, model=cube.model)

@@ -30,7 +30,7 @@ class PixelRule:
 
     def map(self, pixels: Pixels, wanted: Array | None) -> tuple[Array, Array]:
         if wanted is not None:
-            pixels = Pixels(pixels.cube, wanted, pixels.bands)
+            pixels = pixels.within(wanted)
         numbers, confidence = pixels.map(self._block, "Classifying")
         return numbers, confidence
 
@@ -68,7 +68,7 @@ class Classifier(FittedModel[LabelMap]):
 
     def retrained(self, cube: Cube, held_out: Array) -> Array:
         """Train again without the `held_out` pixels, and return the classes predicted for them."""
-        pixels = Pixels(cube, self._mask, self.bands.pixels_of(cube).bands)
+        pixels = self.bands.pixels_of(cube).within(self._mask)
         rest = self.labels.replace(data=np.where(held_out, 0, self.labels.data))
         with serial_blas():
             other = Classifier(read_training_set(pixels, rest), self._learn)

@@ -22,7 +22,8 @@ _CHUNK_BYTES = 64 * 2**20
 _PROBED_ROWS = 16
 _FULL_SCAN_BYTES = 256 * 2**20
 # What a "replace" step of a history can set.
-BAND_ATTRIBUTES = ("wavelengths", "fwhm", "flagged_good", "band_names")
+BAND_ATTRIBUTES = ("wavelengths", "fwhm", "flagged_good", "band_names", "trusted")
+GUESSES = ("fill", "zeros", "dark", "constant", "patchy", "noisy", "saturated")
 
 
 class _CubeRecord:
@@ -63,6 +64,9 @@ class Cube:
         Band centres and widths in nm, in file order.
     good_bands : ndarray of bool
         False for bands that are flagged bad or hold no data. Analyses leave them out.
+    trusted : tuple of str
+        The guesses of the data check that methods must not make: any of "fill", "zeros", "dark",
+        "constant", "patchy", "noisy" and "saturated".
     band_names : list of str or None
     georef : Georef or None
     metadata : dict
@@ -88,6 +92,7 @@ class Cube:
     fwhm: Array | None = None
     other_axis: Axis | None = None
     flagged_good: Array | None = None
+    trusted: tuple[str, ...] = ()
     band_names: list[str] | None = None
     default_bands: tuple[int, ...] | None = None
     georef: Georef | None = None
@@ -103,6 +108,9 @@ class Cube:
         self.wavelengths = per_band(self.wavelengths, bands, "wavelengths")
         self.fwhm = per_band(self.fwhm, bands, "band widths")
         self.flagged_good = per_band(self.flagged_good, bands, "good-band flags", bool)
+        self.trusted = (self.trusted,) if isinstance(self.trusted, str) else tuple(self.trusted)
+        if unknown := [kind for kind in self.trusted if kind not in GUESSES]:
+            raise HsiError(f"The data check has no guess '{unknown[0]}'; use {', '.join(GUESSES)}.")
         self.record = vars(self)["record"]  # again, now that the attributes have their final form
 
     @classmethod
@@ -177,6 +185,11 @@ class Cube:
         """True for each band that is not flagged bad and holds some data."""
         found = vars(self)["_found_good"] = self._find_good_bands()
         return found.copy()
+
+    def band_flags(self) -> Array:
+        """Return True for each band that is not flagged bad, without reading any values."""
+        self._adopt_good_bands()
+        return np.ones(self.shape[0], bool) if self.flagged_good is None else self.flagged_good
 
     def _adopt_good_bands(self) -> None:
         """Turn a change that the user made to `good_bands` into flags, which copies keep."""

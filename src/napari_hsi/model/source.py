@@ -25,6 +25,8 @@ class Source(ABC):
         True if a pickled copy is small and works in another process.
     costly : bool
         True if a read runs a method, so that a layer must not hold this source.
+    screened : bool
+        True if a method computed the values from valid pixels, so that none of them is fill.
     files : tuple of Path
         The files that reads depend on.
     """
@@ -34,6 +36,7 @@ class Source(ABC):
     row_chunk = 1
     portable = False
     costly = False
+    screened = False
     files: tuple[Path, ...] = ()
     ndim = 3
 

@@ -74,8 +74,10 @@ class Unmixing:
 
     def as_cube(self) -> Cube:
         """Return the abundances as a cube with a band for each material, to classify or cluster."""
+        source = ArraySource(self.abundances.copy())
+        source.screened = True
         return Cube(
-            ArraySource(self.abundances.copy()),
+            source,
             band_names=list(self.endmembers.names),
             georef=self.georef,
             name="Abundances",

@@ -12,6 +12,7 @@ from ..numerics.resample import same_wavelengths
 from ..numerics.spectra import lengths, unit_length
 from ._linear import constrained_maps, scaled_maps
 from ._problem import Count, LibraryScale, Normalize, Problem, class_means, prepare
+from ._scale import shades
 
 Choice: TypeAlias = Literal["plain", "shaded", "shapes"]
 
@@ -105,7 +106,7 @@ def _choose(spectra: Array, endmembers: Array) -> Choice:
     constraint_cost = ((abundances.sum(axis=1) - 1) ** 2).sum() * (
         spectra.shape[1] - len(endmembers)
     )
-    has_shade = not endmembers.any(axis=1).all()
+    has_shade = shades(endmembers).any()
     if has_shade or 0 < constraint_cost <= _F_THRESHOLD * error * (inverse.sum(axis=1) ** 2).sum():
         return "plain"
     correlated = np.vdot(residual[:, 1:], residual[:, :-1]) > _RESIDUAL_CORRELATION * error
@@ -124,7 +125,12 @@ class _Model(FittedModel[Unmixing]):
 
     def pixels_of(self, cube: Cube) -> Pixels:
         """Accept other bad bands and other sensors, since a library can be resampled."""
-        return Pixels(cube, bands=self.bands.indices if self._same_sensor(cube) else None)
+        if not self._same_sensor(cube):
+            return Pixels(cube)
+        pixels = Pixels(cube, bands=self.bands.indices)
+        if self.library_scale is not None and self.normalize == "none":  # else it is matched anew
+            self.bands.warn_of_other_units(pixels)
+        return pixels
 
     def on(self, pixels: Pixels) -> Unmixing:
         library = self.library
@@ -136,6 +142,10 @@ class _Model(FittedModel[Unmixing]):
 
     def _same_sensor(self, cube: Cube) -> bool:
         ours, theirs = self.bands.wavelengths, cube.wavelengths
+        if ours is None or theirs is None:
+            ours, theirs = (
+                None if a is None else a.values for a in (self.bands.axis, cube.other_axis)
+            )
         if ours is None or theirs is None:
             return cube.shape[0] == self.bands.total
         return same_wavelengths(ours, theirs)

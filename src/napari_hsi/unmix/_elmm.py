@@ -220,13 +220,17 @@ def _working_pixels(
     dtype, bands = pixels.cube.source.dtype, len(pixels.bands)
     if inside.size * bands * dtype.itemsize > _IN_MEMORY_BYTES:
         height, width = inside.shape
-        window = subset(pixels.cube, top=rows.start, left=columns.start, height=height, width=width)
+        cube = pixels.as_cube()
+        window = subset(cube, top=rows.start, left=columns.start, height=height, width=width)
+        window.source.screened = True
         return Pixels(materialize(window), inside, pixels.bands), problem.scaling
     values = np.zeros((inside.size, bands), dtype)
     places, done = np.flatnonzero(inside), 0
     for (spectra,) in pixels.scan(problem.scaling, "Reading"):
         values[places[done : (done := done + len(spectra))]] = spectra
-    return Pixels(Cube.from_array(values.reshape(*inside.shape, bands)), inside), Scaling()
+    copied = Cube.from_array(values.reshape(*inside.shape, bands))
+    copied.source.screened = True
+    return Pixels(copied, inside), Scaling()
 
 
 def _crop(maps: Array, valid: Array, box: tuple[slice, slice]) -> Array:

@@ -154,7 +154,7 @@ def _reference_sample(
         known &= pixels.mask
     if not known.any():
         raise HsiError("No pixel to unmix has known abundances; check them and the mask.")
-    sample = Pixels(pixels.cube, known, pixels.bands).sample(size, seed)
+    sample = pixels.within(known).sample(size, seed)
     targets = maps.reshape(len(maps), -1)[:, sample.positions].T.astype(np.float64)
     if not 0.5 <= (total := np.median(targets.sum(axis=1))) <= 1.5:
         raise HsiError(

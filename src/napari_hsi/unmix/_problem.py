@@ -12,8 +12,8 @@ from ..model import Array, Cube, HsiError, Library, Unmixing, warn
 from ..model.arrays import working_dtype
 from ..numerics.projection import project
 from ..numerics.resample import library_on
-from ..numerics.simplex import fcls
 from ..numerics.spectra import lengths, unit_length
+from ._scale import estimate_scale, with_black_shade
 
 Endmembers: TypeAlias = Annotated[
     Library, Option("Endmembers", help="The materials' spectra; resampled if on other wavelengths.")
@@ -48,8 +48,6 @@ MaxIter: TypeAlias = Annotated[
     int, Option("Maximum iterations", min=1, help="Stop here, with a warning, if not converged.")
 ]
 
-_SCALE_MISMATCH = 30
-_NEAR_POWER_OF_TEN = 0.2  # in decades
 _DEPENDENT = 1e-7
 _DARKEST_PEAK, _TYPICAL_REFLECTANCE = 0.02, 0.3
 HIGHEST_REFLECTANCE = 1.5  # glints and slopes that face the sun exceed 1
@@ -208,8 +206,9 @@ def prepare(
             f"{len(spectra)} endmembers cannot be told apart with {len(pixels.bands)} bands. "
             "Choose fewer, or use MESMA, which picks a few for each pixel."
         )
+    spectra = with_black_shade(spectra, library.names)
     if library_scale is None:
-        library_scale = _estimate_scale(pixels, spectra) if normalize == "none" else 1.0
+        library_scale = estimate_scale(pixels, spectra) if normalize == "none" else 1.0
     library = library.replace(spectra=library.spectra * library_scale)
     spectra, scaling = spectra * library_scale, Scaling(brightness=normalize == "brightness")
     if normalize == "brightness":
@@ -234,25 +233,7 @@ def _on_covered_bands(pixels: Pixels, library: Library) -> Pixels:
             f"'{library.names[known.sum(axis=1).argmin()]}' has the fewest. Leave it out."
         )
     warn(f"The library has no values for {(~covered).sum()} of the bands; they were left out.")
-    return Pixels(pixels.cube, pixels.mask, pixels.bands[covered])
-
-
-def _estimate_scale(pixels: Pixels, spectra: Array) -> float:
-    try:
-        sample = pixels.quick_sample()
-    except HsiError:  # an all-zero cube has no scale to match
-        return 1.0
-    estimate = float(np.median(fcls(sample, spectra, sum_to_one=False).sum(axis=1)))
-    if estimate <= 0 or 1 / _SCALE_MISMATCH <= estimate <= _SCALE_MISMATCH:
-        return 1.0
-    decades = np.log10(estimate)
-    near = abs(decades - round(decades)) <= _NEAR_POWER_OF_TEN
-    scale = 10.0 ** round(decades) if near else float(f"{estimate:.3g}")
-    warn(
-        f"The library is on another scale than the cube, so it was multiplied by {scale:g}. "
-        "Set the library scale to override this."
-    )
-    return float(scale)
+    return pixels.on_bands(pixels.bands[covered])
 
 
 def _warn_of_dependence(spectra: Array, names: list[str]) -> None:
