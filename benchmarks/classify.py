@@ -141,20 +141,21 @@ def live_in_napari(quick: bool) -> None:
     import napari
     from qtpy.QtWidgets import QApplication
 
-    from napari_hsi.gui.labelling.edits import add_painted
-    from napari_hsi.gui.layers.convert import cube_layers
-    from napari_hsi.gui.layers.display import show
+    from napari_hsi.gui.widgets.docks import show_widget
 
     def until_mapped(action: Callable[[], Any]) -> None:
-        earlier = widget.result
+        earlier = widget.result and widget.result.content
         action()
-        while widget.result is earlier:
+        while (widget.result and widget.result.content) is earlier or widget.runner.busy:
             QApplication.processEvents()
             time.sleep(0.001)
 
     def rows() -> Iterator[list[Any]]:
         painted = _training(truth, "one patch of 30", 0).data
-        layer = add_painted(viewer, image, hsi.LabelMap(np.where(painted <= 2, painted, 0)))
+        strokes = hsi.LabelMap(np.where(painted <= 2, painted, 0))
+        layer = widget.session.view.paint_layer(
+            widget.workspace.new_labels(widget.workspace.scene, strokes)
+        )
         until_mapped(partial(widget.live.setChecked, True))
         for classes in (5, 16):
             until_mapped(partial(setattr, layer, "data", np.where(painted <= classes, painted, 0)))
@@ -165,12 +166,12 @@ def live_in_napari(quick: bool) -> None:
                 seconds.append(timed(partial(until_mapped, dab))[0])
             yield [classes, round(float(np.median(seconds)), 3)]
 
-    cube, truth = indian_pines()
+    _, truth = indian_pines()
     with tempfile.TemporaryDirectory() as home:
         os.environ["NAPARI_HSI_HOME"] = home
         viewer = napari.Viewer()
-        image = show(viewer, cube_layers(cube))[0]
-        widget = viewer.window.add_plugin_dock_widget("napari-hsi", "Classify")[1]
+        viewer.open_sample("napari-hsi", "indian_pines")
+        widget = show_widget(viewer, "Classify")
         title = "Live updates in napari on Indian Pines, one patch of 30 a class"
         table(title, ["classes", "stroke to map, median (s)"], rows())
         viewer.close()

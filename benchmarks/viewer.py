@@ -10,19 +10,18 @@ from typing import Any
 
 import napari
 import numpy as np
+import psutil
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
-import napari_hsi as hsi
-from napari_hsi.gui.labelling.edits import add_painted
-from napari_hsi.gui.layers.convert import cube_layers, cube_of
-from napari_hsi.gui.layers.display import show
+from napari_hsi.gui.compat import interpreter
+from napari_hsi.gui.layers.files import new_scene
 from napari_hsi.gui.plugin.launch import PLUGIN, dock_widgets
 
 from .flight_line import FORMS, flight_line, library_and_strokes, second_sensor
 from .harness import main, table, timed
 
-# In one window, so that the layers pile up. The second Unmix run replaces the first.
+# In one window, so that the results pile up.
 _RUNS = [
     ("Unmix", "auto", {}),
     ("Unmix", "auto", {}),
@@ -89,50 +88,42 @@ def _spin(seconds: float) -> None:
 
 def _settle(widgets: dict[str, Any]) -> None:
     _spin(0.5)
-    while any(widget.runner.busy for widget in widgets.values()):
+    view = widgets["Scenes"].session.view
+    while any(widget.runner.busy for widget in widgets.values()) or not view.is_settled:
         _spin(0.5)
-
-
-def _add_second_sensor(viewer: Any, cube: hsi.Cube, strokes: hsi.LabelMap) -> None:
-    other, paint = second_sensor(cube, strokes)
-    (layer,) = show(viewer, cube_layers(other, "second sensor", composite=False))
-    add_painted(viewer, layer, paint)
 
 
 def _stall_rows(path: Path, runs: Sequence[tuple[str, str, dict[str, Any]]]) -> Iterator[list[Any]]:
     viewer, widgets = _window()
-    source, *_ = viewer.open(path, plugin=PLUGIN)
-    strokes = library_and_strokes(cube_of(source).shape[1:])[1]
-    add_painted(viewer, source, strokes)
+    viewer.open(path, plugin=PLUGIN)
+    workspace = widgets["Scenes"].workspace
+    scene = workspace.scene
+    strokes = library_and_strokes(scene.root.shape)[1]
+    workspace.new_labels(scene, strokes)
     for title, name, fields in runs:
         if title == "Align":
-            _add_second_sensor(viewer, cube_of(source), strokes)
+            other, paint = second_sensor(scene.root.cube, strokes)
+            workspace.add(second := new_scene(other), switch=False)
+            workspace.new_labels(second, paint)
         widget = widgets[title]
         widget.parent().raise_()
         widget.form.choose(name, **fields)
         _settle(widgets)
-        before, runner = list(viewer.layers), widget.runner
+        items, runner = len(scene.items), widget.runner
         beat = _Heartbeat(lambda runner=runner: runner.job is None or not runner.job.is_alive())
         widget.run_button.click()
         _settle(widgets)
         beat.stop()
-        added = sum(layer not in before for layer in viewer.layers)
-        if not added:
+        if len(scene.items) == items:
             raise RuntimeError(widget.reason.text() or runner.message.text())
-        removed = len(before) + added - len(viewer.layers)
-        yield [
-            f"{title}: {name}",
-            round(max(beat.working)),
-            round(max(beat.showing)),
-            added,
-            removed,
-        ]
+        memory = round(psutil.Process().memory_full_info().uss / 1e9, 1)
+        yield [f"{title}: {name}", round(max(beat.working)), round(max(beat.showing)), memory]
     viewer.close()
 
 
 def stalls(quick: bool) -> None:
-    columns = ["run", "while working (ms)", "while showing the result (ms)", "added", "removed"]
-    with flight_line("bil", quick) as path:
+    columns = ["run", "while working (ms)", "while showing the result (ms)", "memory after (GB)"]
+    with flight_line("bil", quick) as path, interpreter.tuned():
         table("Longest stall of the GUI thread, BIL", columns, _stall_rows(path, _RUNS))
 
 

@@ -24,5 +24,5 @@ for name, strokes in STROKES.items():
         for column in np.arange(first, last + 1):
             layer.paint((row, column), value)
 stage.shoot("classify-live")
-widget.score_button.click()
+widget.accuracy.score_button.click()
 stage.shoot("classify-accuracy")

@@ -11,15 +11,16 @@ from PIL import Image
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
+from napari_hsi.gui.jobs.runner import Runner
 from napari_hsi.gui.plugin.launch import PLUGIN, dock_widgets
 
 PICTURES = Path(__file__).parents[2] / "docs" / "pictures"
 
 
 class Stage:
-    """A 1366x768 viewer with a sample loaded and the widget `name` in front, as `widget`."""
+    """A 1366x768 viewer with a sample or file open and the widget `name` in front, as `widget`."""
 
-    def __init__(self, name: str, sample: str, theme: str = "dark") -> None:
+    def __init__(self, name: str, sample: str | Path, theme: str = "dark") -> None:
         self._home = tempfile.TemporaryDirectory()
         os.environ["NAPARI_HSI_HOME"] = self._home.name
         self.viewer = napari.Viewer(title=PLUGIN)
@@ -27,9 +28,12 @@ class Stage:
         self.viewer.window.set_geometry(0, 0, 1366, 768)
         self.widgets = dock_widgets(self.viewer, front=name)
         self.widget = self.widgets[name]
-        self.viewer.open_sample(PLUGIN, sample)
+        if isinstance(sample, Path):
+            self.viewer.open(sample, plugin=PLUGIN)
+        else:
+            self.viewer.open_sample(PLUGIN, sample)
         self.settle()
-        self.viewer.fit_to_view()
+        self.widget.session.focus.fit()
 
     def settle(self, seconds: float = 0.4) -> None:
         """Let the window work until every job has been done for a while."""
@@ -39,7 +43,7 @@ class Stage:
             # Without a running loop, Qt would leave deleted widgets on the screen.
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             time.sleep(0.01)
-            if any(widget.runner.busy for widget in self.widgets.values()):
+            if any(runner.busy for runner in self.widget.window().findChildren(Runner)):
                 until = time.monotonic() + seconds
 
     def point_at(self, y: float, x: float) -> None:

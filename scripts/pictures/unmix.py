@@ -1,28 +1,32 @@
-"""The pictures of the tutorial "Unmix a scene"; the first also heads the README."""
+"""The pictures of the tutorial "Unmix a scene"; the first also heads the README.
 
-import napari_hsi as hsi
-from napari_hsi.samples import mixed_scene
+HSI_DATA must name the folder of public scenes.
+"""
 
-from .stage import Stage
+import os
+from pathlib import Path
 
-stage = Stage("Unmix", "mixed_scene")
-widget, known = stage.widget, mixed_scene()[1].endmembers
+from .stage import PLUGIN, Stage
+
+folder = Path(os.environ["HSI_DATA"]) / "hysu"
+stage = Stage("Unmix", folder / "Full.hdr")
+widget = stage.widget
+widget.source.choose("auto", count=6)
 widget.run_button.click()
 stage.settle()
-for index, match in enumerate(hsi.endmembers.identify(widget.result.endmembers, known, top=1).rows):
-    widget.materials.rename(index, str(match[1]))
-    widget.materials.recolor(index, known.colors[int(match[-1]) - 1])
+stage.viewer.open(folder / "DLR_HySU_HS_library_ASCII.txt", plugin=PLUGIN)
+stage.settle()
+widget.form.choose("fcls")
+widget.run_button.click()
+stage.settle()
+colors = ["#30323a", "#f08c28", "#4387e8", "#e6483d", "#20d0b0", "#6b8e3a"]
+for index, color in enumerate(colors):
+    widget.materials.recolor(index, color)
 widget.runner.say("")
-stage.point_at(60, 40)
+widget.reveal(widget.outputs)
+stage.point_at(57, 55)
 stage.shoot("unmix")
 
-widget.form.choose("nnls")
-widget.run_button.click()
-stage.settle()
-widget.maps.grid.click()
-widget.comparison.expand(False)
-widget.comparison.layer.layer = stage.viewer.layers["Mixed scene: true abundances"]
-stage.settle(1.5)
-bar = widget.scroll_area.verticalScrollBar()
-bar.setValue(bar.maximum())
+widget.results.grid.click()
+stage.widgets["Scenes"].parent().raise_()
 stage.shoot("unmix-compare")

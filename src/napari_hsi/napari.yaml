@@ -2,6 +2,9 @@ name: napari-hsi
 display_name: Hyperspectral
 contributions:
   commands:
+    - id: napari-hsi.scenes
+      title: Scenes
+      python_name: napari_hsi.gui.widgets.scenes:ScenesWidget
     - id: napari-hsi.open_cube
       title: Open cube
       python_name: napari_hsi.gui.widgets.open_cube.widget:OpenCubeWidget
@@ -16,7 +19,7 @@ contributions:
       python_name: napari_hsi.gui.widgets.unmix.widget:UnmixWidget
     - id: napari-hsi.cluster
       title: Cluster
-      python_name: napari_hsi.gui.widgets.groups.cluster:ClusterWidget
+      python_name: napari_hsi.gui.widgets.groups.clusters:ClusterWidget
     - id: napari-hsi.segment
       title: Segment
       python_name: napari_hsi.gui.widgets.groups.segment:SegmentWidget
@@ -29,6 +32,15 @@ contributions:
     - id: napari-hsi.batch
       title: Batch
       python_name: napari_hsi.gui.widgets.batch:BatchWidget
+    - id: napari-hsi.more_methods
+      title: More methods
+      python_name: napari_hsi.gui.widgets.family:MoreMethodsWidget
+    - id: napari-hsi.open_project
+      title: Open hyperspectral project...
+      python_name: napari_hsi.gui.plugin.commands:open_project
+    - id: napari-hsi.save_project
+      title: Save hyperspectral project...
+      python_name: napari_hsi.gui.plugin.commands:save_project
     - id: napari-hsi.indian_pines
       title: Indian Pines (AVIRIS, Purdue University)
       python_name: napari_hsi.gui.plugin.samples:indian_pines
@@ -49,8 +61,20 @@ contributions:
       python_name: napari_hsi.gui.plugin.writer:write_labels
   readers:
     - command: napari-hsi.read
-      # ENVI data files have any suffix or none; the reader declines what is not ours.
-      filename_patterns: ["*"]
+      # ENVI data files have any suffix or none, so these match every name except those of other
+      # readers' files: .jpg .jpeg .gif .webp .svg .mp4 .avi .mov .py .czi .nd2 .lif .lsm .ims .dcm
+      # .nii .mrc .obj
+      # Each pattern rules out one more letter from the end. The last four are for short names.
+      filename_patterns: [
+        "*[!24cfgijmpsvy]", "*[!d]2", "*[!n]d2", "*[!.]nd2", "*[!p]4", "*[!m]p4", "*[!.]mp4",
+        "*[!r]c", "*[!m]rc", "*[!.]mrc", "*[!i]f", "*[!gl]if", "*[!.]gif", "*[!.]lif", "*[!epv]g",
+        "*[!p]eg", "*[!j]peg", "*[!.]jpeg", "*[!j]pg", "*[!.]jpg", "*[!s]vg", "*[!.]svg",
+        "*[!ivz]i", "*[!n]ii", "*[!.]nii", "*[!a]vi", "*[!.]avi", "*[!c]zi", "*[!.]czi", "*[!b]j",
+        "*[!o]bj", "*[!.]obj", "*[!cs]m", "*[!d]cm", "*[!.]dcm", "*[!l]sm", "*[!.]lsm", "*[!b]p",
+        "*[!e]bp", "*[!w]ebp", "*[!.]webp", "*[!m]s", "*[!i]ms", "*[!.]ims", "*[!o]v", "*[!m]ov",
+        "*[!.]mov", "*[!p]y", "*[!.]py", "[!.]", "[!.][!.]", "[!.][!.][!.]",
+        "[!.][!.][!.][!.]",
+      ]
       accepts_directories: true
   writers:
     - command: napari-hsi.write_images
@@ -62,6 +86,8 @@ contributions:
       layer_types: [labels]
       filename_extensions: [.tif, .tiff, .hdr, .img, .h5]
   widgets:
+    - command: napari-hsi.scenes
+      display_name: Scenes
     - command: napari-hsi.open_cube
       display_name: Open cube
     - command: napari-hsi.spectra
@@ -80,6 +106,8 @@ contributions:
       display_name: Align
     - command: napari-hsi.batch
       display_name: Batch
+    - command: napari-hsi.more_methods
+      display_name: More methods
   sample_data:
     - command: napari-hsi.indian_pines
       key: indian_pines
@@ -91,6 +119,9 @@ contributions:
       key: two_sensors
       display_name: Two sensors, for alignment
   menus:
+    napari/file/io_utilities:
+      - command: napari-hsi.open_project
+      - command: napari-hsi.save_project
     napari/layers/data:
       - command: napari-hsi.open_cube
       - command: napari-hsi.batch

@@ -1,105 +1,130 @@
 import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
 from scenes import striped_scene
 
-from napari_hsi.gui.layers.convert import cube_of, labels_of
-from napari_hsi.gui.layers.tags import tag_of
+import napari_hsi as hsi
+from napari_hsi.gui.layers.classes import class_names
+from napari_hsi.gui.session import projects
 
 
 def test_paint_on_two_images_with_the_mouse_and_get_every_output(
-    viewer, open_widget, add_cube, finish, mouse, qtbot
+    viewer, user, workspace, open_widget, add_cube, finish, run, tmp_path
 ):
     widget = open_widget("Align")
     assert "Open two images" in widget.reason.text()
-    scenes = [striped_scene(2, 12, (24, 30)), striped_scene(2, 5, (24, 20), seed=1)]
-    first, second = (
-        add_cube(cube.replace(name=name)) for (cube, _), name in zip(scenes, "AB", strict=True)
-    )
-    assert widget.images.cubes == [first, second]
-    widget.images.side_by_side.click()
-    left = second.translate[-1]
+    made = [striped_scene(2, 12, (24, 30)), striped_scene(2, 5, (24, 20), seed=1)]
+    scenes = [add_cube(cube.replace(name=name)) for (cube, _), name in zip(made, "AB", strict=True)]
+    assert widget.images.scenes == workspace.on_show == scenes
+    left = viewer.layers["B"].translate[-1]
     assert left > 30
     assert viewer.layers["B: colour"].translate[-1] == left
     assert not viewer.layers["A: colour"].translate.any()
 
     for columns in ((5, left + 4), (24, left + 15)):
         assert not widget.run_button.isEnabled()
-        widget.labelling.add_button.click()
+        user.press(widget, "Add class")
         for x in columns:
-            mouse.move((4, x))
-            mouse.drag((4, x), (12, x), (19, x))
-    assert [set(labels.counts()) for labels in widget.labelling.labels()] == [{1, 2}] * 2
-    qtbot.waitUntil(widget.run_button.isEnabled)
-    for _ in range(2):  # the second run replaces the first
-        widget.run_button.click()
-        assert finish(widget) == ""
-    maps = [layer for layer in viewer.layers if "SSMA" in layer.name]
-    for layer, (_, truth), x in zip(maps, scenes, (0, left), strict=True):
-        np.testing.assert_array_equal(layer.data, truth.data)
-        assert layer.translate[-1] == x
+            user.move((4, x))
+            user.drag((4, x), (12, x), (19, x))
+    assert [set(np.unique(scene.training.data)) for scene in scenes] == [{0, 1, 2}] * 2
+    user.wait()
+    run(widget)
+    for name, (_, truth), x in zip("AB", made, (0, left), strict=True):
+        layer = viewer.layers[f"{name}: SSMA classes"]
+        assert_array_equal(layer.data, truth.data)
+        assert (layer.visible, layer.translate[-1]) == (True, x)
+    alignment = widget.result.source
+
+    projects.open_project(
+        user.session.view, projects.save_project(user.session.view, tmp_path / "p")
+    )
+    user.wait()
     assert [widget.scores.item(1, column).text() for column in range(3)] == ["B", "100%", "100%"]
     assert len(widget.scatter.plot.getPlotItem().items) == 2
     assert widget.scroll_area.horizontalScrollBar().maximum() == 0
+    user.press(widget, "Show latent cubes")
+    for index, scene in enumerate(workspace.on_show):
+        assert_allclose(scene.shown.content, alignment.project(index), atol=1e-5)
+    user.press(widget, "Translate")
+    assert (finish(widget), widget.result.name) == ("", "B: as A")
+    assert widget.result.content.shape == (12, 24, 20)
+    user.choose(widget.results.choice, "B: SSMA classes")
+    assert {"A: SSMA classes", "B: SSMA classes"} <= set(user.visible())
 
-    for action in (widget.latent_button, widget.translate_button):
-        action.click()
-        assert finish(widget) == ""
-    latent = [cube_of(viewer.layers[f"{name}: latent"]) for name in "AB"]
-    assert latent[0].shape[0] == latent[1].shape[0]
-    assert cube_of(viewer.layers["B: as A"]).shape == (12, 24, 20)
-    assert widget.to_save.currentText() == "B: as A"
-    assert widget.images.cubes == [first, second]
-
-    widget.images.side_by_side.click()
-    assert not any(layer.translate.any() for layer in viewer.layers)
+    user.press(widget.images, "Side by side")
+    assert len(workspace.on_show) == 1
+    assert not any(layer.translate.any() for layer in viewer.layers if "outlines" not in layer.name)
 
 
-def test_same_ground_three_images_and_bad_input(viewer, open_widget, add_cube, finish):
-    scenes = [striped_scene(3, bands, seed=bands) for bands in (12, 5, 4)]
-    truth = scenes[0][1].data
-    layers = [add_cube(cube.replace(name=f"S{n}")) for n, (cube, _) in enumerate(scenes)]
-    paint = viewer.add_labels(truth * (np.arange(24) % 6 == 0)[:, None], name="paint")
-    before = paint.data.copy()
+def test_same_ground_three_images_and_bad_input(
+    viewer, user, workspace, open_widget, add_cube, finish
+):
+    made = [striped_scene(3, bands, seed=bands) for bands in (12, 5, 4)]
+    truth = made[0][1].data
+    scenes = [add_cube(cube.replace(name=f"S{n}")) for n, (cube, _) in enumerate(made)]
+    strokes = truth * (np.arange(24) % 6 == 0)[:, None]
+    area = np.broadcast_to(np.arange(24)[:, None] < 20, truth.shape)
+    mask = workspace.new_labels(scenes[0], hsi.LabelMap(area), name="mask")
+    paint = workspace.new_labels(scenes[0], hsi.LabelMap(strokes))
     widget = open_widget("Align")
-    widget.images.add_button.click()
-    assert widget.images.cubes == layers
-    assert widget.labelling.layers == [paint, None, None]
+    user.choose(widget.images.rows[0].cube, "S0")
+    user.choose(widget.images.rows[1].cube, "S1")
     assert "'S1' has no labels" in widget.reason.text()
 
-    widget.images.rows[1].labels.layer = viewer.add_labels(before * 7, name="foreign")
-    widget.images.rows[2].remove_button.click()
+    other = workspace.new_labels(scenes[1], hsi.LabelMap(strokes * 7))
+    user.wait()
     widget.run_button.click()
-    assert "'S1' shares no class" in finish(widget)
-    viewer.layers.remove("foreign")
+    assert "shares no class" in finish(widget)
+    workspace.remove(other)
 
-    widget.images.add(layers[2])
+    user.press(widget, "Add image")
     widget.form.choose("ssma", same_ground=True)
-    area = np.broadcast_to(np.arange(24)[:, None] < 20, truth.shape)
-    widget.images.masks_button.click()
-    mask = viewer.add_labels(area.astype(int), visible=False)
-    widget.images.rows[0].area.layer = mask
+    user.press(widget, "Masks")
+    widget.images.rows[0].area.choose(mask)
     widget.run_button.click()
-    viewer.layers.remove(layers[1])  # while it runs
+    viewer.layers.remove("S1")  # while it runs
     assert finish(widget) == ""
-    for number in range(3):
-        np.testing.assert_array_equal(
+    for number in (0, 2):
+        assert_array_equal(
             viewer.layers[f"S{number}: SSMA classes"].data, truth * (area | (number > 0))
         )
-    np.testing.assert_array_equal(paint.data, before)
-    assert widget.images.cubes == [layers[0], layers[2]]
-    widget.translate_button.click()
-    assert finish(widget) == ""
-    assert tag_of(viewer.layers["S1: as S0"]).content.record.method == "align.translate"
+    assert_array_equal(paint.data, strokes)
+    assert widget.images.scenes == [scenes[0], scenes[2]]
+    widget.source.setCurrentIndex(2)
+    user.press(widget, "Translate")
+    assert widget.result.content.record.method == "align.translate"
 
 
-def test_the_sample_is_ready_to_run_but_is_left_alone_behind_another_tab(
-    viewer, open_widget, qtbot
+def test_scenes_share_one_class_list_only_while_align_is_in_front(
+    viewer, user, workspace, open_widget, add_cube, qtbot
 ):
-    widget, front = open_widget("Align"), open_widget("Batch")
-    front.parentWidget().raise_()
-    qtbot.waitUntil(widget.visibleRegion().isEmpty)
-    viewer.open_sample("napari-hsi", "two_sensors")
-    assert widget.images.cubes == []
-    widget.parentWidget().raise_()
-    qtbot.waitUntil(widget.run_button.isEnabled)
-    assert [layer.name for layer in widget.images.cubes] == ["Airborne", "Satellite"]
-    assert labels_of(widget.images.rows[1].labels.layer).names == widget.labelling.names
+    widget, _ = open_widget("Align"), open_widget("Batch")
+    left = add_cube(striped_scene(shape=(30, 30))[0].replace(name="left"))
+    workspace.new_labels(left, hsi.LabelMap(np.eye(30), ["Soil"]))
+    right = add_cube(striped_scene(shape=(20, 24))[0].replace(name="right"))
+    values = np.repeat([1, 2, 0], 160).reshape(20, 24)
+    survey = workspace.new_labels(right, hsi.LabelMap(values, ["Lake", "Soil"]), name="survey")
+    user.wait()
+    assert (workspace.on_show, left.training.names) == ([right], {1: "Soil"})
+
+    shared = open_widget("Align").labelling
+    assert "matched by name" in widget.runner.message.text()
+    assert shared.names == left.training.names == {1: "Soil", 3: "Lake"}
+    assert_array_equal(right.training.data, np.choose(values, [0, 3, 1]))
+    assert survey.names == {1: "Lake", 2: "Soil"}
+
+    before = right.training.data.copy()
+    user.move((5, 8))
+    shared.select(3)
+    user.drag((5, 8), (5, 20), (5, 45))  # a stroke stays on the image where it began
+    assert left.training.data[5, 8] == 3
+    assert_array_equal(right.training.data, before)
+    shared.rename(3, "Pond")
+    assert class_names(viewer.layers["left: labels"])[3] == right.training.names[3] == "Pond"
+    counts = shared.counts
+    shared.delete_class(3)
+    assert list(shared.counts) == [1]
+    with qtbot.waitSignal(shared.painted):
+        shared.undo_button.click()
+    user.wait()
+    assert (shared.counts, shared.names) == (counts, {1: "Soil", 3: "Pond"})

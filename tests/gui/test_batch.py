@@ -6,7 +6,7 @@ import napari_hsi as hsi
 
 
 def test_a_recipe_saved_in_one_widget_runs_in_batch(
-    add_cube, open_widget, finish, tmp_path, monkeypatch
+    viewer, add_cube, open_widget, finish, tmp_path, monkeypatch
 ):
     hsi.save(striped_scene()[0], tmp_path / "a.hdr")
     (tmp_path / "bad.tif").write_text("not a picture")
@@ -22,15 +22,18 @@ def test_a_recipe_saved_in_one_widget_runs_in_batch(
     finish(cluster)
     script = {}
     exec(QApplication.clipboard().text(), script)
-    np.testing.assert_array_equal(script["result"], cluster.result)
+    np.testing.assert_array_equal(script["result"], cluster.result.content)
 
+    assert viewer.open(tmp_path / "job.json", plugin="napari-hsi") == []
     batch = open_widget("Batch")
     assert not batch.run_button.isEnabled()
-    batch.recipe.value, batch.folder.value = tmp_path / "job.json", tmp_path / "out"
+    batch.folder.set_path(tmp_path / "out")
     batch.add_cubes([tmp_path / "bad.tif", *tmp_path.glob("a.*")])
     assert batch.steps.text() == "Steps: cluster.kmeans"
     batch.run_button.click()
     assert finish(batch) == "Saved 1 of 2 results."
     assert [batch.table.item(row, 1).text() for row in (0, 1)] == ["failed", "saved"]
     assert batch.details.text().startswith("bad.tif: ")
-    np.testing.assert_array_equal(hsi.open_labels(tmp_path / "out/a_job.tif"), cluster.result)
+    np.testing.assert_array_equal(
+        hsi.open_labels(tmp_path / "out/a_job.tif"), cluster.result.content
+    )

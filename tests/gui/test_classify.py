@@ -1,66 +1,53 @@
 import threading
 
 import numpy as np
-import pytest
+from gui_user import until
+from numpy.testing import assert_array_equal
 from scenes import smooth_spectra, striped_scene
 
 import napari_hsi as hsi
 from napari_hsi.classify import _features
-from napari_hsi.gui.controls import export
-from napari_hsi.gui.layers.convert import map_layer
-from napari_hsi.gui.layers.display import show
-from napari_hsi.gui.layers.tags import Tag
+from napari_hsi.gui.session import projects
 from napari_hsi.gui.widgets.classify.hint import doubtful_spots
+from napari_hsi.gui.workspace.items import Result
 
 CUBE, TRUTH = striped_scene(shape=(40, 60))
 
 
-@pytest.fixture
-def settle(qtbot, finish):
-    def settle(widget):
-        qtbot.wait(1)
-        return finish(widget)
-
-    return settle
-
-
 def test_the_live_map_follows_mouse_strokes_and_undo(
-    viewer, open_widget, add_cube, mouse, settle, qtbot, monkeypatch
+    viewer, user, open_widget, add_cube, finish, qtbot, monkeypatch
 ):
     computed, compute = [], _features.Scene._compute
     monkeypatch.setattr(_features.Scene, "_compute", lambda *a: computed.append(1) or compute(*a))
-    add_cube(CUBE)
-    widget = open_widget("Classify")
+    scene, widget = add_cube(CUBE), open_widget("Classify")
     viewer.fit_to_view()
     widget.live.setChecked(True)
     assert "Add class" in widget.reason.text()
     for column in (10, 30, 50):
-        widget.labelling.add_button.click()
+        user.press(widget, "Add class")
         paint = widget.labelling.layer
         paint.brush_size = 3
-        mouse.drag((8, column), (14, column), (20, column))
-        qtbot.wait(1)
-        assert settle(widget) == ""
+        user.drag((8, column), (14, column), (20, column))
+        assert finish(widget) == ""
         assert (widget.result is None) == (column == 10)
-    classes, confidence = (
-        viewer.layers["scene: classes"],
-        viewer.layers["scene: classes confidence"],
-    )
-    np.testing.assert_array_equal(classes.data, TRUTH)
-    assert viewer.layers.selection.active is paint
-    assert paint.mode == "paint"
+    classes = viewer.layers["scene: classes"]
+    assert_array_equal(classes.data, TRUTH)
+    assert (viewer.layers.selection.active, paint.mode) == (paint, "paint")
+    assert user.color_at((30, 30)) == widget.labelling.colors[2]
 
     widget.labelling.rename(1, "Soil")
-    qtbot.waitUntil(lambda: "Soil" in list(classes.features["name"]))
-    with qtbot.waitSignal(widget.labelling.changed):
+    until(lambda: "Soil" in list(classes.features["name"]))
+    with qtbot.waitSignal(widget.labelling.painted):
         paint.undo()
-    settle(widget)
-    assert viewer.layers["scene: classes"] is classes
+    finish(widget)
+    assert (viewer.layers["scene: classes"], len(scene.results)) == (classes, 1)
     assert set(np.unique(classes.data)) == {1, 2}
 
     # The third stripe is now unknown, so it is where the map is least sure.
-    assert confidence.data[:, 40:].mean() < confidence.data[:, :40].mean()
-    widget.next_button.click()
+    user.choose(widget.results.maps, "confidence")
+    confidence = viewer.layers["scene: classes confidence"].data
+    assert confidence[:, 40:].mean() < confidence[:, :40].mean()
+    user.press(widget, "Where to paint next")
     assert viewer.scene.camera.center[-1] >= 40
     assert viewer.layers.selection.active is paint
 
@@ -76,48 +63,47 @@ def test_the_live_map_follows_mouse_strokes_and_undo(
 
     monkeypatch.setattr(widget, "compute", first_waits)
     paint.paint((30, 50), 1)
-    qtbot.waitUntil(lambda: bool(held), timeout=60_000)
-    with qtbot.waitSignal(widget.labelling.changed):
+    until(lambda: held)
+    with qtbot.waitSignal(widget.labelling.painted):
         paint.paint((30, 50), 2)
-    settle(widget)
+    finish(widget)
     gate.set()
     held[0].join()
-    settle(widget)
+    finish(widget)
     assert (classes.data[:, 40:] == 2).all()
     assert "Paint here" not in viewer.layers
     assert len(computed) == 1
-    assert widget.result.model.apply(CUBE).names[1] == "Soil"
+    assert widget.result.content.model.apply(CUBE).names[1] == "Soil"
 
     # Other work, such as a save, is waited for.
     gate.clear()
     saved = []
     widget.runner.start(lambda: gate.wait(60), saved.append)
-    with qtbot.waitSignal(widget.labelling.changed):
+    with qtbot.waitSignal(widget.labelling.painted):
         widget.labelling.delete_class(2)
     gate.set()
-    qtbot.waitUntil(lambda: widget.result is None, timeout=60_000)
-    assert saved == [True]
-    assert "scene: classes" not in viewer.layers
+    until(lambda: "scene: classes" not in viewer.layers)
+    assert (saved, scene.results) == ([True], [])
 
 
 def test_bad_input_accuracy_export_and_another_cube(
-    viewer, open_widget, add_cube, settle, tmp_path, monkeypatch
+    viewer, user, workspace, open_widget, add_cube, finish, tmp_path, save_to
 ):
     values = np.asarray(CUBE)
+    for bands in (20, 30):
+        add_cube(hsi.Cube.from_array(values[:bands, :, ::-1].copy(), 0, name=f"b{bands}"))
     values[:, :2] = np.nan
-    add_cube(hsi.Cube.from_array(values, 0, name="scene"), composite=False)
-    widget = open_widget("Classify")
-    paint = viewer.add_labels(np.zeros((40, 60), np.uint8))
-    widget.labelling.layer = paint
+    scene, widget = add_cube(hsi.Cube.from_array(values, 0, name="scene")), open_widget("Classify")
+    paint, accuracy = viewer.add_labels(np.zeros((40, 60), np.uint8)), widget.accuracy
 
     def run(rows):
         data = np.zeros_like(paint.data)
         data[rows] = TRUTH.data[rows]
         paint.data = data.copy()
-        settle(widget)
+        finish(widget)
         widget.run_button.click()
-        message = settle(widget)
-        np.testing.assert_array_equal(paint.data, data)
+        message = finish(widget)
+        assert_array_equal(paint.data, data)
         return message
 
     assert "lie on no-data" in run([0])
@@ -125,36 +111,46 @@ def test_bad_input_accuracy_export_and_another_cube(
     assert "paint more of it or lower the dimension" in run([5])
     widget.form.choose("svm")
     assert run([5]) == ""
-    widget.score_button.click()
-    assert "second, separate stroke" in settle(widget)
+    accuracy.score_button.click()
+    assert "second, separate stroke" in finish(accuracy)
     assert run([5, 20]) == ""
-    widget.score_button.click()
-    settle(widget)
-    assert "holding out whole strokes" in widget.report.summary.text()
+    viewer.add_labels(TRUTH.data, name="truth", visible=False)
+    accuracy.reference.choose(scene.labels[-1])
 
-    widget.reference.layer = viewer.add_labels(TRUTH.data)
-    settle(widget)
-    assert "120 training pixels left out" in widget.report.summary.text()
-    assert widget.report.report["Pixels scored"] == 36 * 60
-    monkeypatch.setattr(export, "ask_save", lambda *_: tmp_path / "report.csv")
-    widget.report.export_button.click()
-    settle(widget)
+    # All that follows also works on a map from a project file, which holds no classifier.
+    projects.open_project(
+        user.session.view, projects.save_project(user.session.view, tmp_path / "p")
+    )
+    user.wait()
+    scene = workspace.scene
+    assert "120 training pixels left out" in accuracy.report.summary.text()
+    assert accuracy.report.report["Pixels scored"] == 36 * 60
+    save_to(tmp_path / "report.csv")
+    accuracy.report.export_button.click()
+    finish(widget)
     assert "Kappa" in (tmp_path / "report.csv").read_text()
+    accuracy.reference.choose(None)
+    accuracy.score_button.click()
+    finish(accuracy)
+    assert "holding out whole strokes" in accuracy.report.summary.text()
 
-    for bands, sentence in ((20, "has 20 bands"), (30, "")):
-        other = hsi.Cube.from_array(np.asarray(CUBE)[:bands, :, ::-1], 0, name=f"b{bands}")
-        widget.other.layer = add_cube(other, composite=False)
-        widget.apply_button.click()
-        assert sentence in settle(widget)
-    np.testing.assert_array_equal(viewer.layers["b30: SVM (applied)"].data, TRUTH.data[:, ::-1])
+    for other, sentence in zip(workspace.scenes, ("has 20 bands", ""), strict=False):
+        widget.transfer.other.choose(other.root)
+        widget.transfer.apply_button.click()
+        assert sentence in finish(widget)
+    assert user.visible()[-1] == "b30: SVM 2 (applied)"
+    assert_array_equal(viewer.layers[user.visible()[-1]].data, TRUTH.data[:, ::-1])
 
+    workspace.switch(scene)
     widget.abundance_button.click()
-    assert "run the Unmix widget first" in settle(widget)
-    unmixed = hsi.unmix.fcls(CUBE, smooth_spectra(3, 30))
-    show(viewer, [map_layer(unmixed.abundances[0], "first", Tag(unmixed, "abundance"))])
+    assert "run the Unmix widget first" in finish(widget)
+    workspace.add_result(
+        scene, Result("FCLS", hsi.unmix.fcls(CUBE, smooth_spectra(3, 30)), "unmix")
+    )
     widget.abundance_button.click()
-    assert run([5]) == ""
-    np.testing.assert_array_equal(viewer.layers["Abundances: SVM"].data, TRUTH)
+    finish(widget)
+    user.press(widget, "Run")
+    assert_array_equal(viewer.layers["FCLS as cube: SVM"].data, TRUTH)
 
 
 def test_doubtful_regions_come_in_order_and_outrank_lone_pixels():

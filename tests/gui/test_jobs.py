@@ -7,72 +7,63 @@ from scenes import mixed_scene
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
-from napari_hsi.gui.jobs import runner as jobs
+from napari_hsi.gui.jobs import kernels
+from napari_hsi.gui.jobs.runner import Runner
 from napari_hsi.gui.jobs.waiting import wait_for
-from napari_hsi.gui.layers.convert import cube_layers
+from napari_hsi.gui.layers import view
+from napari_hsi.gui.layers.files import new_scene, scene_layers
 from napari_hsi.gui.plugin import reader, writer
+from napari_hsi.gui.session.session import session_of
 from napari_hsi.model import warn
 
 
-@pytest.fixture
-def _one_step_a_turn(monkeypatch):
-    monkeypatch.setattr(jobs, "_TURN_SECONDS", -1)
-
-
-@pytest.mark.usefixtures("_one_step_a_turn")
-def test_a_half_shown_result_is_shown_whole_before_the_next_job(qtbot):
-    runner, log = jobs.Runner(), []
-    qtbot.addWidget(runner)
-
-    def steps(result):
-        QTimer.singleShot(0, lambda: log.append("event"))
-        yield
-        runner.cancel()
-        runner.start(lambda: "second", log.append)
-        yield
-        log.append(f"step of {result}")
-
-    runner.start(lambda: "first", log.append, steps)
-    qtbot.waitUntil(lambda: not runner.busy)
-    assert log == ["event", "step of first", "first", "second"]
-
-
-def test_a_fault_while_showing_becomes_a_sentence(qtbot):
-    runner = jobs.Runner()
-    qtbot.addWidget(runner)
-
-    def steps(_):
-        yield
+def test_a_layer_that_cannot_be_drawn_is_reported_once(user, workspace, monkeypatch):
+    def gone(*_):
         raise hsi.HsiError("The file has changed.")
 
-    runner.start(int, lambda _: pytest.fail("It went on."), steps)
-    qtbot.waitUntil(lambda: not runner.busy)
-    assert runner.message.text() == "The file has changed."
+    scene, errors = new_scene(mixed_scene()[0]), []
+    monkeypatch.setattr(view, "show_error", errors.append)
+    monkeypatch.setattr("napari_hsi.gui.layers.stretch.composite", gone)
+    for change in (workspace.add, workspace.switch):
+        change(scene)
+        user.wait()
+    assert errors == ["'scene: colour' cannot be drawn. The file has changed."]
+    assert user.visible() == ["scene"]
 
 
-@pytest.mark.usefixtures("_one_step_a_turn")
-def test_closing_a_widget_between_steps_leaves_the_canvas_working(viewer, open_widget, qtbot):
-    widget, ended = open_widget("Cluster"), []
-    viewer.layers.events.end_batch.connect(lambda _: ended.append(True))
-    viewer.layers.events.inserted.connect(lambda _: widget.deleteLater())
-    layers = cube_layers(mixed_scene()[0])
-    widget.start_showing(lambda: (None, layers), "key", lambda *_: pytest.fail("It went on."))
-    qtbot.waitUntil(lambda: bool(ended))
-    assert len(viewer.layers) == 1
-
-
-@pytest.mark.usefixtures("_one_step_a_turn")
-def test_closing_the_viewer_between_steps_is_safe(qtbot):
+def test_closing_the_viewer_between_two_layers_is_safe(qtbot, monkeypatch):
     import napari
 
+    monkeypatch.setattr(view, "_TURN_SECONDS", -1)
     viewer = napari.Viewer()
-    widget = viewer.window.add_plugin_dock_widget("napari-hsi", "Cluster")[1]
-    layers = cube_layers(mixed_scene()[0])
-    widget.start_showing(lambda: (None, layers), "key", lambda *_: None)
-    qtbot.waitUntil(lambda: len(viewer.layers) == 1)
+    workspace = session_of(viewer).workspace
+    for _ in range(2):
+        workspace.add(new_scene(mixed_scene()[0]))
+    qtbot.waitUntil(lambda: len(viewer.layers) > 0)
     viewer.close()
     qtbot.wait(200)
     assert not viewer.layers
+
+
+def test_a_run_that_waits_for_the_compiler_says_so(qtbot):
+    import numba
+    from numba.core.event import trigger_event
+
+    runner, release = Runner(), threading.Event()
+    qtbot.addWidget(runner)
+
+    def work():
+        kernels.watch_compiler()
+        with trigger_event("numba:compile"):
+            release.wait(30)
+        return numba.njit(lambda: 2)()
+
+    results = []
+    runner.start(work, results.append)
+    qtbot.waitUntil(lambda: runner.bar.format().startswith("Compiling"), timeout=30_000)
+    release.set()
+    qtbot.waitUntil(lambda: results == [2], timeout=60_000)
+    assert not kernels.compiling()
 
 
 def test_waiting_passes_on_results_warnings_and_errors(qtbot):
@@ -106,9 +97,9 @@ def test_opening_and_saving_from_the_file_menu_can_be_cancelled(qtbot, tmp_path,
     user = QTimer(interval=10)
     user.timeout.connect(press_cancel)
     user.start()
-    monkeypatch.setattr("napari_hsi.io._envi_write.write_bands", endless)
+    monkeypatch.setattr("napari_hsi.io.formats.envi.writer.write_bands", endless)
     with pytest.raises(OSError, match="cancelled"):
-        writer.write_images(str(path), cube_layers(cube, composite=False))
+        writer.write_images(str(path), scene_layers(cube))
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == stored
     monkeypatch.setattr(reader, "scene_layers", endless)
     assert reader.read_layers(str(path)) == [(None,)]

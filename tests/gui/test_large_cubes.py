@@ -11,16 +11,15 @@ from scenes import mixed_scene, striped_scene
 
 import napari_hsi as hsi
 from napari_hsi.gui.compat import interpreter
-from napari_hsi.gui.labelling.edits import add_painted
-from napari_hsi.gui.layers import pyramid
-from napari_hsi.gui.layers.convert import cube_of
+from napari_hsi.gui.layers import describe, parts, pyramid
 from napari_hsi.gui.plugin.launch import dock_widgets
 
 
 @pytest.fixture(autouse=True)
 def _everything_is_large(monkeypatch):
     monkeypatch.setattr(pyramid, "LARGE_PIXELS", 100)
-    monkeypatch.setattr("napari_hsi.gui.layers.convert.LARGE_PIXELS", 100)
+    monkeypatch.setattr(describe, "LARGE_PIXELS", 100)
+    monkeypatch.setattr(parts, "_QUICK_PIXELS", 100)
     monkeypatch.setattr(pyramid, "_COARSEST_SIDE", 8)
     monkeypatch.setattr(pyramid, "_CHUNKS", (1, 5, 7))
 
@@ -50,34 +49,32 @@ def test_each_level_holds_every_nth_pixel(tmp_path, form):
 
 
 def test_layers_with_levels_are_analysed_and_saved_at_full_size(
-    viewer, add_cube, open_widget, finish, tmp_path
+    viewer, add_cube, open_widget, finish, run, tmp_path
 ):
     cube, truth, _ = mixed_scene(2)
-    layer = add_cube(cube)
-    assert layer.multiscale
-    assert cube_of(layer) is cube
+    scene = add_cube(cube)
+    assert viewer.layers["scene"].multiscale
     viewer.dims.set_current_step(0, 29)
     assert viewer.canvas.overlays.text.text == "Band 30 of 30: 2400.0 nm"
 
     unmix = open_widget("Unmix")
     unmix.use_library(truth, "truth")
-    unmix.form.choose("fcls")
-    unmix.run_button.click()
-    finish(unmix)
+    result = run(unmix, "fcls")
     unmix.materials.recolor(0, "#ff0000")
+    finish(unmix)
     picture = viewer.layers.selection.active
     assert picture.name == "scene: FCLS composite"
+    assert picture.data[0][0, 0].tolist() == [255, 0, 0, 255]
     assert_array_equal(picture.data[1], picture.data[0][::2, ::2])
-    assert viewer.layers["scene: FCLS dominant"].editable
     viewer.layers["scene: FCLS RMSE"].save(str(tmp_path / "rmse.hdr"), plugin="napari-hsi")
-    assert_array_equal(hsi.open_cube(tmp_path / "rmse.hdr").data[0], unmix.result.rmse)
+    assert_array_equal(hsi.open_cube(tmp_path / "rmse.hdr").data[0], result.rmse)
 
     prepare = open_widget("Prepare")
     prepare.form.choose("pca", count=3)
     prepare.run_button.click()
     finish(prepare)
-    assert viewer.layers[-1].level_shapes[0].tolist() == [3, 1, 20, 24]
-    assert_array_equal(cube_of(viewer.layers[-1]), hsi.preprocess.pca(cube, 3))
+    assert viewer.layers["scene: PCA"].level_shapes[0].tolist() == [3, 20, 24]
+    assert_array_equal(scene.cube.cube, hsi.preprocess.pca(cube, 3))
     prepare.crop_to_view()
     assert prepare.form.fields["top"].get() == 0
 
@@ -91,31 +88,32 @@ def stores(tmp_path, monkeypatch):
     return lambda: list(tmp_path.glob("napari-hsi-*"))
 
 
-def test_a_replaced_result_gives_up_its_store_and_python_its_settings(
+def test_a_deleted_cube_gives_up_its_store_and_python_its_settings(
     viewer, add_cube, open_widget, finish, qtbot, stores
 ):
-    add_cube(mixed_scene()[0], composite=False)
-    widget = open_widget("Prepare")
+    add_cube(mixed_scene()[0])
+    widget, frozen = open_widget("Prepare"), gc.get_freeze_count()
     widget.form.choose("savgol")
-    for _ in range(2):
+    with interpreter.tuned():
         widget.run_button.click()
         assert gc.get_threshold()[2] == interpreter._NEVER
         finish(widget)
-    qtbot.waitUntil(lambda: gc.get_threshold()[2] != interpreter._NEVER, timeout=30_000)
-    assert len(stores()) == 1
-    assert gc.get_freeze_count() == 0
-    viewer.layers.pop()
-    qtbot.waitUntil(lambda: not stores(), timeout=30_000)
+        qtbot.waitUntil(lambda: gc.get_threshold()[2] != interpreter._NEVER, timeout=30_000)
+        assert len(stores()) == 1
+        viewer.layers.remove("scene: Savitzky-Golay")
+        qtbot.waitUntil(lambda: not stores(), timeout=30_000)
+    assert gc.get_freeze_count() <= frozen
 
 
 @pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
-def test_no_widget_keeps_a_store_once_the_layers_are_gone(viewer, add_cube, finish, qtbot, stores):
+def test_no_widget_keeps_a_store_once_the_scenes_are_closed(
+    viewer, workspace, add_cube, open_widget, finish, qtbot, stores
+):
     widgets = dock_widgets(viewer)
     cube, truth = striped_scene(2)
+    strokes = hsi.LabelMap(truth.data * (np.arange(24) % 6 == 0)[:, None])
     for name in "AB":
-        layer = add_cube(hsi.preprocess.savgol(cube), name=name, composite=False)
-        add_painted(viewer, layer, hsi.LabelMap(truth.data * (np.arange(24) % 6 == 0)[:, None]))
-    del layer
+        workspace.new_labels(add_cube(hsi.preprocess.savgol(cube).replace(name=name)), strokes)
     assert len(stores()) == 2
     runs = {
         "Unmix": ("auto", {}),
@@ -125,13 +123,13 @@ def test_no_widget_keeps_a_store_once_the_layers_are_gone(viewer, add_cube, fini
         "Prepare": ("savgol", {}),
     }
     for title, (method, fields) in runs.items():
-        widgets[title].parent().raise_()
-        widgets[title].form.choose(method, **fields)
-        qtbot.waitUntil(widgets[title].run_button.isEnabled)
+        count = len(workspace.scene.items)
+        open_widget(title).form.choose(method, **fields)
         widgets[title].run_button.click()
         message = finish(widgets[title])
-        assert widgets[title].result is not None, message
-    widgets["Align"].translate_button.click()
-    finish(widgets["Align"])
+        assert len(workspace.scene.items) == count + 1, message
+        if title == "Align":
+            widgets[title].translate_button.click()
+            finish(widgets[title])
     viewer.layers.clear()
     qtbot.waitUntil(lambda: not stores(), timeout=15_000)

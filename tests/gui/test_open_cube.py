@@ -11,7 +11,6 @@ from scipy.io import savemat
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
-from napari_hsi.gui.layers.convert import cube_of
 from napari_hsi.gui.widgets.open_cube import preview as file_preview
 
 
@@ -61,7 +60,7 @@ def test_every_choice_reaches_the_layer(viewer, widget, enter, finish, tmp_path,
     assert widget.summary.text().startswith("20 x 24 pixels\n8 bands\n400 to 750 nm")
     widget.open_button.click()
     finish(widget)
-    cube = cube_of(viewer.layers["x"])
+    cube = widget.workspace.scene.cube.cube
     expected = np.where(values == 7, np.nan, values / 100).transpose(1, 0, 2)
     assert_allclose(viewer.layers["x"].data, expected, rtol=1e-6)
     assert_allclose(hsi.open_cube(**cube.record.arguments), expected, rtol=1e-6)
@@ -70,7 +69,7 @@ def test_every_choice_reaches_the_layer(viewer, widget, enter, finish, tmp_path,
     widget.open_button.click()
     finish(widget)
     assert [layer.name for layer in viewer.layers] == ["x", "x: colour"]
-    assert np.isfinite(cube_of(viewer.layers["x"])).all()
+    assert np.isfinite(np.asarray(viewer.layers["x"].data)).all()
 
 
 def test_tables_labels_errors_and_cancel(viewer, widget, enter, finish, tmp_path, monkeypatch):
@@ -111,3 +110,46 @@ def test_tables_labels_errors_and_cancel(viewer, widget, enter, finish, tmp_path
     hsi.save(cube, tmp_path / "cube.tif")
     enter(widget.path, str(tmp_path / "cube.tif"))
     hsi.save(cube, tmp_path / "cube.tif")  # a preview does not hold the file
+
+
+def test_the_data_check_is_shown_with_its_remedies(viewer, user, workspace, widget, tmp_path):
+    cube = striped_scene(shape=(40, 60))[0]
+    values = np.asarray(cube)
+    values[7], values[:, :, :6] = 0.25, -9999
+    hsi.save(hsi.Cube.from_array(values, 0, cube.wavelengths), tmp_path / "field.hdr")
+    with pytest.warns(hsi.HsiWarning, match="-9999.*Open cube widget has the remedies"):
+        viewer.open(tmp_path / "field.hdr", plugin="napari-hsi")
+    user.wait()
+    scene, check = workspace.scene, widget.check
+    paint = workspace.new_labels(scene)
+
+    def faults():
+        return {finding.kind: finding for finding in check.findings if finding.is_fault}
+
+    assert faults().keys() == {"fill", "constant"}
+    user.press(check, faults()["fill"].remedy.text)
+    assert_array_equal(scene.cube.cube, np.where(values == -9999, np.nan, values))
+    user.press(check, faults()["constant"].remedy.text)
+    assert np.flatnonzero(~scene.cube.cube.good_bands).tolist() == [7]
+    assert (faults(), scene.training) == ({}, paint)
+
+    workspace.use_cube(scene.cubes[1])
+    user.wait()
+    user.press(check, "Keep as data")
+    assert (faults(), scene.cube.cube.trusted) == ({}, ("constant",))
+
+
+def test_a_scan_with_references_beside_it_becomes_reflectance_in_one_click(
+    viewer, user, workspace, widget, tmp_path
+):
+    cube = striped_scene()[0]
+    lamp = np.linspace(900, 3000, 30)[:, None, None] * np.linspace(0.8, 1, 30)
+    scans = {"": np.asarray(cube) * lamp, "WHITEREF_": lamp.repeat(5, 1), "DARKREF_": 0 * lamp}
+    for prefix, counts in scans.items():
+        hsi.save(
+            hsi.Cube.from_array(counts + 100, 0, cube.wavelengths), tmp_path / f"{prefix}a.hdr"
+        )
+    viewer.open(tmp_path / "a.hdr", plugin="napari-hsi")
+    user.wait()
+    user.press(widget.check, "Convert to reflectance")
+    assert_allclose(workspace.scene.cube.cube, cube, atol=1e-5)

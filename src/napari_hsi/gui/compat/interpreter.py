@@ -3,15 +3,17 @@
 With napari, numba and scikit-learn loaded, a full garbage collection stops every thread for about
 0.4 s, so it waits until the user pauses; young objects are still collected. And the window's
 thread waits for the GIL at each of napari's event filters, so workers hand it over sooner.
+
+These settings hold for the whole process, so they are changed only in the `napari-hsi` window.
+In plain napari the window stalls a little longer instead.
 """
 
 import gc
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 
-from qtpy.QtCore import QCoreApplication, QTimer
+from qtpy.QtCore import QTimer
 from qtpy.QtGui import QCursor
 
 _PAUSE_MS = 2000
@@ -19,11 +21,11 @@ _NEVER = 2**30
 _SWITCH_SECONDS = 0.001
 
 
-class _Favour(QTimer):
+class _Tuning(QTimer):
     def __init__(self) -> None:
         super().__init__(singleShot=True)
         self.timeout.connect(self._on_timeout)
-        self._undo = ExitStack()
+        self.undo = ExitStack()
         self._cursor = None
         # The count of lesser collections at which a full one is owed.
         self._due_at = 0
@@ -32,8 +34,8 @@ class _Favour(QTimer):
         if not self.isActive():
             thresholds = gc.get_threshold()
             self._cursor, self._due_at = QCursor.pos(), gc.get_count()[2] + thresholds[2]
-            self._undo.callback(gc.set_threshold, *thresholds)
-            self._undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+            self.undo.callback(gc.set_threshold, *thresholds)
+            self.undo.callback(sys.setswitchinterval, sys.getswitchinterval())
             gc.set_threshold(*thresholds[:2], _NEVER)
             sys.setswitchinterval(_SWITCH_SECONDS)
         if collect:
@@ -45,32 +47,51 @@ class _Favour(QTimer):
         if before != self._cursor:
             self.start()
             return
-        self._undo.close()
+        self.undo.close()
         if gc.get_count()[2] >= self._due_at:
             gc.collect()
 
 
-@cache
-def _favour(application: object) -> _Favour:
-    return _Favour()
+_tuning: _Tuning | None = None
+
+
+@contextmanager
+def tuned() -> Iterator[None]:
+    """Allow the changes within the block. Only the launcher, which owns the process, uses it."""
+    global _tuning
+    tuning = _tuning = _Tuning()
+    try:
+        yield
+    finally:
+        _tuning = None
+        tuning.stop()
+        tuning.undo.close()
 
 
 def favour_window() -> None:
     """Change Python's settings until these calls and the cursor have rested for a moment."""
-    _favour(QCoreApplication.instance()).extend()
+    if _tuning is not None:
+        _tuning.extend()
 
 
 def collect_soon() -> None:
-    """Collect garbage at the user's next pause."""
-    if (application := QCoreApplication.instance()) is not None:
-        _favour(application).extend(collect=True)
+    """Collect garbage in a moment; a removed cube is part of a cycle, and may hold a large file."""
+    if _tuning is None:
+        QTimer.singleShot(_PAUSE_MS, gc.collect)
+    else:
+        _tuning.extend(collect=True)
+
+
+def removal_is_quick() -> bool:
+    """Say whether `quick_removal` can skip the collection that napari makes after a removal."""
+    # Without that collection some OpenGL drivers crash on Windows.
+    return _tuning is not None and sys.platform != "win32"
 
 
 @contextmanager
-def collecting_later(*, removing: bool) -> Iterator[None]:
+def quick_removal() -> Iterator[None]:
     """Make the collections that napari asks for within the block skip all older objects."""
-    # After a removal napari needs its collection, or some OpenGL drivers crash on Windows.
-    if (removing and sys.platform == "win32") or gc.get_freeze_count():
+    if not removal_is_quick():
         yield
         return
     collect_soon()

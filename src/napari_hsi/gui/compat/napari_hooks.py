@@ -1,10 +1,18 @@
-"""Adds a layer to a viewer without the work that napari 0.9 does needlessly."""
+"""What is done through napari's private names. Each says what happens should napari drop it."""
 
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any
 
+import numpy as np
+from napari import Viewer
+from napari.layers import Layer
+from napari.utils.colormaps import DirectLabelColormap
+from qtpy.compat import isalive
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
-from qtpy.QtWidgets import QLabel
+from qtpy.QtWidgets import QLabel, QMainWindow
+
+from ...model import Array
 
 _OFF_SCREEN = Qt.WidgetAttribute.WA_DontShowOnScreen
 _REDRAW = QEvent.Type.UpdateRequest
@@ -28,14 +36,113 @@ class _StrayLabels(QObject):
         return False
 
 
-def add_unselected(viewer: Any, layer: Any) -> Any:
-    """Add a layer and leave the selection alone, which saves a third of the time."""
+def insert_unselected(viewer: Viewer, index: int, layer: Layer) -> None:
+    """Add a layer and leave the selection alone, which saves a third of the time.
+
+    Without the private switch the layer is selected, until the view chooses the selection.
+    """
     with ExitStack() as undo:
-        if layer.multiscale and (application := QCoreApplication.instance()) is not None:
+        if getattr(layer, "multiscale", False) and (application := QCoreApplication.instance()):
             strays = _StrayLabels(undo)
             application.installEventFilter(strays)
             undo.callback(application.removeEventFilter, strays)
-        # Should napari drop this private switch, only the saving is lost.
         viewer.layers._activate_on_insert = False
         undo.callback(setattr, viewer.layers, "_activate_on_insert", True)
-        return viewer.add_layer(layer)
+        viewer.layers.insert(index, layer)
+
+
+class ClassColors(DirectLabelColormap):
+    """napari compiles a kernel to fill its table of colours, which freezes the window for seconds.
+
+    Should napari drop this private hook, only that delay returns.
+    """
+
+    def _map_without_cache(self, values: Array) -> Array:
+        colors = np.empty((*values.shape, 4), np.float32)
+        colors[:] = self.default_color
+        listed = [value for value in self.color_dict if value is not None]
+        found = np.isin(values, listed)
+        colors[found] = np.reshape([self.color_dict[v] for v in values[found].tolist()], (-1, 4))
+        return colors
+
+
+def main_window(viewer: Viewer) -> QMainWindow | None:
+    """Return a viewer's Qt window, or None once it has closed.
+
+    Without the private name, dialogs have no parent and the start window keeps napari's size.
+    """
+    window = getattr(getattr(viewer, "window", None), "_qt_window", None)
+    return window if window is not None and isalive(window) else None
+
+
+def is_closed(viewer: Viewer) -> bool:
+    """Say whether a viewer had a window that is now gone. Without the private name, never."""
+    window = getattr(viewer, "window", None)
+    return hasattr(type(window), "_qt_viewer") and main_window(viewer) is None
+
+
+def make_canvas_current(viewer: Viewer) -> None:
+    """Bind the canvas's OpenGL context, before napari removes a layer.
+
+    napari then runs all queued OpenGL commands, in whichever context Qt used last. Those of a
+    layer that was just shown or changed get lost there, and the next frame crashes the process.
+    Without the private name, that crash returns.
+    """
+    with suppress(AttributeError, RuntimeError):
+        viewer.window._qt_viewer.canvas.native.makeCurrent()
+
+
+def wrap_command(command_id: str, wrapper: Callable[[Callable[[], Any]], Any]) -> None:
+    """Make one of this plugin's menu entries call `wrapper` with napari's own action.
+
+    napari's entry hides a widget that is open. Without the hook it does so again.
+    """
+    with suppress(ImportError, AttributeError, KeyError):
+        from napari._app_model import get_app_model
+
+        command = get_app_model().commands[command_id]
+        original = getattr(command.run_injected, "original", command.run_injected)
+
+        def run() -> Any:
+            return wrapper(original)
+
+        vars(run)["original"] = original
+        object.__setattr__(command, "_injected_callback", run)
+
+
+def choose_readers(viewer: Viewer, reader_for: Callable[[list[str]], str | None]) -> None:
+    """Let `reader_for` name the plugin that opens files which are dropped or chosen in File > Open.
+
+    napari would ask whenever two plugins list a suffix. Without the hook it asks again.
+    """
+    with suppress(AttributeError):
+        qt_viewer = viewer.window._qt_viewer
+        original = qt_viewer._qt_open
+
+        def open_files(
+            files: list[str], stack: Any, choose_plugin: bool = False, **more: Any
+        ) -> None:
+            if choose_plugin or more.get("plugin"):
+                original(files, stack, choose_plugin, **more)
+                return
+            for group in [files] if stack else [[file] for file in files]:
+                original(group, stack, **more | {"plugin": reader_for(group)})
+
+        qt_viewer._qt_open = open_files
+
+
+def intercept_saving(viewer: Viewer, write: Callable[[str, list[Layer]], bool]) -> None:
+    """Offer what File > Save writes to `write` first, which returns whether it took it.
+
+    The dialog starts on napari's own writer, which drops georeferencing and names. Should
+    napari stop calling `LayerList.save`, the user has to pick this plugin's file type.
+    """
+    layers = viewer.layers
+
+    def save(path: Any, *, selected: bool = False, plugin: str | None = None, **more: Any) -> Any:
+        chosen = [layer for layer in layers if not selected or layer in layers.selection]
+        if plugin is None and chosen and write(str(path), chosen):
+            return [str(path)]
+        return type(layers).save(layers, path, selected=selected, plugin=plugin, **more)
+
+    layers.save = save

@@ -1,1 +1,1 @@
-"""Controls that several widgets share."""
+"""Controls that several widgets share, and that work on the workspace or run jobs."""

@@ -4,17 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from magicgui import widgets
-from qtpy.QtWidgets import QSizePolicy, QSpinBox, QWidget
+from qtpy.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QSpinBox, QWidget
 
 from ...engine.signature import Parameter
 from ...io import open_library
 from ...model import HsiError, Unmixing
-from ..layers.convert import cube_of, flat_labels, is_cube, is_labels, labels_of
-from ..layers.tags import tag_of
-from .basic import Choice, LayerChoice
+from ..elements.basic import Choice, PathField
+from ..session.session import Session
+from ..workspace.items import Item, labels_on
+from ..workspace.scene import Scene
+from .choices import Remembered, label_maps, stored_choice
 
 _LARGEST_SPIN = 2**31 - 1
+# These count one cube's bands or pixels, and would be wrong on another scene.
+_PER_SCENE = ("bands", "top", "left", "height", "width")
 
 
 @dataclass
@@ -33,61 +36,64 @@ class _SpinBox(QSpinBox):
         event.ignore()
 
 
-def _is_unmixing(layer: Any) -> bool:
-    return isinstance(tag_of(layer).content, Unmixing)
+def make_field(session: Session, parameter: Parameter, key: str) -> Field | None:
+    """Return a parameter's field, whose value the workspace keeps under `key`.
 
-
-_FROM_LAYERS: dict[str, tuple[Callable[[Any], bool], Callable[[Any], Any]]] = {
-    "cube": (is_cube, cube_of),
-    "labels": (is_labels, labels_of),
-    "mask": (is_labels, lambda layer: flat_labels(layer) != 0),
-    "unmixing": (_is_unmixing, lambda layer: tag_of(layer).content),
-}
-
-
-def make_field(viewer: Any, parameter: Parameter) -> Field | None:
-    """Return the field for a parameter, or None for one that only Python can supply."""
+    Return None for a parameter that only Python can supply.
+    """
     kind = parameter.kind
     if kind == "array":
         return None
-    if kind in _FROM_LAYERS:
-        return _layer_field(viewer, parameter)
+    if kind in ("cube", "labels", "mask", "unmixing"):
+        return _item_field(session, parameter, key)
     if kind == "library":
-        return _library_field()
-    if kind == "choice" and not parameter.many:
-        return _choice_field(parameter)
-    if kind == "bool":
-        box = widgets.CheckBox(value=bool(parameter.default), text="")
-        return _magic_field(box, lambda: box.value, box.native.setChecked)
-    if kind == "int" and not parameter.many:
-        return _whole_number_field(parameter)
-    return _text_field(parameter)
+        field = _library_field()
+    elif kind == "choice" and not parameter.many:
+        field = _choice_field(parameter)
+    elif kind == "bool":
+        box = QCheckBox(checked=bool(parameter.default))
+        field = Field(box, box.isChecked, box.setChecked, box.toggled)
+    elif kind == "int" and not parameter.many:
+        field = _whole_number_field(parameter)
+    else:
+        field = _text_field(parameter)
+    control = field.widget.edit if isinstance(field.widget, PathField) else field.widget
+    Remembered(session, key, control, per_scene=parameter.name in _PER_SCENE)
+    return field
 
 
-def _magic_field(widget: Any, get: Callable[[], Any], set: Callable[[Any], object]) -> Field:
-    widget.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-    return Field(widget.native, get, set, widget.changed)
+def _item_field(session: Session, parameter: Parameter, key: str) -> Field:
+    workspace, kind = session.workspace, parameter.kind
 
+    def items(scene: Scene) -> list[Any]:
+        if kind == "cube":
+            return list[Item](workspace.cubes)
+        unmixings = [result for result in scene.results if isinstance(result.content, Unmixing)]
+        return list[Item](unmixings if kind == "unmixing" else label_maps(scene))
 
-def _layer_field(viewer: Any, parameter: Parameter) -> Field:
-    accepts, read = _FROM_LAYERS[parameter.kind]
-    choice = LayerChoice(viewer, accepts, "Whole image" if parameter.kind == "mask" else "None")
+    choice = stored_choice(session, key, items, "Whole image" if kind == "mask" else "None")
 
     def get() -> Any:
-        if choice.layer is None and parameter.required:
-            raise HsiError(f"Choose a layer for '{parameter.option.label}'.")
-        return None if choice.layer is None else read(choice.layer)
+        item, scene = choice.item, workspace.scene
+        if item is None or scene is None:
+            if parameter.required:
+                raise HsiError(f"Choose something for '{parameter.option.label}'.")
+            return None
+        if kind in ("cube", "unmixing"):
+            return item.cube if kind == "cube" else item.content
+        labels = labels_on(item, scene.cube)()
+        return labels.data != 0 if kind == "mask" else labels
 
-    return Field(choice, get, lambda layer: setattr(choice, "layer", layer), choice.changed)
+    return Field(choice, get, choice.choose, choice.changed)
 
 
 def _library_field() -> Field:
-    edit = widgets.FileEdit(mode="r")
+    field = PathField("Open a spectral library")
 
     def get() -> Any:
-        return open_library(edit.value) if edit.line_edit.value.strip() else None
+        return field.path and open_library(field.path)
 
-    return _magic_field(edit, get, edit.set_value)
+    return Field(field, get, field.set_path, field.edit.textChanged)
 
 
 def _choice_field(parameter: Parameter) -> Field:
@@ -110,7 +116,7 @@ def _whole_number_field(parameter: Parameter) -> Field:
     # For an optional number, the step below its range stands for "auto".
     unset = low - parameter.optional
     high = _LARGEST_SPIN if option.max is None else int(option.max)
-    spin = _SpinBox()  # magicgui's cannot show a word in place of a number
+    spin = _SpinBox()
     spin.setRange(unset, high)
     spin.setSpecialValueText("auto" if parameter.optional else "")
     spin.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
@@ -127,14 +133,14 @@ def _whole_number_field(parameter: Parameter) -> Field:
 
 
 def _text_field(parameter: Parameter) -> Field:
-    edit = widgets.LineEdit()
+    edit = QLineEdit()
     if parameter.optional:
         hint = "all" if parameter.name == "bands" else "" if parameter.kind == "text" else "auto"
-        edit.native.setPlaceholderText(hint)
+        edit.setPlaceholderText(hint)
 
     def put(value: Any) -> None:
         values = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        edit.value = ", ".join(f"{v:.10g}" if isinstance(v, float) else str(v) for v in values)
+        edit.setText(", ".join(f"{v:.10g}" if isinstance(v, float) else str(v) for v in values))
 
     put(parameter.default)
-    return _magic_field(edit, lambda: parameter.parsed(edit.value), put)
+    return Field(edit, lambda: parameter.parsed(edit.text()), put, edit.textChanged)

@@ -9,8 +9,22 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ...engine.method import Method
 from ...engine.signature import Parameter
-from .basic import Choice, Form, Section, column, text_label
+from ..elements.basic import Choice, Form, Section, column, text_label
+from ..session.session import Session
+from .choices import Remembered
 from .fields import Field, make_field
+
+
+def field_key(methods: Sequence[Method], parameter: Parameter) -> str:
+    """Name a parameter's setting after the first of the methods that describes it alike."""
+
+    def alike(other: Parameter | None) -> bool:
+        return other is not None and repr(replace(other, help="")) == repr(
+            replace(parameter, help="")
+        )
+
+    first = next(method for method in methods if alike(method.parameters.get(parameter.name)))
+    return f"{first.name}.{parameter.name}"
 
 
 class MethodForm(QWidget):
@@ -25,22 +39,22 @@ class MethodForm(QWidget):
 
     def __init__(
         self,
-        viewer: Any,
+        session: Session,
         methods: Sequence[Method],
         supplied: Collection[str] = ("cube",),
         label: str = "Method",
     ) -> None:
         super().__init__()
-        self._viewer, self._methods, self._supplied = viewer, list(methods), supplied
+        self._session, self.methods, self._supplied = session, list(methods), supplied
         self._made: dict[str, Field | None] = {}
         self.fields: dict[str, Field] = {}
         self.choice, self.summary = Choice(), text_label()
-        for index, method in enumerate(self._methods):
+        for index, method in enumerate(self.methods):
             self.choice.addItem(method.title)
             self.choice.setItemData(index, method.summary, Qt.ItemDataRole.ToolTipRole)
         self.main, self._rest = Form(), Form()
         self.main.add(label, self.choice)
-        self.main.show_row(self.choice, len(self._methods) > 1)
+        self.main.show_row(self.choice, len(self.methods) > 1)
         self.main.add("", self.summary)
         self._advanced_content = column(self._rest)
         self.advanced = Section("Advanced", self._advanced_content)
@@ -49,18 +63,19 @@ class MethodForm(QWidget):
         layout.setSpacing(4)
         layout.addWidget(self.main)
         layout.addWidget(self.advanced)
+        Remembered(session, self.methods[0].name.partition(".")[0], self.choice)
         self.choice.currentIndexChanged.connect(self._show_method)
         self._show_method()
 
     @property
     def method(self) -> Method:
         """The chosen method."""
-        method: Method = self._methods[self.choice.currentIndex()]
+        method: Method = self.methods[self.choice.currentIndex()]
         return method
 
     def choose(self, name: str, **values: Any) -> None:
-        """Choose a method by its function's name, and fill in fields (layers for data)."""
-        names = [method.name.partition(".")[2] for method in self._methods]
+        """Choose a method by its function's name, and fill in fields (items for data)."""
+        names = [method.name.partition(".")[2] for method in self.methods]
         self.choice.setCurrentIndex(names.index(name))
         for key, value in values.items():
             self.fields[key].set(value)
@@ -94,9 +109,9 @@ class MethodForm(QWidget):
         self.changed.emit()
 
     def _field(self, parameter: Parameter) -> Field | None:
-        key = repr(replace(parameter, help=""))
+        key = field_key(self.methods, parameter)
         if key not in self._made:
-            self._made[key] = field = make_field(self._viewer, parameter)
+            self._made[key] = field = make_field(self._session, parameter, key)
             if field is not None:
                 field.changed.connect(self._on_field)
         return self._made[key]

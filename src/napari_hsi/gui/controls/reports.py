@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from napari import Viewer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ...model import Report
 from ...model.report import format_cell
+from ..elements.basic import button, set_tip, text_label
+from ..elements.plots import Plot
+from ..elements.tables import Table
 from ..jobs.runner import Runner
-from .basic import button, set_tip, text_label
 from .export import save_as
-from .plots import Plot
-from .tables import Table
 
 _LONGEST_TICK = 12
 _MOST_NUMBERED = 8
@@ -21,7 +22,7 @@ _MOST_NUMBERED = 8
 class ConfusionPlot(Plot):
     """Each reference class's pixels by predicted class, shaded by their share of the row."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__(viewer, "Predicted", "Reference", height=240)
         self._report: Report | None = None
         self.invertY(True)
@@ -67,7 +68,7 @@ def _shortened(name: str) -> str:
 class ReportView(QWidget):
     """Hidden until it has a report."""
 
-    def __init__(self, viewer: Any, runner: Runner) -> None:
+    def __init__(self, viewer: Viewer, runner: Runner) -> None:
         super().__init__()
         self.report: Report | None = None
         self._runner = runner

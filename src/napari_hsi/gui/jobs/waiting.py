@@ -2,14 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication, QLabel, QMainWindow, QProgressDialog, QWidget
 
 from ...model import Cancelled, warn
 from ..compat.interpreter import favour_window
-from .runner import Job
+from .job import Job
 
 T = TypeVar("T")
 
@@ -21,26 +21,18 @@ def wait_for(title: str, work: Callable[[], T]) -> T:
     """Return what `work` gives in a thread, or raise what it raises. Cancel raises `Cancelled`."""
     if QApplication.instance() is None or threading.current_thread() is not threading.main_thread():
         return work()
-    faults: list[Exception] = []
-
-    def attempt() -> Any:
-        try:
-            return work()
-        except Exception as error:
-            faults.append(error)
-
-    job = Job(attempt)
+    job = Job(work)
     job.start()
     try:
         job.join(_DIALOG_AFTER_SECONDS)
         if job.is_alive():
             _watch(job, title)
     finally:
-        job.monitor.stop.set()
+        job.cancel()
     for message in job.warnings:
         warn(message)
-    if faults:
-        raise faults.pop()
+    if job.error is not None:
+        raise job.error
     if job.cancelled:
         raise Cancelled
     result: T = job.result

@@ -1,4 +1,4 @@
-"""The class list and its buttons, over any number of labels layers."""
+"""The class list and its buttons, over the training labels of one or more scenes."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -7,50 +7,50 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QAbstractItemView, QMenu, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QAbstractItemView, QMenu, QPushButton, QWidget
 
-from ... import io
+from ...io import probe
 from ...model import HsiError, LabelMap
 from ...model.colors import default_color
-from ..controls.basic import ask_open, ask_save, button, listen, row, set_tip
-from ..controls.tables import Legend
+from ..compat.qt import listen
+from ..controls.export import save_as
+from ..elements.basic import ask_open, button, column, row, set_tip
+from ..elements.tables import Legend
 from ..jobs.runner import Runner
-from ..layers.convert import cube_of
-from ..layers.placement import image_shape
-from . import autosave
-from .edits import add_painted, erase, fill, require_editable, shape_pixels
-from .paint import Paint, paint_of
+from ..layers.files import read_labels
+from ..layers.paint import Paint, paint_of
+from ..session.session import Session
+from ..workspace.items import LABELS, CubeItem, labels_on
+from ..workspace.scene import Scene
+from .edits import erase, fill, require_editable, shape_pixels
+from .features import ask_field, needs_choice
 
 _MOST_ROWS = 200
-_FORMATS = {"GeoTIFF": ".tif", "ENVI": ".hdr", "HDF5": ".h5"}
 _PAINTING = ("paint", "fill", "polygon")
 
 
 class ClassList(QWidget):
     """What `Labelling` and `SharedLabelling` have in common.
 
-    `changed` says that pixels changed or that other layers are in use; `classes_changed` that
-    names or colours did.
+    `painted` says that pixels changed; `changed` that they, the classes or the layers in use did.
     """
 
+    painted = Signal()
     changed = Signal()
-    classes_changed = Signal()
 
-    def __init__(self, viewer: Any, runner: Runner, noun: str) -> None:
+    def __init__(self, session: Session, runner: Runner, noun: str) -> None:
         super().__init__()
-        self.viewer = getattr(viewer, "__wrapped__", viewer)
-        autosave.protect(self.viewer)
+        self._session, self._workspace, self.viewer = session, session.workspace, session.viewer
         self._runner, self.noun = runner, noun
-        self._paints: dict[Any, Paint] = {}
+        self._paints: dict[Labels, Paint] = {}
+        self._stops: list[Callable[[], None]] = []
         self._listed: dict[int, tuple[str, str]] = {}
         self._erased_together: list[Any] = []
-        # The labels layer that was active last, which `resume` goes back to.
-        self._in_hand: Any = None
         # Its own, so that a live run on the widget's runner cannot drop a save.
         self.files = Runner()
-        self.legend = Legend(visible_rows=5)
+        self.legend = Legend()
         self.legend.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         set_tip(self.legend, "Click to paint with; double-click a name or click a colour to edit.")
         self.add_button = button(f"Add {noun}", self.add_class, "Then paint examples on the image.")
@@ -60,32 +60,55 @@ class ClassList(QWidget):
         self.more_button.setMinimumWidth(64)
         self.more_button.setMenu(QMenu(self))
         self.more_button.menu().aboutToShow.connect(self._fill_menu)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
         buttons = row(self.add_button, self.delete_button, self.undo_button, self.more_button)
-        for widget in (self.legend, buttons, self.files):
-            layout.addWidget(widget)
+        column(self.legend, buttons, self.files, holder=self)
         self.legend.cellPressed.connect(self._on_row)
         self.legend.renamed.connect(self._on_renamed)
         self.legend.recolored.connect(self._on_recolored)
-        listen(self, self.viewer.layers.selection.events.active, self._on_active)
+        listen(session.changed, self.refresh)
 
-    def _target(self) -> tuple[Any, Any]:
-        """Return the cube layer that is being painted and its labels layer; either may be None."""
+    def scenes(self) -> list[Scene]:
+        """Return the scenes whose training labels are listed."""
         raise NotImplementedError
 
-    def _adopt(self, cube_layer: Any, layer: Any) -> None:
-        """Make `layer` the labels of a cube."""
-        raise NotImplementedError
+    def refresh(self) -> None:
+        """Follow the layers of the scenes' training labels."""
+        found = (self._session.view.layer(scene.training, LABELS) for scene in self.scenes())
+        if (layers := [layer for layer in found if layer is not None]) != list(self._paints):
+            self._use(layers)
+        self._update_buttons()
+
+    def blocker(self, classes: int = 2) -> str:
+        """Say what is missing before `classes` painted classes can be used, or return ""."""
+        painted = self.counts
+        if len(painted) >= classes:
+            return ""
+        if blank := [name for value, name in self.names.items() if value not in painted]:
+            return f"Paint some pixels of '{blank[0]}' on the image."
+        if not painted:
+            return f"Press 'Add {self.noun}' and paint examples on the image."
+        return f"Add another {self.noun} and paint it: at least {classes} are needed."
+
+    @property
+    def scene(self) -> Scene | None:
+        """The scene that is being painted."""
+        scenes = self.scenes()
+        return (
+            self._workspace.scene if self._workspace.scene in scenes else next(iter(scenes), None)
+        )
+
+    @property
+    def layer(self) -> Any:
+        """The labels layer that is being painted, or None."""
+        return self.scene and self._session.view.layer(self.scene.training, LABELS)
 
     def _make_layers(self) -> None:
-        """Give the cube that is being painted a labels layer, if it has none."""
-        cube_layer, layer = self._target()
-        if layer is None and cube_layer is None:
+        """Give each scene labels to paint on, if it has none."""
+        if not self.scenes():
             raise HsiError("Open a cube to paint on first.")
-        if layer is None:
-            self._adopt(cube_layer, add_painted(self.viewer, cube_layer))
+        for scene in self.scenes():
+            self._session.view.paint_layer(scene.training or self._workspace.new_labels(scene))
+        self.refresh()
 
     @property
     def names(self) -> dict[int, str]:
@@ -171,45 +194,33 @@ class ClassList(QWidget):
 
     def undo(self) -> None:
         """Take back the last stroke, or the last deletion on all layers that it touched."""
-        layers, self._erased_together = self._erased_together or [self._target()[1]], []
+        layers, self._erased_together = self._erased_together or [self.layer], []
         for layer in layers:
             if layer is not None:
+                if not layer.visible:  # what is undone should be seen
+                    layer.visible = True
                 layer.undo()
         if self._runner.message.text().startswith("Deleted"):
             self._runner.say("")
 
     def select(self, value: int) -> None:
         """Pick up the brush with a class on it."""
-        layer = self._target()[1]
-        if layer is not None:
-            layer.selected_label = value
-            self._take(layer)
+        scene, layer = self.scene, self.layer
+        if scene is not None and layer is not None:
+            self._workspace.train_on(scene, scene.training)
+            self._workspace.switch(scene)
+            if not layer.visible:  # another plugin's, which the view has only now taken on
+                layer.visible = True
+            layer.selected_label, self.viewer.layers.selection.active = value, layer
             if layer.mode not in _PAINTING:
                 layer.mode = "paint"
             self._mark_selected()
 
-    def resume(self) -> None:
-        """Put the paint above layers that were just added, and give the brush back."""
-        layer = self._in_hand
-        if layer in self._paints and layer.mode != "pan_zoom":
-            self._take(layer)
-
-    def _take(self, layer: Any) -> None:
-        layers = self.viewer.layers
-        if not layer.visible:  # napari drops the brush even if the value stays the same
-            layer.visible = True
-        above = layers[layers.index(layer) + 1 :]
-        # In a grid, the order decides which panel a layer is in.
-        hidden = any(other.visible and other not in self._paints for other in above)
-        if hidden and not self.viewer.canvas.grid.enabled:
-            layers.move(layers.index(layer), len(layers))
-        layers.selection.active = layer
-
-    def from_shapes(self, shapes: Any, *, separately: bool = False) -> None:
+    def from_shapes(self, shapes: Shapes, *, separately: bool = False) -> None:
         """Paint a Shapes layer's shapes in the selected class, or each in a new one."""
         with self._runner.guard():
             self._make_layers()
-            layer, value = self._target()[1], self._selected()
+            layer, value = self.layer, self._selected()
             require_editable(layer)
             areas = [pixels for pixels in shape_pixels(shapes, layer) if pixels.size]
             if not areas:
@@ -220,49 +231,42 @@ class ClassList(QWidget):
                     fill(self.viewer, layer, pixels, value)
 
     def load(self, path: Path | None = None) -> None:
-        """Open a file of labels as a new layer to paint on; the earlier layer stays as it is."""
-        cube_layer = self._target()[0]
-        if cube_layer is not None and (file := path or ask_open(self, "Load labels")):
-            self.files.start(partial(io.open_labels, file), partial(self._loaded, cube_layer, file))
-
-    def _loaded(self, cube_layer: Any, path: Path, labels: LabelMap) -> None:
-        if cube_layer in self.viewer.layers:
-            self._adopt(cube_layer, add_painted(self.viewer, cube_layer, labels, path.stem))
-
-    def save(self, path: Path | None = None) -> None:
-        """Write the labels that are being painted, with their names and colours."""
-        cube_layer, layer = self._target()
-        if layer is None or not (file := path or ask_save(self, "Save", layer.name, _FORMATS)):
+        """Open a file of labels to paint on; the earlier labels stay in the scene."""
+        scene = self.scene
+        if scene is None or not (path := path or ask_open(self, "Load labels")):
             return
-        build, saved = self._snapshot(cube_layer, layer), autosave.saving(self.viewer, layer)
 
-        def done(_: None) -> None:
-            saved()
-            self.files.say(f"Saved {file.name}.")
+        def read(found: tuple[probe.File, bool]) -> None:
+            file, ask = found
+            if (choices := ask_field(self, file) if ask else {}) is not None:
+                self.files.start(partial(read_labels, file, scene, **choices), add)
 
-        self.files.start(lambda: io.save(build(), file), done)
+        def add(found: tuple[LabelMap, CubeItem]) -> None:
+            self._workspace.new_labels(scene, found[0], name=path.stem, origin=found[1].origin)
 
-    def _snapshot(self, cube_layer: Any, layer: Any) -> Callable[[], LabelMap]:
-        fits = cube_layer is not None and image_shape(cube_layer) == image_shape(layer)
-        return self._paints[layer].snapshot(cube_of(cube_layer).georef if fits else None)
+        self.files.start(lambda: (file := probe.inspect(path), needs_choice(file)), read)
 
-    def _use(self, layers: list[Any]) -> None:
+    def save(self) -> None:
+        """Write the labels that are being painted, with their names and colours."""
+        if (scene := self.scene) is not None and scene.training is not None:
+            save_as(self.files, labels_on(scene.training, scene.root), scene.training.name)
+
+    def _use(self, layers: list[Labels]) -> None:
         """Follow these labels layers from now on."""
-        for layer, paint in self._paints.items():
+        for paint in self._paints.values():
             paint.changed.disconnect(self._on_pixels)
             paint.classes_changed.disconnect(self._on_classes)
-            layer.events.selected_label.disconnect(self._mark_selected)
-            layer.events.paint.disconnect(self._on_stroke)
-        self._paints = {layer: paint_of(layer) for layer in layers}
+        for stop in self._stops:
+            stop()
+        self._paints, self._stops = {layer: paint_of(layer) for layer in layers}, []
         for layer, paint in self._paints.items():
             paint.changed.connect(self._on_pixels)
             paint.classes_changed.connect(self._on_classes)
-            listen(self, layer.events.selected_label, self._mark_selected)
-            listen(self, layer.events.paint, self._on_stroke)
+            self._stops.append(listen(layer.events.selected_label, self._mark_selected))
+            self._stops.append(listen(layer.events.paint, self._on_stroke))
         self._erased_together = []
-        self._in_hand = None
-        self._on_active()
-        self._on_pixels()
+        self._show()
+        self.changed.emit()
 
     def _list(self, names: dict[int, str], colors: dict[int, str]) -> None:
         """Give every layer these classes."""
@@ -275,19 +279,15 @@ class ClassList(QWidget):
     def _on_pixels(self) -> None:
         self._show()
         self.changed.emit()
+        self.painted.emit()
 
     def _on_classes(self) -> None:
         self._show()
-        self.classes_changed.emit()
+        self.changed.emit()
 
     def _on_stroke(self) -> None:
         self._erased_together = []
         self.files.say("")
-
-    def _on_active(self) -> None:
-        active = self.viewer.layers.selection.active
-        if active in self._paints:
-            self._in_hand = active
 
     def _show(self) -> None:
         names, counts = dict(list(self.names.items())[:_MOST_ROWS]), self.counts
@@ -298,14 +298,16 @@ class ClassList(QWidget):
             self.legend.set_entries(list(names.values()), list(colors.values()))
         self.legend.set_details([f"{counts.get(value, 0):,} px" for value in names])
         self.legend.setVisible(bool(names))
-        cube_layer, layer = self._target()
-        self.add_button.setEnabled(cube_layer is not None or layer is not None)
-        self.more_button.setEnabled(cube_layer is not None or layer is not None)
-        self.undo_button.setEnabled(layer is not None)
+        self._update_buttons()
+
+    def _update_buttons(self) -> None:
+        self.add_button.setEnabled(self.scene is not None)
+        self.more_button.setEnabled(self.scene is not None)
+        self.undo_button.setEnabled(self.layer is not None)
         self._mark_selected()
 
     def _selected(self) -> int:
-        layer = self._target()[1]
+        layer = self.layer
         value = 0 if layer is None else int(layer.selected_label)
         return value if value in self._listed else 0
 
@@ -329,10 +331,10 @@ class ClassList(QWidget):
         self.recolor(list(self._listed)[at], color)
 
     def _fill_menu(self) -> None:
-        menu, (cube_layer, layer) = self.more_button.menu(), self._target()
+        menu = self.more_button.menu()
         menu.clear()
-        menu.addAction("Load labels…", lambda: self.load()).setEnabled(cube_layer is not None)
-        menu.addAction("Save labels…", lambda: self.save()).setEnabled(layer is not None)
+        menu.addAction("Load labels…", lambda: self.load())
+        menu.addAction("Save labels…", self.save).setEnabled(self.layer is not None)
         menu.addSeparator()
         drawn = [other for other in self.viewer.layers if isinstance(other, Shapes)]
         if not drawn:

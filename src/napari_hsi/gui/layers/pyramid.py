@@ -6,6 +6,8 @@ Each level takes every second row and column of the one before. None is stored.
 from collections.abc import Sequence
 from typing import Any
 
+import dask.array as da
+
 from ...model import Array, Source
 from ...model.cube import as_dask
 
@@ -31,15 +33,39 @@ def cube_levels(source: Source) -> Any:
     """Return a dask array in chunks of one band, or for a large cube a list of them."""
     steps = _steps(*source.shape[1:])
     if len(steps) > 1 and source.skips_rows:
-        return [as_dask(_Thinned(source, step), _CHUNKS) for step in steps]
+        return [_local(as_dask(_Thinned(source, step), _CHUNKS)) for step in steps]
     # Each level needs the whole band, which napari's cache then keeps.
     bands = as_dask(source, (1, -1, -1))
-    return [bands[:, ::step, ::step].rechunk(_CHUNKS) for step in steps] if steps[1:] else bands
+    if len(steps) == 1:
+        return _local(bands)
+    return [_local(bands[:, ::step, ::step].rechunk(_CHUNKS)) for step in steps]
 
 
 def full_size(data: Any) -> Any:
     """Return the finest level of a layer's data, or of what the functions above return."""
     return data[0] if isinstance(data, Sequence) else data
+
+
+class _LocalArray(da.Array):
+    """A dask array that this process computes, also while a distributed client is active.
+
+    The window would otherwise wait for the cluster at each step of the band slider.
+    """
+
+    def __getitem__(self, index: Any) -> "_LocalArray":
+        return _local(super().__getitem__(index))  # type: ignore[no-untyped-call]
+
+    def copy(self) -> "_LocalArray":
+        return _local(self)
+
+    def compute(self, **options: Any) -> Any:
+        return super().compute(**{"scheduler": "threads"} | options)  # type: ignore[no-untyped-call]
+
+
+def _local(array: da.Array) -> _LocalArray:
+    make: Any = _LocalArray
+    local: _LocalArray = make(array.dask, array.name, array.chunks, array.dtype)
+    return local
 
 
 class _Thinned(Source):

@@ -1,46 +1,43 @@
-"""What a layer knows about the model object that it shows."""
+"""What a layer knows about its place in the workspace."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
+
+from ..workspace.items import Item
+from ..workspace.placement import Placement
+from ..workspace.scene import Scene
 
 KEY = "napari-hsi"
 
 
 @dataclass(eq=False)
 class Tag:
-    """Stored in a layer's metadata.
+    """Says which part of which item a layer shows. Our own layers carry it in their metadata.
 
     Attributes
     ----------
-    content
-        The Cube, LabelMap or Unmixing that the layer shows, or shows a part of.
-    role : str
-        Which part: "cube", "composite", "labels", "abundance", "map", ...
-    run : hashable
-        Layers of one run are replaced together by the next run with this key.
-    state : dict
-        Whatever else a role needs, such as a material's index.
+    stamp : tuple
+        What the layer was drawn from; it is drawn again when that changes.
+    name, placement
+        What the layer was last given, so that napari's and the user's changes can be told apart.
+    bound : bool
+        A layer in a viewer has this tag. Any other that arrives with it is a copy or projection.
     """
 
-    content: Any
-    role: str
-    run: Any = None
+    scene: Scene
+    item: Item
+    part: str
+    stamp: tuple[Any, ...] = ()
+    name: str = ""
+    placement: Placement | None = None
+    bound: bool = False
     state: dict[str, Any] = field(default_factory=dict)
 
-
-def tag_in(metadata: dict[str, Any] | None) -> Tag:
-    """Return the tag in a layer's metadata, or a blank one."""
-    tag = (metadata or {}).get(KEY)
-    return tag if isinstance(tag, Tag) else Tag(None, "")
+    @property
+    def key(self) -> tuple[Item, str]:
+        return self.item, self.part
 
 
-def detach_duplicate(layer: Any, layers: Any) -> None:
-    """Give a duplicated layer a tag of its own, so that no later run replaces it."""
-    tag = tag_of(layer)
-    if any(other is not layer and tag_of(other) is tag for other in layers):
-        layer.metadata = layer.metadata | {KEY: replace(tag, run=None, state=dict(tag.state))}
-
-
-def tag_of(layer: Any) -> Tag:
-    """Return a layer's tag, or a blank one for a layer that came from elsewhere."""
-    return tag_in(layer.metadata)
+def tag_in(metadata: dict[str, Any]) -> Any:
+    """Return a layer's `Tag`, or for a file on no scene its labels or georeferencing."""
+    return metadata.get(KEY)

@@ -5,111 +5,108 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import napari
 import numpy as np
 
-from ...io._envi_pair import DATA_SUFFIXES, find_header
-from ...io._faults import AxesError, ChoiceError, opening
-from ...io._formats import KNOWN_SUFFIXES, format_of, local_paths, subject
-from ...io._kinds import open_found, read_any
-from ...io._open import build_labels
-from ...io._raster import Raster
-from ...io._variables import Container
-from ...model import Cancelled, Cube, HsiError, LabelMap, Library, warn
+from ...engine.check import check_cube
+from ...io import probe
+from ...model import Cancelled, Cube, HsiError, warn
+from ..compat.napari_hooks import main_window
 from ..jobs.waiting import wait_for
-from ..layers.convert import LayerData, cube_layers, labels_layer, map_layer
-from ..layers.display import for_viewer
-from ..layers.tags import Tag
+from ..labelling.features import ask_field, needs_choice
+from ..layers.describe import LayerData, map_layer
+from ..layers.files import labels_layers, result_layers, scene_layers
+from ..layers.tags import KEY
+from ..session.projects import open_project
+from ..session.session import Session, current_session
+from ..widgets.docks import show_widget
+from ..workspace.project import SUFFIX
+from ..workspace.scene import Scene
 
-_PLUGIN = "napari-hsi"
 _NO_LAYERS: list[Any] = [(None,)]  # napari's sign that a file was dealt with
-_ORDINARY = ("npy", "tiff", "picture", "folder", "zarr")
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
     """Accept what looks like ours. ENVI data may have any name, so the manifest cannot tell."""
-    try:
-        first = local_paths(path)[0]
-        known = first.is_dir() or first.suffix.lower() in (*KNOWN_SUFFIXES, *DATA_SUFFIXES)
-        unmarked = not known and find_header(first) is None
-        if unmarked and format_of(first) in ("envi", "table"):
-            return None
-    except (HsiError, OSError):
-        return None
-    return read_layers
+    first = Path(path if isinstance(path, str | Path) else path[0])
+    ours = first.suffix.lower() == SUFFIX or probe.is_readable(path) or _is_recipe(first)
+    return read_layers if ours else None
 
 
 def read_layers(path: str | Sequence[str]) -> list[LayerData]:
-    """Return the layers of a cube or a label map; what needs a widget is handed to one."""
-    paths, viewer = local_paths(path), napari.current_viewer()
-    if paths[0].suffix == ".csv" and _is_napari_table(paths[0]):
+    """Return the layers of a cube, labels or a result; what needs a widget is handed to one."""
+    paths, session = probe.local_paths(path), current_session()
+    first = paths[0]
+    if first.suffix == ".csv" and _is_napari_table(first):
         return _napari_layers(path)
+    if first.suffix.lower() == SUFFIX:
+        open_project(_required(session, first, "a project").view, first)
+        return _NO_LAYERS
+    if _is_recipe(first):
+        show_widget(_required(session, first, "a recipe").viewer, "Batch").use_recipe(first)
+        return _NO_LAYERS
+    scenes = [] if session is None else session.workspace.current_first()
+    title = f"Opening {probe.display_path(paths).name}"
     try:
-        outcome = wait_for(f"Opening {subject(paths).name}", partial(_read, paths))
+        outcome = wait_for(title, partial(_read, paths, scenes))
+        if isinstance(outcome, probe.File) and outcome.kind == "vectors":
+            window = main_window(_required(session, first, "a file of polygons or points").viewer)
+            if (choices := ask_field(window, outcome)) is None:
+                return _NO_LAYERS
+            return wait_for(title, partial(labels_layers, outcome, scenes, **choices))
     except Cancelled:
         return _NO_LAYERS
-    except ChoiceError:
-        if viewer is None:
+    except probe.ChoiceError:
+        if session is None:
             raise
-        _widget(viewer, "Open cube").choose(paths)
+        show_widget(session.viewer, "Open cube").choose(paths)
         return _NO_LAYERS
-    if isinstance(outcome, Library):
-        return _hand_over(outcome, paths[0], viewer)
-    return _napari_layers(path) if outcome is None else for_viewer(outcome, viewer)
+    if isinstance(outcome, probe.File):
+        viewer = _required(session, first, "a spectral library").viewer
+        show_widget(viewer, "Unmix").open_library(outcome)
+        return _NO_LAYERS
+    return _napari_layers(path) if outcome is None else outcome
 
 
-def _read(paths: list[Path]) -> list[LayerData] | Library | None:
-    """Return None for an ordinary image that is no cube."""
+def _read(paths: list[Path], scenes: list[Scene]) -> list[LayerData] | probe.File | None:
+    """Return the file itself if a widget or the user has a say, and None for an ordinary image."""
     try:
-        with opening(subject(paths)):
-            form = format_of(paths[0]) if len(paths) == 1 else "folder"
-            found = read_any(paths)
-            if isinstance(found, Container) and form in _ORDINARY and _is_series(found):
-                raise AxesError("The array has 4 axes; the Open cube widget opens one scene of it.")
-            content = open_found(paths, found)
-    except AxesError as error:
-        if form not in _ORDINARY:
+        file = probe.inspect(paths)
+        if file.is_series and probe.is_ordinary(paths):
+            raise probe.AxesError(
+                f"{file.path.name} has 4 axes; the Open cube widget opens one scene of it."
+            )
+        if file.kind == "library" or (scenes and needs_choice(file)):
+            return file
+        if file.kind in ("unmixing", "class map") and (layers := result_layers(file, scenes)):
+            return layers
+        if file.kind in ("labels", "class map", "vectors"):
+            return labels_layers(file, scenes)
+        cube = file.open()
+    except probe.AxesError as error:
+        if not probe.is_ordinary(paths):
             raise
         warn(f"{error} For now it was opened as an ordinary image.")
         return None
-    if isinstance(content, Library):
-        return content
-    if isinstance(content, LabelMap):
-        return [labels_layer(content, paths[0].stem)]
-    if form in _ORDINARY and (plain := _plain_picture(content, found)) is not None:
+    assert isinstance(cube, Cube)
+    plain = _plain_picture(file, cube) if probe.is_ordinary(paths) else None
+    if plain is not None:
         return [plain]
-    return scene_layers(content, paths, found)
+    layers = scene_layers(cube, file.ground_truth(cube))
+    if faults := [finding.text for finding in check_cube(cube) if finding.is_fault]:
+        warn(f"{file.path.name}: {' '.join(faults)} The Open cube widget has the remedies.")
+    return layers
 
 
-def scene_layers(
-    cube: Cube, paths: list[Path], found: Raster | Container | None
-) -> list[LayerData]:
-    """Describe a cube's layers, with the ground truth that its file holds hidden on top."""
-    layers = cube_layers(cube)
-    truth = cube.metadata.get("ground_truth")
-    if truth is None or not isinstance(found, Container):
-        return layers
-    try:
-        labels = build_labels(paths[0], found, truth)
-    except HsiError as error:
-        warn(f"'{truth}' was not opened as labels. {error}")
-        return layers
-    return [*layers, labels_layer(labels, f"{cube.name}: reference", visible=False)]
-
-
-def _is_series(container: Container) -> bool:
-    return all(name.endswith("]") for name in container.variables) and len(container.variables) > 1
-
-
-def _plain_picture(cube: Cube, found: Raster | Container | None) -> LayerData | None:
+def _plain_picture(file: probe.File, cube: Cube) -> LayerData | None:
     """Describe a grey or colour picture as napari would, without a band slider."""
     if cube.wavelengths is not None:
         return None
-    if isinstance(found, Raster) and found.picture and cube.shape[0] >= 3:
-        return np.moveaxis(found.storage.load(), 0, -1), {"name": cube.name, "rgb": True}, "image"
-    if cube.shape[0] == 1:
-        return map_layer(np.array(cube.source[0]), cube.name, Tag(cube, "band"), colormap="gray")
-    return None
+    if (pixels := file.rgb()) is not None:
+        return pixels, {"name": cube.name, "rgb": True}, "image"
+    if cube.shape[0] > 1:
+        return None
+    values = np.array(cube.source[0])
+    return map_layer(values, name=cube.name, colormap="gray", metadata={KEY: cube.georef})
 
 
 def _napari_layers(path: str | Sequence[str]) -> list[LayerData]:
@@ -120,20 +117,16 @@ def _napari_layers(path: str | Sequence[str]) -> list[LayerData]:
     return layers
 
 
+def _is_recipe(path: Path) -> bool:
+    return path.suffix.lower() == ".json" and probe.kind_of(path) == "recipe"
+
+
 def _is_napari_table(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(30).startswith((b"index,axis-0", b"index,shape-type"))
 
 
-def _widget(viewer: Any, name: str) -> Any:
-    dock, widget = viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)
-    dock.show()
-    dock.raise_()
-    return widget
-
-
-def _hand_over(library: Library, path: Path, viewer: Any) -> list[LayerData]:
-    if viewer is None:
-        raise HsiError(f"{path.name} is a spectral library. Load it in the Unmix widget.")
-    _widget(viewer, "Unmix").use_library(library, path.stem)
-    return _NO_LAYERS
+def _required(session: Session | None, path: Path, what: str) -> Session:
+    if session is None:
+        raise HsiError(f"{path.name} is {what}, which opens only in a napari window.")
+    return session

@@ -1,37 +1,37 @@
 """File > Open Sample."""
 
-import napari
-
 from ... import samples
-from ..layers.convert import LayerData, cube_layers, labels_layer
-from ..layers.display import for_viewer
-from ..layers.placement import Placement
-
-_GAP_PIXELS = 10
+from ..layers.describe import LayerData
+from ..layers.files import new_scene
+from ..layers.parts import layers_for
+from ..session.session import current_session
+from ..workspace.items import LabelsItem, Result, new_id
+from ..workspace.scene import Scene
 
 
 def indian_pines() -> list[LayerData]:
     cube, truth = samples.indian_pines()
-    reference = labels_layer(truth, "Indian Pines: reference", visible=False)
-    layers = cube_layers(cube)
+    layers = _layers(new_scene(cube, truth, sample=new_id()))
     layers[0][1]["metadata"]["credit"] = cube.metadata["credit"]
-    return for_viewer([reference, *layers], napari.current_viewer())
+    return layers
 
 
 def mixed_scene() -> list[LayerData]:
-    cube, _ = samples.mixed_scene()
-    truth = cube_layers(samples.mixed_scene_abundances(), composite=False)
-    truth[0][1]["visible"] = False
-    return for_viewer([*cube_layers(cube), *truth], napari.current_viewer())
+    cube, truth = samples.mixed_scene()
+    scene = new_scene(cube, sample=new_id())
+    name, notes = f"{cube.name}: true abundances", {"is_reference": True, "linear": True}
+    scene.results.append(Result(name, truth, "unmix", cube=scene.root, notes=notes))
+    return _layers(scene)
 
 
 def two_sensors() -> list[LayerData]:
-    from ...sample_pair import two_sensors
+    scenes, sample = [], new_id()
+    for cube, strokes in samples.two_sensors():
+        paint = LabelsItem.of(strokes, f"{cube.name}: training")
+        scenes.append(new_scene(cube, labels=[paint], training=paint, sample=sample))
+    return _layers(*scenes)
 
-    layers, left = [], 0.0
-    for cube, labels in two_sensors():
-        placement = Placement(translate=(0.0, left))
-        layers += cube_layers(cube, placement=placement)
-        layers.append(labels_layer(labels, f"{cube.name}: training", placement))
-        left += cube.shape[2] + _GAP_PIXELS
-    return for_viewer(layers, napari.current_viewer())
+
+def _layers(*scenes: Scene) -> list[LayerData]:
+    current_session()  # it must be there to see the layers arrive
+    return [layer for scene in scenes for layer in layers_for(scene)]

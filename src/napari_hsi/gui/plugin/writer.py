@@ -1,93 +1,105 @@
 """File > Save Selected Layers."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import napari
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
 
-from ...io import save
-from ...model import ArraySource, Cancelled, Cube, HsiError, Unmixing
+from ...io import probe, save
+from ...model import ArraySource, Cancelled, Cube, Georef, HsiError, LabelMap, Unmixing, warn
 from ..jobs.waiting import wait_for
-from ..labelling import autosave
-from ..layers.convert import LayerData, cube_of, is_cube, labels_of
+from ..layers.describe import LayerData
+from ..layers.foreign import cube_in, labels_in
 from ..layers.pyramid import full_size
-from ..layers.tags import tag_of
+from ..layers.tags import Tag, tag_in
+from ..workspace.items import BANDS, COLOUR, OUTLINES, PINS, CubeItem, Result
 
 
 def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     """Save a labels layer with its class names and colours."""
-    viewer = napari.current_viewer()
-    layers = [] if viewer is None else viewer.layers
-    on_saved = [autosave.saving(viewer, layer) for layer in layers if layer.data is data]
-    with _reported():
-        _save(labels_of(Layer.create(data, meta, "labels")), path)
-    for drop_autosave in on_saved:
-        drop_autosave()
-    return [path]
+    return _write(path, [Layer.create(data, meta, "labels")])
 
 
 def write_images(path: str, layer_data: Sequence[LayerData]) -> list[str]:
-    """Save a cube, or 2-D layers as the bands of one image."""
-    layers = [Layer.create(*entry) for entry in layer_data]
-    cubes = list(filter(is_cube, layers))
-    # A cube is often selected together with its colour picture.
-    others = [layer for layer in layers if layer not in cubes and tag_of(layer).role != "composite"]
-    with _reported():
-        if len(cubes) == 1 and not others:
-            _save(cube_of(cubes[0]), path)
-        else:
-            _save(_whole_unmixing(layers) or _stacked(layers), path)
+    """Save a cube, a whole result, or 2-D layers as the bands of one image."""
+    return _write(path, [Layer.create(*entry) for entry in layer_data])
+
+
+def write_own(path: str, layers: list[Layer]) -> bool:
+    """Save layers if they are this plugin's and the suffix is one of its formats."""
+    suffixes = [suffix for known in probe.save_formats(Cube).values() for suffix in known]
+    own = all(tag_in(layer.metadata) is not None for layer in layers)
+    return own and path.lower().endswith(tuple(suffixes)) and bool(_write(path, layers))
+
+
+def _write(path: str, layers: list[Layer]) -> list[str]:
+    try:
+        wait_for(f"Saving {Path(path).name}", partial(save, _content(layers), path))
+    except Cancelled:
+        raise OSError("Saving was cancelled, and no file was changed.") from None
+    except HsiError as error:
+        # napari takes a ValueError, as HsiError is, for "no such writer" and drops its message.
+        raise OSError(str(error)) from error
     return [path]
 
 
-def _save(content: Any, path: str) -> None:
-    try:
-        wait_for(f"Saving {Path(path).name}", partial(save, content, path))
-    except Cancelled:
-        raise HsiError("Saving was cancelled, and no file was changed.") from None
+def _tag(layer: Layer) -> Tag | None:
+    tag = tag_in(layer.metadata)
+    return tag if isinstance(tag, Tag) else None
 
 
-@contextmanager
-def _reported() -> Iterator[None]:
-    """napari takes a ValueError, as HsiError is, for "no such writer" and drops its message."""
-    try:
-        yield
-    except HsiError as error:
-        raise OSError(str(error)) from error
+def _content(layers: list[Layer]) -> Any:
+    """Return the model object that the layers show, or else make one from their values."""
+    layers = [x for x in layers if getattr(_tag(x), "part", "") not in (OUTLINES, PINS)] or layers
+    tags = [tag for layer in layers if (tag := _tag(layer))]
+    if len(tags) == len(layers) and all(tag.item is tags[0].item for tag in tags):
+        item, parts = tags[0].item, {tag.part for tag in tags}
+        if isinstance(item, CubeItem) and BANDS in parts:
+            return item.cube
+        if isinstance(item, Result) and _shows_whole(item.content, parts):
+            return item.content
+    if len(layers) == 1 and isinstance(layers[0], Labels):
+        if layers[0].ndim > 2:
+            warn(
+                f"'{layers[0].name}' has bands; it is saved as one map of the paint on all of them."
+            )
+        return labels_in(layers[0]).replace(georef=_georef(layers[0]))
+    if len(layers) == 1 and not getattr(layers[0], "rgb", True) and (cube := cube_in(layers[0])):
+        return cube
+    return _stacked(layers)
 
 
-def _whole_unmixing(layers: list[Any]) -> Unmixing | None:
-    """Return the result whose abundance layers are all among `layers`, and nothing else."""
-    tags = [tag_of(layer) for layer in layers]
-    result = tags[0].content
-    if not isinstance(result, Unmixing) or any(tag.content is not result for tag in tags):
-        return None
-    complete = sum(tag.role == "abundance" for tag in tags) == len(result.abundances)
-    return result if complete else None
+def _shows_whole(content: Any, parts: set[str]) -> bool:
+    if isinstance(content, Unmixing):
+        materials = sum(part.startswith("abundance/") for part in parts)
+        return "composite" in parts or materials == len(content.abundances)
+    return bool(parts & {"classes", COLOUR})
 
 
-def _stacked(layers: list[Any]) -> Cube:
+def _georef(layer: Layer) -> Georef | None:
+    tag = tag_in(layer.metadata)
+    if isinstance(tag, Tag):
+        place = tag.scene.root.cube.georef
+        return place and place.shifted(*tag.item.origin)
+    return tag.georef if isinstance(tag, LabelMap) else tag
+
+
+def _stacked(layers: list[Layer]) -> Cube:
+    images = all(isinstance(layer, Image) and layer.ndim == 2 for layer in layers)
     arrays = [full_size(layer.data) for layer in layers]
-    names = [layer.name for layer in layers]
-    if len(layers) == 1 and layers[0].rgb and layers[0].ndim == 2:
+    names, places = [layer.name for layer in layers], set(map(_georef, layers))
+    if images and len(layers) == 1 and layers[0].rgb:
         values = np.moveaxis(np.asarray(arrays[0]), -1, 0)
         names = ["Red", "Green", "Blue", "Alpha"][: len(values)]
-    elif all(array.ndim == 2 and array.shape == arrays[0].shape for array in arrays):
+    elif images and all(array.shape == arrays[0].shape[:2] for array in arrays):
         values = np.stack(arrays)
     else:
         raise HsiError(
-            "These layers do not make one image. Select one cube, or 2-D layers of the same size."
+            "These layers do not make one image. Select one cube, one result, one labels layer or "
+            "2-D layers of the same size. Save project, in the Scenes widget, keeps them all."
         )
-    contents = [tag_of(layer).content for layer in layers]
-    shared = all(content is contents[0] for content in contents)
-    return Cube(
-        ArraySource(values),
-        band_names=names,
-        georef=getattr(contents[0], "georef", None),
-        record=getattr(contents[0], "record", None) if shared else None,
-    )
+    georef = places.pop() if len(places) == 1 else None
+    return Cube(ArraySource(values), band_names=names, georef=georef)

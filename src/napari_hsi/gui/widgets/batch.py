@@ -3,40 +3,45 @@
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import FileEdit
+from napari import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from ...recipe import open_recipe
-from ...recipe._batch import FORMATS, Outcome, run_batch
-from ..controls.basic import Choice, Form, button, row, set_tip, text_label
-from ..controls.tables import Table
-from .panel import Panel
+from ...recipe.batch import FORMATS, Outcome, run_batch
+from ..controls.choices import Remembered
+from ..elements.basic import Choice, Form, PathField, button, row, set_tip, text_label
+from ..elements.tables import Table
+from .base import Panel
 
 _REFRESH_MS = 200
 
 
 class BatchWidget(Panel):
-    def __init__(self, napari_viewer: Any) -> None:
+    title = "Batch"
+
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.cubes: list[Path] = []
+        self._listed: list[Path] = []
         # The worker appends to this list, and the timer shows it.
         self.outcomes: list[Outcome] = []
-        self.recipe, self.folder = FileEdit(mode="r", filter="*.json"), FileEdit(mode="d")
+        self.recipe = PathField("Open a recipe", "Recipe (*.json)")
+        self.folder = PathField("Save in", folder=True)
         self.format = Choice()
         for suffix, name in FORMATS.items():
             self.format.addItem(name, suffix)
         self.steps, self.details, self.reason = text_label(), text_label(), text_label()
-        self.table = Table(visible_rows=12)
+        self.table = Table(visible_rows=6)
         self.add_button = button("Add cubes…", self._ask_for_cubes, "You can also drop files here.")
         self.remove_button = button("Remove", self._remove, "The selected files, or all.")
         self.run_button = button("Run", self.run)
         top, bottom = Form(), Form()
-        top.add("Recipe", self.recipe.native, "Written by Save > Save recipe in another widget.")
-        bottom.add("Save in", self.folder.native)
+        top.add("Recipe", self.recipe, "Written by Save > Save recipe in another widget.")
+        bottom.add("Save in", self.folder)
         bottom.add("Format", self.format)
-        for edit in (self.recipe, self.folder):
-            edit.choose_btn.text = "Choose…"
+        Remembered(self.session, "batch.recipe", self.recipe.edit)
+        Remembered(self.session, "batch.folder", self.folder.edit)
+        Remembered(self.session, "batch.format", self.format)
         buttons = row(self.add_button, self.remove_button)
         self.add(top, self.steps, buttons, self.table, bottom, self.details)
         self.footer.layout().addWidget(self.reason)
@@ -46,56 +51,72 @@ class BatchWidget(Panel):
         self._timer = QTimer(self)
         self._timer.setInterval(_REFRESH_MS)
         self._timer.timeout.connect(self._list_files)
-        self.recipe.changed.connect(self._describe_recipe)
-        self.folder.changed.connect(self._update)
+        self.recipe.edit.textChanged.connect(self._describe_recipe)
+        self.folder.edit.textChanged.connect(self._update)
         self.runner.busy_changed.connect(self._update)
         self.table.itemSelectionChanged.connect(self._show_details)
         self._describe_recipe()
+
+    @property
+    def cubes(self) -> list[Path]:
+        return [Path(name) for name in self.workspace.settings.get("batch.cubes", ())]
+
+    def refresh(self) -> None:
+        if self.cubes != self._listed and not self.runner.busy:
+            self.outcomes = []
+            self._update()
+
+    def use_recipe(self, path: Path) -> None:
+        self.recipe.set_path(path)
 
     def add_cubes(self, paths: list[Path]) -> None:
         """Queue files. Of an ENVI pair, the header alone is kept."""
         queued = dict.fromkeys([*self.cubes, *paths])
         headed = {path.with_suffix("") for path in queued if path.suffix.lower() == ".hdr"}
-        self.cubes = [
-            path
+        kept = [
+            str(path)
             for path in queued
             if path.suffix.lower() == ".hdr" or not {path, path.with_suffix("")} & headed
         ]
-        self.outcomes = []
-        self._update()
+        self.workspace.remember("batch.cubes", kept)
 
     def dragEnterEvent(self, event: Any) -> None:
         event.setAccepted(event.mimeData().hasUrls() and not self.runner.busy)
 
     def dropEvent(self, event: Any) -> None:
         urls = event.mimeData().urls()
-        self.add_cubes([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
+        paths = [Path(url.toLocalFile()) for url in urls if url.isLocalFile()]
+        recipes = [path for path in paths if path.suffix.lower() == ".json"]
+        for path in recipes:
+            self.use_recipe(path)
+        self.add_cubes([path for path in paths if path not in recipes])
 
     def _ask_for_cubes(self) -> None:
         self.add_cubes([Path(name) for name in QFileDialog.getOpenFileNames(self, "Cubes")[0]])
 
     def _remove(self) -> None:
         gone = self.table.selected_rows() or range(len(self.cubes))
-        self.cubes = [cube for at, cube in enumerate(self.cubes) if at not in gone]
-        self.add_cubes([])
+        kept = [str(cube) for at, cube in enumerate(self.cubes) if at not in gone]
+        self.workspace.remember("batch.cubes", kept)
 
-    def _describe_recipe(self) -> None:
+    def _describe_recipe(self, *_: object) -> None:
         self.steps.setText("A recipe repeats a result's steps on other cubes.")
         self.runner.say("")
-        if self.recipe.value.is_file():
+        if (path := self.recipe.path) and path.is_file():
             with self.runner.guard():
-                self.steps.setText(f"Steps: {open_recipe(self.recipe.value)}")
+                self.steps.setText(f"Steps: {open_recipe(path)}")
         self._update()
 
     def _blocker(self) -> str:
-        if not self.recipe.value.is_file():
+        if not (self.recipe.path and self.recipe.path.is_file()):
             return "Choose a recipe. To make one, press Save > Save recipe after a run."
         if not self.cubes:
             return "Add the cubes to work on."
-        return "" if self.folder.line_edit.value.strip() else "Choose a folder to save in."
+        return "" if self.folder.path else "Choose a folder to save in."
 
-    def _update(self) -> None:
+    def _update(self, *_: object) -> None:
         busy, reason = self.runner.busy, self._blocker()
+        self._listed = self._listed if busy else self.cubes
         self.reason.setText(reason)
         self.reason.setVisible(bool(reason))
         self.run_button.setEnabled(not busy and not reason)
@@ -109,9 +130,9 @@ class BatchWidget(Panel):
             "failed" if outcome.error else "saved, with warnings" if outcome.warnings else "saved"
             for outcome in list(self.outcomes)
         ]
-        states += [""] * (len(self.cubes) - len(states))
-        names = [cube.name for cube in self.cubes]
-        self.table.set_rows(["File", "Result"], list(zip(names, states, strict=True)))
+        states += [""] * (len(self._listed) - len(states))
+        names = [cube.name for cube in self._listed]
+        self.table.set_rows(["File", "Result"], list(zip(names, states, strict=False)))
         self.table.setVisible(bool(self.cubes))
         set_tip(self.table, "Select a file to read its messages.")
         self._show_details()
@@ -125,7 +146,9 @@ class BatchWidget(Panel):
 
     def run(self) -> None:
         """Start on the files."""
-        recipe, folder, cubes = self.recipe.value, self.folder.value, list(self.cubes)
+        recipe, folder, cubes = self.recipe.path, self.folder.path, self.cubes
+        if recipe is None or folder is None:
+            return
         suffix = self.format.currentData()
         self.outcomes = outcomes = []
 

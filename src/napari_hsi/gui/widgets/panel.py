@@ -1,143 +1,94 @@
-"""The frame of every widget, and the widget that runs a family of methods on a cube."""
+"""The widget that runs a family of methods on the current cube."""
 
-from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
-from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QCheckBox, QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from napari import Viewer
+from qtpy.QtWidgets import QSizePolicy
 
 from ... import catalog
+from ...engine import materialize
 from ...engine.method import Method
-from ...model import Cube, LabelMap
-from ..controls.basic import (
-    Form,
-    LayerChoice,
-    align_labels,
-    button,
-    column,
-    row,
-    set_tip,
-    text_label,
-)
+from ...model import Cube, HsiError
+from ..controls.choices import cube_choice
 from ..controls.export import ExportButton
 from ..controls.forms import MethodForm
-from ..jobs.runner import Runner
-from ..layers.band_view import follow_bands
-from ..layers.convert import LayerData, cube_layers, cube_of, is_cube, labels_layer
-from ..layers.display import showing
-from ..layers.placement import Placement
-
-
-class Panel(QWidget):
-    """A scrolling column of controls above a footer that stays in view."""
-
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__()
-        # napari hands plugins a proxy, whose layers do not compare identical to the real ones.
-        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        follow_bands(self.viewer)
-        self.runner = Runner()
-        self.footer = column(self.runner)
-        self._body = column()
-        self._body.layout().addStretch()
-        self.scroll_area = QScrollArea()
-        self.scroll_area.setWidgetResizable(True)
-        self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
-        self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-        self.scroll_area.setWidget(self._body)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 4, 6, 4)
-        layout.addWidget(self.scroll_area)
-        layout.addWidget(self.footer)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self.setMinimumWidth(320)
-
-    def add(self, *widgets: QWidget) -> None:
-        """Append controls to the column."""
-        layout = self._body.layout()
-        for widget in widgets:
-            layout.insertWidget(layout.count() - 1, widget)
-
-    def start_showing(
-        self,
-        work: Callable[[], tuple[Any, list[LayerData]]],
-        key: Hashable,
-        done: Callable[[Any, list[Any]], object],
-    ) -> None:
-        """Start work that gives a result and layer data; `done` gets it with the added layers."""
-        added: list[Any] = []
-
-        def steps(outcome: tuple[Any, list[LayerData]]) -> Iterator[None]:
-            for layer in self.showing(outcome[1], key):
-                if layer is not None:
-                    added.append(layer)
-                yield
-
-        self.runner.start(work, lambda outcome: done(outcome[0], added), steps)
-
-    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
-        """Put layers in place of the earlier ones with this key, as `display.showing` does."""
-        return showing(self.viewer, layers, key)
-
-    def sizeHint(self) -> QSize:
-        return QSize(360, 560)
+from ..controls.results import ResultBar
+from ..elements.basic import Form, align_labels, button, column, row, text_label
+from ..jobs import kernels
+from ..workspace.items import CubeItem, Result
+from ..workspace.scene import Scene
+from .base import Panel
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """All that a worker needs, read from the widgets when Run was pressed."""
+    """All that a worker needs, read when Run was pressed."""
 
     method: Method
+    scene: Scene
+    item: CubeItem
     cube: Cube
     arguments: dict[str, Any]
-    source_name: str
-    placement: Placement
-    # Names the layers that this run replaces: those of the same method on the same cube.
-    key: tuple[Any, ...]
 
     @property
     def name(self) -> str:
-        """The start of its layers' names, such as "scene: FCLS"."""
-        return f"{self.source_name}: {self.method.short}"
+        """What its result is called, such as "scene: FCLS"."""
+        return f"{self.item.name}: {self.method.short}"
+
+    def result(self, content: Any, **details: Any) -> Result:
+        """Return what the method gave as a result on the pixels of its cube."""
+        content = materialize(content) if isinstance(content, Cube) else content
+        family = self.method.name.partition(".")[0]
+        result = Result(
+            self.name, content, family, cube=self.item, origin=self.item.origin, **details
+        )
+        if result.shape not in ((0, 0), self.item.shape):
+            sizes = ["{} x {}".format(*shape) for shape in (result.shape, self.item.shape)]
+            raise HsiError(
+                f"'{self.method.title}' gave {sizes[0]} pixels for a cube of {sizes[1]}."
+            )
+        return result
 
 
 class MethodPanel(Panel):
-    """Cube, `inputs`, method form and `outputs` above Run. Subclasses override the hooks.
+    """Cube, `inputs`, method form, the list of results and `outputs`, above Run.
 
-    `blocker`, `arguments` and `finished` run on the GUI thread. `compute` and `result_layers`
-    run in the worker, and may touch no widget and no layer.
+    Subclasses override the hooks. `compute` runs in the worker, and may touch no widget, layer or
+    workspace; the others run on the GUI thread.
     """
 
-    family: ClassVar[str]
+    family: str
     # Parameters that the widget supplies in `arguments`, so that the form leaves them out.
-    supplied: ClassVar[tuple[str, ...]] = ()
+    supplied: tuple[str, ...] = ()
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.result: Any = None
-        self.cube = LayerChoice(self.viewer, is_cube)
+        self._displayed: tuple[Any, ...] = (False,)
+        self.cube = cube_choice(self.session)
         self.inputs = Form()
-        self.inputs.add("Cube", self.cube, "The image to work on: any 3-D image layer.")
-        self.form = MethodForm(self.viewer, catalog.methods(self.family), ("cube", *self.supplied))
+        self.inputs.add("Cube", self.cube, "The cube on show. Choose another to switch to it.")
+        methods = catalog.methods(self.family)
+        self.form = MethodForm(self.session, methods, ("cube", *self.supplied))
+        self.results = ResultBar(self.session, self.family, self.runner, self.put_on_show)
         self.outputs = column()
-        self.add(self.inputs, self.form, self.outputs)
+        self.add(self.inputs, self.form, self.results, self.outputs)
 
         self.run_button = button("Run", self.run)
         self.run_button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self.keep = QCheckBox("Keep")
-        set_tip(self.keep, "Keep this method's earlier result instead of replacing it.")
-        self.export = ExportButton(self.runner)
+        self.export = ExportButton(self.runner, self.savable)
         self.reason = text_label()
         self.footer.layout().addWidget(self.reason)
-        self.footer.layout().addWidget(row(self.run_button, self.keep, self.export))
-        self.cube.changed.connect(self.update_run_button)
-        self.form.changed.connect(self.update_run_button)
-        self.runner.busy_changed.connect(self.update_run_button)
+        self.footer.layout().addWidget(row(self.run_button, self.export))
+        self.form.changed.connect(self.update_buttons)
+        self.runner.busy_changed.connect(self.update_buttons)
         self.form.method_changed.connect(self._align_labels)
-        # Not the subclass's blocker, whose controls do not exist yet.
-        self._show_blocker(MethodPanel.blocker(self))
+
+    @property
+    def result(self) -> Result | None:
+        """The result on show, if it is one of this family."""
+        return self.results.result
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
@@ -145,11 +96,19 @@ class MethodPanel(Panel):
 
     def _align_labels(self) -> None:
         nested = [form for form in self.inputs.findChildren(Form) if form.isVisibleTo(self)]
-        align_labels(self.inputs, *nested, self.form.main)
+        align_labels(self.inputs, *nested, self.form.main, self.results.form)
+
+    def refresh(self) -> None:
+        self.results.refresh()
+        result = self.result
+        if (displayed := (result, result and result.content)) != self._displayed:
+            self._displayed = displayed
+            self.display(result)
+        self.update_buttons()
 
     def blocker(self) -> str:
         """Say what is missing before Run can be pressed, or return ""."""
-        if self.cube.layer is None:
+        if self.workspace.scene is None:
             return "Open a cube first: drop a file on the window, or use File > Open Sample."
         return ""
 
@@ -158,52 +117,64 @@ class MethodPanel(Panel):
         return self.form.values()
 
     def compute(self, run: Run) -> Any:
-        """Return the result."""
-        return run.method.function(run.cube, **run.arguments)
+        """Return what `deliver` gets."""
+        return run.result(run.method.function(run.cube, **run.arguments))
 
-    def result_layers(self, run: Run, result: Any) -> list[LayerData]:
-        """Describe the result's layers, from the bottom up."""
-        if isinstance(result, LabelMap):
-            return [labels_layer(result, run.name, run.placement)]
-        return cube_layers(result, run.name, run.placement, composite=False)
+    def deliver(self, run: Run, outcome: Any) -> None:
+        """Put a run's outcome into its scene."""
+        self.workspace.add_result(run.scene, outcome)
 
-    def finished(self, run: Run, result: Any, layers: list[Any]) -> None:
-        """Update the widget once the result's layers are in the viewer."""
+    def display(self, result: Result | None) -> None:
+        """Fill `outputs` for the result that has come on show, or has changed."""
 
-    def update_run_button(self) -> None:
+    def savable(self) -> tuple[Any, str] | None:
+        """Return what the Save button writes, and its name."""
+        return self.result and (self.result.content, self.result.name)
+
+    def put_on_show(self, result: Result | None) -> None:
+        if result is not None:
+            self.workspace.show(result)
+        elif (scene := self.workspace.scene) is not None and self.result is not None:
+            self.workspace.hide_result(scene)
+
+    def update_buttons(self) -> None:
         """Ask `blocker` again. Subclasses call this when their own inputs change."""
-        self._show_blocker(self.blocker())
-
-    def _show_blocker(self, reason: str) -> None:
+        reason = self.blocker()
         self.reason.setText(reason)
         self.reason.setVisible(bool(reason))
         self.run_button.setEnabled(not reason and not self.runner.busy)
+        self.export.refresh()
 
     def current_run(self) -> Run:
         """Read the widgets. May raise HsiError."""
-        layer, method = self.cube.layer, self.form.method
-        key = (layer.unique_id, method.name)
-        return Run(method, cube_of(layer), self.arguments(), layer.name, Placement.of(layer), key)
+        scene = self.workspace.scene
+        if scene is None:
+            raise HsiError(self.blocker())
+        return Run(self.form.method, scene, scene.cube, scene.cube.cube, self.arguments())
 
     def run(self) -> None:
-        """Start the chosen method."""
-        if self.blocker():
-            return
-        with self.runner.guard():
-            self.start_run(self.current_run())
+        """Start the chosen method on the cube on show."""
+        if not self.blocker():
+            with self.runner.guard():
+                run = self.current_run()
+                self.before_run(run)
+                self.start_run(run)
+
+    def before_run(self, run: Run) -> None:
+        """Put on show what is about to be analysed, and that alone."""
+        self.workspace.touch(run.scene)
+        self.workspace.show_together([])
 
     def start_run(self, run: Run) -> None:
-        def work() -> tuple[Any, list[LayerData]]:
-            result = self.compute(run)
-            return result, self.result_layers(run, result)
+        def work() -> Any:
+            kernels.watch_compiler()
+            return self.compute(run)
 
-        self.start_showing(work, run.key, partial(self.present, run))
+        self.runner.start(work, partial(self._on_done, run))
 
-    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
-        return showing(self.viewer, layers, key, keep=self.keep.isChecked())
-
-    def present(self, run: Run, result: Any, layers: list[Any]) -> None:
-        """Make a result the widget's own, once its layers are in the viewer."""
-        self.result = result
-        self.export.offer(result, run.name)
-        self.finished(run, result, layers)
+    def _on_done(self, run: Run, outcome: Any) -> None:
+        if run.item not in self.workspace.cubes:
+            raise HsiError(f"'{run.item.name}' was closed meanwhile, so its result was dropped.")
+        self.deliver(run, outcome)
+        if run.scene not in self.workspace.on_show:
+            self.runner.say(f"Finished on '{run.scene.name}'. Switch to it to see the result.")

@@ -1,4 +1,4 @@
-"""The files that hold autosaved labels: one folder for each scene, one file for each layer."""
+"""Reads the labels that version 0.1 autosaved: a folder for each scene, a file for each layer."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from ...engine.method import recorded
+from ...engine.history import recorded
 from ...model import Cube, HsiError, LabelMap, Record
 from .user_folder import user_folder
 
@@ -33,24 +33,9 @@ def scene_folder(cube: Cube) -> Path:
     return user_folder() / "autosave" / hashlib.sha256(scene.encode()).hexdigest()[:20]
 
 
-def write(path: Path, labels: LabelMap, about: dict[str, Any]) -> None:
-    """Replace the file in one step, so that a crash leaves the old labels or the new."""
+def this_process() -> list[float]:
     process = psutil.Process()
-    notes = about | {
-        "format_version": FORMAT_VERSION,
-        "process": [process.pid, process.create_time()],
-        "classes": [[value, name, labels.colors[value]] for value, name in labels.names.items()],
-    }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".part")
-    try:
-        with draft.open("wb") as file:
-            np.savez_compressed(file, labels=labels.data, notes=json.dumps(notes))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    return [process.pid, process.create_time()]
 
 
 @dataclass(frozen=True)
@@ -60,6 +45,13 @@ class Leftover:
     path: Path
     modified: float
     notes: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return str(self.notes.get("layer") or "Labels")
+
+    def discard(self) -> None:
+        self.path.unlink(missing_ok=True)
 
     def read(self) -> LabelMap:
         if self.notes["format_version"] > FORMAT_VERSION:
@@ -80,14 +72,15 @@ def leftovers(folder: Path) -> list[Leftover]:
         try:
             with np.load(path, allow_pickle=False) as archive:
                 notes = json.loads(str(archive["notes"]))
-            if notes["format_version"] > FORMAT_VERSION or not _runs_elsewhere(*notes["process"]):
+            if notes["format_version"] > FORMAT_VERSION or not runs_elsewhere(*notes["process"]):
                 found.append(Leftover(path, path.stat().st_mtime, notes))
         except _DAMAGED:
             continue
     return sorted(found, key=lambda leftover: -leftover.modified)
 
 
-def _runs_elsewhere(pid: int, started: float) -> bool:
+def runs_elsewhere(pid: int, started: float) -> bool:
+    """Say whether what `this_process` gave is another napari that still runs."""
     try:
         process = psutil.Process(pid)
         same = abs(process.create_time() - started) < 2

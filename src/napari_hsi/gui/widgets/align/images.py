@@ -1,174 +1,117 @@
-"""The list of images to align, each with its labels."""
+"""The list of scenes to align, each with its labels and mask."""
 
-from typing import Any
+from functools import partial
 
-from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ....model import Array
-from ...controls.basic import Form, LayerChoice, button, column, listen, row, set_tip, text_label
-from ...labelling.edits import find_labels
-from ...labelling.widgets import SharedLabelling
-from ...layers.convert import flat_labels, is_cube, is_labels
-from ...layers.tags import tag_of
-from .layout import Arrangement
+from ...compat.qt import listen
+from ...controls.choices import ItemChoice, Remembered, label_maps, stored_choice
+from ...elements.basic import Form, button, column, row, set_tip, text_label
+from ...labelling.single import training_choice
+from ...session.session import Session
+from ...workspace.items import CubeItem, labels_on
+from ...workspace.scene import Scene
 
 _LEAST_ROWS = 2
+# Holds the ids of the listed scenes' opened cubes, which a project file keeps.
+_KEY = "align.scenes"
 
 
 class ImageRow(QWidget):
-    """A cube, its labels layer, and a button that takes both off the list."""
+    """A cube, its labels, and a button that takes both off the list."""
 
-    def __init__(self, viewer: Any, owner: "ImageList") -> None:
+    def __init__(self, session: Session, owner: "ImageList", index: int) -> None:
         super().__init__()
-        self.cube = LayerChoice(viewer, is_cube, "Choose an image")
-        self.labels = LayerChoice(viewer, is_labels, "No labels")
-        self.remove_button = button("\N{MULTIPLICATION SIGN}", lambda: owner.remove(self))
+        scene = partial(owner.scene_at, index)
+        self.cube = ItemChoice(
+            session,
+            lambda: session.workspace.cubes,
+            lambda: (found := scene()) and found.cube,
+            partial(owner.put, index),
+            "Choose an image",
+        )
+        self.labels = training_choice(session, scene, "No labels")
+        self.remove_button = button("\N{MULTIPLICATION SIGN}", partial(owner.put, index, None))
         self.remove_button.setFixedWidth(24)
-        self.area = LayerChoice(viewer, is_labels, "Whole image")
+        self.area = stored_choice(session, "align.mask", label_maps, "Whole image", scene=scene)
         self.mask_row = Form()
-        self.mask_row.add("Mask", self.area, "Only this layer's painted pixels are worked on.")
-        self.mask_row.setVisible(owner.masks_button.isChecked())
+        self.mask_row.add("Mask", self.area, "Only these labels' painted pixels are worked on.")
         for choice in (self.cube, self.labels):
             choice.setMinimumContentsLength(4)
-        set_tip(self.cube, "An image to align: any 3-D image layer.")
+        set_tip(self.cube, "An image to align.")
         set_tip(self.labels, "Its painted examples. 'Add class' makes a layer where there is none.")
-        set_tip(self.remove_button, "Leave this image out. Its layers stay.")
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(row(self.cube, self.labels, self.remove_button))
-        layout.addWidget(self.mask_row)
+        set_tip(self.remove_button, "Leave this image out. Its scene stays open.")
+        column(row(self.cube, self.labels, self.remove_button), self.mask_row, holder=self)
 
 
 class ImageList(QWidget):
-    """Keeps `labelling` on the chosen cubes. Until the user chooses, it takes the first two."""
+    """Until the user chooses, it lists the two scenes that were opened last."""
 
-    changed = Signal()
-
-    def __init__(self, viewer: Any, labelling: SharedLabelling) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._viewer, self._labelling = viewer, labelling
-        self._arrangement = Arrangement(viewer, labelling.layer_of)
-        self._chosen_by_user = self._showing = False
+        self._session, self._workspace = session, session.workspace
         self.rows: list[ImageRow] = []
         self._holder = column()
-        self.add_button = button("Add image", self.add, "Align a further image with these.")
-        self.side_by_side = button(
-            "Side by side", self._arrange, "Move images that overlap apart, or back again."
-        )
-        self.masks_button = button("Masks", self._show_masks, "Work on a part of each image.")
+        self.add_button = button("Add image", self._add, "Align a further image with these.")
+        self.side_by_side = button("Side by side", self._arrange, "Show them all, or one alone.")
+        self.masks_button = button("Masks", self.refresh, "Work on a part of each image.")
         for toggle in (self.side_by_side, self.masks_button):
             toggle.setCheckable(True)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(text_label("Images and their labels"))
-        layout.addWidget(self._holder)
-        layout.addWidget(row(self.add_button, self.side_by_side, self.masks_button))
-        for _ in range(_LEAST_ROWS):
-            self._new_row()
-        labelling.changed.connect(self._show_labels)
-        listen(self, viewer.layers.events.inserted, self._on_inserted)
-        self._later = QTimer(self)
-        self._later.setSingleShot(True)
-        self._later.timeout.connect(self._fill)
-        self._later.start(0)
+        Remembered(session, "align.masks", self.masks_button)
+        buttons = row(self.add_button, self.side_by_side, self.masks_button)
+        column(text_label("Images and their labels"), self._holder, buttons, holder=self)
+        listen(session.changed, self.refresh)
+        self.refresh()
 
     @property
-    def cubes(self) -> list[Any]:
-        """The chosen cube layers, each once."""
-        chosen = (entry.cube.layer for entry in self.rows)
-        return list(dict.fromkeys(layer for layer in chosen if layer is not None))
+    def scenes(self) -> list[Scene]:
+        by_id = {scene.root.id: scene for scene in self._workspace.scenes}
+        chosen = [by_id[key] for key in self._workspace.settings.get(_KEY, ()) if key in by_id]
+        return chosen or self._workspace.scenes[-_LEAST_ROWS:]
+
+    def scene_at(self, index: int) -> Scene | None:
+        return next(iter(self.scenes[index:]), None)
+
+    def put(self, index: int, item: CubeItem | None) -> None:
+        """Put a cube's scene in a row, or empty the row. A scene that is listed swaps places."""
+        scenes, new = self.scenes, item and self._workspace.scene_of(item)
+        if item is None or new is None:
+            del scenes[index : index + 1]
+        else:
+            if new in scenes and index < len(scenes):
+                scenes[scenes.index(new)] = scenes[index]
+            scenes[index : index + 1] = [new]
+            self._workspace.use_cube(item)
+        scenes = list(dict.fromkeys(scenes))
+        self._workspace.remember(_KEY, [scene.root.id for scene in scenes])
+        self._workspace.show_together(scenes)
 
     def masks(self) -> list[Array | None] | None:
-        """Return a mask or None for each of `cubes`, or None if there is no mask."""
-        chosen = {entry.cube.layer: entry.area.layer for entry in reversed(self.rows)}
-        layers = [chosen[cube_layer] for cube_layer in self.cubes]
-        if not self.masks_button.isChecked() or all(layer is None for layer in layers):
+        """Return a mask or None for each scene, or None if there is no mask."""
+        items = [entry.area.item for entry in self.rows[: len(self.scenes)]]
+        if not self.masks_button.isChecked() or not any(items):
             return None
-        return [None if layer is None else flat_labels(layer) != 0 for layer in layers]
+        pairs = zip(items, self.scenes, strict=True)
+        return [item and labels_on(item, scene.cube)().data != 0 for item, scene in pairs]
 
-    def add(self, cube_layer: Any = None) -> None:
-        """List a cube, by default the next that is not listed."""
-        entry = next((e for e in self.rows if e.cube.layer is None), None) or self._new_row()
-        entry.cube.refresh()
-        entry.cube.layer = cube_layer or next(iter(self._unlisted()), None)
-
-    def remove(self, entry: ImageRow) -> None:
-        self._chosen_by_user = True
-        entry.cube.layer = None
-        if len(self.rows) > _LEAST_ROWS:
-            self.rows.remove(entry)
-            entry.hide()
-            entry.deleteLater()
-
-    def paintEvent(self, event: Any) -> None:
-        """Fill the list when its tab comes to the front, of which Qt gives no other sign."""
-        if self._wants_more():
-            self._later.start(0)
-
-    def _new_row(self) -> ImageRow:
-        entry = ImageRow(self._viewer, self)
-        entry.cube.changed.connect(self._on_cubes)
-        entry.cube.activated.connect(self._on_picked)
-        entry.labels.changed.connect(lambda: self._on_labels(entry))
-        self.rows.append(entry)
-        self._holder.layout().addWidget(entry)
-        return entry
-
-    def _unlisted(self) -> list[Any]:
-        """Return the cubes that are neither listed nor the result of a method."""
-        layers = [layer for layer in self._viewer.layers if is_cube(layer)]
-        return [x for x in layers if x not in self.cubes and tag_of(x).run is None]
-
-    def _wants_more(self) -> bool:
-        return not self._chosen_by_user and len(self.cubes) < _LEAST_ROWS and bool(self._unlisted())
-
-    def _fill(self) -> None:
-        # Listed images share their classes, which must not happen behind the user's back.
-        if not (self.window().isVisible() and self.visibleRegion().isEmpty()):
-            while self._wants_more():
-                self.add()
-
-    def _on_inserted(self, event: Any) -> None:
-        self._fill()
-        labelling, new = self._labelling, event.value
-        for cube_layer in self.cubes if is_labels(new) else ():
-            bare = labelling.layer_of(cube_layer) is None
-            if bare and find_labels(self._viewer, cube_layer, labelling.layers) is new:
-                labelling.attach(cube_layer, new)
-        self._show_labels()
-
-    def _on_picked(self, *_: object) -> None:
-        self._chosen_by_user = True
-
-    def _on_cubes(self) -> None:
-        self._labelling.set_cubes([x for x in self.cubes if x in self._viewer.layers])
-        self._show_labels()
-        if self.side_by_side.isChecked():
-            self._arrange()
-        self.changed.emit()
-
-    def _on_labels(self, entry: ImageRow) -> None:
-        if not self._showing and entry.cube.layer in self._viewer.layers:
-            self._labelling.attach(entry.cube.layer, entry.labels.layer)
-            self._show_labels()
-
-    def _show_labels(self) -> None:
-        self._showing = True
-        for entry in self.rows:
-            layer = self._labelling.layer_of(entry.cube.layer)
-            entry.labels.refresh()
-            entry.labels.layer = layer if layer in self._viewer.layers else None
-            entry.labels.setEnabled(entry.cube.layer is not None)
-        self._showing = False
-
-    def _show_masks(self) -> None:
-        for entry in self.rows:
+    def refresh(self) -> None:
+        scenes = self.scenes
+        count = max(_LEAST_ROWS, len(scenes))
+        while len(self.rows) < count:
+            self.rows.append(ImageRow(self._session, self, len(self.rows)))
+            self._holder.layout().addWidget(self.rows[-1])
+        for index, entry in enumerate(self.rows):
+            entry.setVisible(index < count)
+            entry.labels.setEnabled(index < len(scenes))
             entry.mask_row.setVisible(self.masks_button.isChecked())
+        self.add_button.setEnabled(len(scenes) < len(self._workspace.scenes))
+        self.side_by_side.setEnabled(len(scenes) > 1)
+        self.side_by_side.setChecked(self._workspace.together == scenes != [])
+
+    def _add(self) -> None:
+        unlisted = [scene for scene in self._workspace.scenes if scene not in self.scenes]
+        self.put(len(self.scenes), unlisted[-1].cube)
 
     def _arrange(self) -> None:
-        self._arrangement.restore()
-        if self.side_by_side.isChecked():
-            self._arrangement.spread([x for x in self.cubes if x in self._viewer.layers])
-        self._viewer.fit_to_view()
+        self._workspace.show_together(self.scenes if self.side_by_side.isChecked() else [])

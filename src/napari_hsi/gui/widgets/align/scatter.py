@@ -1,16 +1,15 @@
 """The labelled pixels of all images in the latent space."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from napari import Viewer
+from qtpy.QtWidgets import QWidget
 
-from ...controls.basic import Choice, row, set_tip, text_label
-from ...controls.plots import Plot
-
-if TYPE_CHECKING:
-    from ....align import Alignment
+from ....model import Array
+from ...elements.basic import Choice, column, row, set_tip, text_label
+from ...elements.plots import Plot
 
 _SYMBOLS = {
     "o": "\N{BLACK CIRCLE}",
@@ -21,32 +20,30 @@ _SYMBOLS = {
     "t": "\N{BLACK DOWN-POINTING TRIANGLE}",
 }
 _MOST_POINTS = 600
-_HEIGHT = 170
+_HEIGHT = 150
 
 
 class LatentScatter(QWidget):
     """Two latent axes, with a colour for each class and a symbol for each image."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        self._alignment: Alignment | None = None
+        self._clouds: Sequence[tuple[Array, Array]] = ()
         self._colors: dict[int, str] = {}
         self.plot, self.key = Plot(viewer, height=_HEIGHT), text_label()
-        self.plot.setFixedHeight(_HEIGHT)
         set_tip(self.plot, "Aligned well, each colour forms one cloud with every symbol in it.")
         self.across, self.up = Choice(), Choice()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        for widget in (self.plot, self.key, row(self.across, self.up)):
-            layout.addWidget(widget)
+        column(self.plot, self.key, row(self.across, self.up), holder=self)
         for choice in (self.across, self.up):
             choice.setMinimumContentsLength(4)
             choice.activated.connect(self._draw)
 
-    def set_alignment(self, alignment: "Alignment", names: list[str]) -> None:
-        self._alignment, self._colors = alignment, alignment.colors
-        axes = alignment.labelled_points(0)[0].shape[1]
+    def set_points(
+        self, clouds: Sequence[tuple[Array, Array]], colors: dict[int, str], names: list[str]
+    ) -> None:
+        """Show each image's latent points, given with their class values."""
+        self._clouds, self._colors = clouds, colors
+        axes = clouds[0][0].shape[1]
         for start, (choice, way) in enumerate(((self.across, "Across"), (self.up, "Up"))):
             choice.clear()
             choice.addItems([f"{way}: latent {axis + 1}" for axis in range(axes)])
@@ -55,21 +52,10 @@ class LatentScatter(QWidget):
         self.key.setText("   ".join(f"{marks[i % len(marks)]} {n}" for i, n in enumerate(names)))
         self._draw()
 
-    def clear(self) -> None:
-        self._alignment = None
-        self.plot.reset()
-
-    def recolor(self, colors: dict[int, str]) -> None:
-        """Follow the class list."""
-        self._colors = self._colors | colors
-        self._draw()
-
     def _draw(self, *_: object) -> None:
         self.plot.reset()
-        if self._alignment is None:
-            return
         brushes = {value: pg.mkBrush(color) for value, color in self._colors.items()}
-        clouds = [self._alignment.labelled_points(i) for i in range(len(self._alignment))]
+        clouds = self._clouds
         # The image with the most labels goes underneath, and the others stand out from it.
         order = sorted(range(len(clouds)), key=lambda index: -len(clouds[index][1]))
         for depth, index in enumerate(order):

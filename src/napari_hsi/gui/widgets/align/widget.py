@@ -1,25 +1,26 @@
 """The Align widget."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qtpy.QtCore import QCoreApplication, QEvent
+from napari import Viewer
 from qtpy.QtWidgets import QHeaderView, QLabel
 
 from ....engine import materialize
-from ....model import Cube, LabelMap
+from ....engine.history import recorded
+from ....model import Cube, HsiError, LabelMap
 from ....model.report import Cell
-from ...controls.basic import Choice, button, column, listen, row, set_tip, text_label
-from ...controls.tables import Table
-from ...labelling.widgets import SharedLabelling
+from ....recipe.replay import can_replay, replay
+from ...controls.export import save_as
+from ...elements.basic import Choice, button, column, row, set_tip, text_label
+from ...elements.tables import Table
+from ...labelling.shared import SharedLabelling
 from ...layers import stretch
-from ...layers.convert import LayerData, composite_layer, cube_layers, cube_of, labels_layer
-from ...layers.display import layers_showing
-from ...layers.placement import Placement
-from ...layers.tags import tag_of
+from ...workspace.items import CubeItem, Result, new_id
+from ...workspace.scene import Scene
 from ..panel import MethodPanel, Run
 from .images import ImageList
 from .scatter import LatentScatter
@@ -27,213 +28,257 @@ from .scatter import LatentScatter
 if TYPE_CHECKING:
     from ....align import Alignment
 
-_LAYOUT_DEPTH = 6
-
 
 @dataclass(frozen=True, eq=False)
 class AlignRun(Run):
-    """A run on several cubes; `ids` are those of their layers."""
+    """A run on the current cubes of several scenes."""
 
-    cubes: list[Cube]
-    ids: list[Any]
-    placements: list[Placement]
+    items: list[CubeItem]
     labels: Callable[[], list[LabelMap | None]]
+    paint_ids: list[str | None]
 
 
 class AlignWidget(MethodPanel):
-    """Aligns two or more labelled images, and shows what follows from the alignment."""
+    """Aligns two or more labelled scenes, which lie side by side while it is in front.
 
-    family = "align"
+    Each scene gets a result of its own. Those that belong together share `notes["group"]`.
+    """
+
+    title, family = "Align", "align"
     supplied = ("cubes", "labels", "mask")
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self._run: AlignRun | None = None
-        self._savable: dict[str, Any] = {}
-        self.labelling = SharedLabelling(self.viewer, self.runner)
-        self.images = ImageList(self.viewer, self.labelling)
-        inputs = column(self.images, self.labelling)
-        self.inputs.parentWidget().layout().insertWidget(0, inputs)
+        self._listed: list[Scene] = []
+        self._scores_shown: object = None
+        self.images = ImageList(self.session)
+        # Listed scenes share their classes, which must not happen behind the user's back.
+        self.labelling = SharedLabelling(self.session, self.runner, lambda: self._listed)
+        self.inputs.parentWidget().layout().insertWidget(0, column(self.images, self.labelling))
         self.inputs.hide()  # its one cube gives way to the list
 
         self.scores, self.scatter = Table(), LatentScatter(self.viewer)
         self.verdict = text_label()
         self.latent_button = button(
-            "Show latent cubes", self.show_latent, "Add every image in the shared space."
+            "Show latent cubes", self.show_latent, "Show every image in the shared space."
         )
-        self.source, self.target, self.to_save = Choice(), Choice(), Choice()
+        self.scores_button = button("Export scores…", self._export_scores)
+        self.source, self.target = Choice(), Choice()
         self.translate_button = button("Translate", self.translate)
-        set_tip(self.translate_button, "Add the first image in the bands of the second.")
-        set_tip(self.to_save, "What the Save button writes.")
+        set_tip(self.translate_button, "Show the first image in the bands of the second.")
         for choice in (self.source, self.target):
             choice.setMinimumContentsLength(3)
-        self._results = column(
+        for widget in (
             self.scores,
             self.verdict,
             self.scatter,
-            self.latent_button,
+            row(self.latent_button, self.scores_button),
             row(self.source, QLabel("as"), self.target, self.translate_button),
-            row(QLabel("To save"), self.to_save),
-        )
-        self._results.hide()
-        self.outputs.layout().addWidget(self._results)
+        ):
+            self.outputs.layout().addWidget(widget)
+        self.labelling.changed.connect(self.update_buttons)
+        self.refresh()
 
-        self.to_save.currentIndexChanged.connect(self._offer)
-        for signal in (self.images.changed, self.labelling.changed, self.labelling.classes_changed):
-            signal.connect(self.update_run_button)
-        self.labelling.classes_changed.connect(self._recolor)
-        self.runner.busy_changed.connect(self._on_busy)
-        listen(self, self.viewer.layers.events.removed, self._on_removed)
-        self.update_run_button()
+    def refresh(self) -> None:
+        listed = self.images.scenes if self.in_front else []
+        if listed != self._listed:
+            self._listed = listed
+            if self.workspace.scene in listed:
+                self.workspace.show_together(listed)
+            self.labelling.refresh()
+        super().refresh()
+
+    def on_front_changed(self) -> None:
+        if self.in_front:
+            self.workspace.show_together(self.images.scenes)
+        elif self.workspace.together == self._listed:
+            self._listed = []
+            self.workspace.show_together([])
+        self.refresh()
 
     def blocker(self) -> str:
-        layers = self.images.cubes
-        if len(layers) < 2:
+        scenes = self.images.scenes
+        if len(scenes) < 2:
             return (
                 "Open two images and choose them above, or use File > Open Sample > "
-                "napari-hsi > Two sensors."
+                "Hyperspectral > Two sensors."
             )
         if reason := self.labelling.blocker():
             return reason
-        bare = [layer for layer in layers if self.labelling.layer_of(layer) is None]
-        if bare and not self.form.fields["same_ground"].get():
+        bare, same_ground = (
+            [x for x in scenes if not x.training],
+            self.form.fields.get("same_ground"),
+        )
+        if bare and same_ground is not None and not same_ground.get():
             return (
-                f"'{bare[0].name}' has no labels. Click a class and paint on it, or tick "
-                "'Same ground' if the images match pixel for pixel."
+                f"'{bare[0].name}' has no labels. Press 'Add class' or choose labels for it, or "
+                "tick 'Same ground' if the images match pixel for pixel."
             )
         return ""
 
     def current_run(self) -> AlignRun:
-        layers, method = self.images.cubes, self.form.method
-        cubes = [cube_of(layer).replace(name=layer.name) for layer in layers]
-        ids, placements = [x.unique_id for x in layers], [Placement.of(x) for x in layers]
+        scenes, method = self.images.scenes, self.form.method
+        masks = {"mask": self.images.masks()} if "mask" in method.parameters else {}
         return AlignRun(
             method,
-            cubes[0],
-            self.arguments() | {"mask": self.images.masks()},
-            cubes[0].name,
-            placements[0],
-            (frozenset(ids), method.name),
-            cubes,
-            ids,
-            placements,
+            scenes[0],
+            scenes[0].cube,
+            scenes[0].cube.cube,
+            self.arguments() | masks,
+            [scene.cube for scene in scenes],
             self.labelling.snapshot(),
+            [scene.training and scene.training.id for scene in scenes],
         )
 
-    def compute(self, run: Any) -> Any:
-        return run.method.function(run.cubes, run.labels(), **run.arguments)
+    def before_run(self, run: Run) -> None:
+        for scene in self.images.scenes:
+            self.workspace.touch(scene)
+        self.workspace.show_together(self.images.scenes)
 
-    def result_layers(self, run: Any, result: "Alignment") -> list[LayerData]:
-        return [
-            labels_layer(classes, f"{cube.name}: {run.method.short} classes", placement)
-            for classes, cube, placement in zip(
-                result.classify(), run.cubes, run.placements, strict=True
+    def compute(self, run: Any) -> list[Result]:
+        cubes = [x.cube.replace(name=x.name, record=recorded(x.cube)) for x in run.items]
+        labels = run.labels()
+        alignment = run.method.function(cubes, labels, **run.arguments)
+        notes = {
+            "group": new_id(),
+            "alignment": alignment.record,
+            "images": [(item.id, item.name) for item in run.items],
+            "scores": alignment.scores,
+            "points": [alignment.labelled_points(index) for index in range(len(cubes))],
+            "colors": alignment.colors,
+        }
+        results = []
+        for item, classes, strokes, paint in zip(
+            run.items, alignment.classify(), labels, run.paint_ids, strict=True
+        ):
+            own = notes | {"training": paint, "regions": strokes and strokes.data}
+            results.append(_result(item, f"{run.method.short} classes", classes, own, alignment))
+            results[-1].outlined = strokes is not None
+        return results
+
+    def deliver(self, run: Run, outcome: list[Result]) -> None:
+        self._add(outcome)
+
+    def put_on_show(self, result: Result | None) -> None:
+        """Show the other scenes' parts of the same result too."""
+        current = self.workspace.scene
+        for scene in self.workspace.on_show:
+            group = result and result.notes.get("group")
+            partner = next(
+                (x for x in scene.results if group and x.notes.get("group") == group), None
             )
-        ]
+            if partner is not None:
+                self.workspace.show(partner)
+            elif result is None:
+                self.workspace.hide_result(scene)
+        if current is not None:
+            self.workspace.switch(current)
 
-    def showing(self, layers: list[LayerData], key: Hashable) -> Iterator[Any]:
-        for part in ("latent", "translated"):  # they show the earlier alignment
-            yield from super().showing([], (key, part))
-        yield from super().showing(layers, key)
-
-    def finished(self, run: Any, result: "Alignment", layers: list[Any]) -> None:
-        self._run, self._savable = run, {}
-        names, report = [cube.name for cube in run.cubes], result.scores
+    def display(self, result: Result | None) -> None:
+        notes = result.notes if result else {}
+        self.outputs.setVisible("scores" in notes)
+        if "scores" not in notes or (key := notes["group"]) == self._scores_shown:
+            return
+        self._scores_shown, report = key, notes["scores"]
+        names = [name for _, name in notes["images"]]
         rows = [[name, _percent(ours), _percent(alone)] for name, ours, alone, *_ in report.rows]
         self.scores.set_rows(report.columns[:3], rows)
         self.scores.horizontalHeader().setStretchLastSection(False)
         self.scores.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         set_tip(self.scores, report.note)
         self.verdict.setText(_verdict(report.rows))
-        self.scatter.set_alignment(result, names)
+        self.scatter.set_points(notes["points"], notes["colors"], names)
         for choice, start in ((self.source, 1), (self.target, 0)):
-            choice.clear()
-            choice.addItems(names)
-            choice.setCurrentIndex(start)
-        self._savable["Alignment scores"] = report
-        self._list(layers)
-        self._reveal_results()
+            if [choice.itemText(at) for at in range(choice.count())] != names:
+                choice.clear()
+                choice.addItems(names)
+                choice.setCurrentIndex(start)
+
+    def update_buttons(self) -> None:
+        super().update_buttons()
+        for widget in (self.latent_button, self.translate_button, self.scores_button):
+            widget.setEnabled(not self.runner.busy)
 
     def show_latent(self) -> None:
-        """Add each image's latent cube, and a picture in which like classes have like colours."""
-        if self._run is not None:
-            work = partial(_latent_layers, self.result, self._placements(self._run))
-            self._add(work, (self._run.key, "latent"))
+        """Show each image in the latent space, where like classes have like colours."""
+        self._derive(_latent_results)
 
     def translate(self) -> None:
-        """Add one image in the bands of another."""
-        if self._run is None:
-            return
+        """Show one image in the bands of another."""
         source, target = self.source.currentIndex(), self.target.currentIndex()
         if source == target:
             self.runner.fail("Choose two different images to translate between.")
+        else:
+            self._derive(partial(_translated, source, target))
+
+    def _derive(self, make: Callable[..., list[Result]]) -> None:
+        """Make further results from the alignment on show."""
+        if (result := self.result) is None:
             return
-        alignment, placement = self.result, self._placements(self._run)[source]
-        self._add(
-            lambda: cube_layers(alignment.translate(source, to=target), placement=placement),
-            (self._run.key, "translated"),
-        )
+        by_id = {item.id: item for item in self.workspace.cubes}
+        items = [by_id.get(key) for key, _ in result.notes["images"]]
+        notes = result.notes | {"group": new_id(), "training": None, "regions": None}
+        self.runner.start(lambda: make(_alignment_of(result, items), items, notes), self._add)
 
-    def _placements(self, run: AlignRun) -> list[Placement]:
-        """Return where the images lie now, or where they lay if they have been removed."""
-        layers = {layer.unique_id: layer for layer in self.viewer.layers}
-        pairs = zip(run.ids, run.placements, strict=True)
-        return [Placement.of(layers[key]) if key in layers else then for key, then in pairs]
+    def _add(self, results: list[Result]) -> None:
+        placed = [(x.cube and self.workspace.scene_of(x.cube), x) for x in results]
+        if not any(scene for scene, _ in placed):
+            raise HsiError("That image is no longer open.")
+        for scene, result in placed:
+            if scene is not None:
+                self.workspace.add_result(scene, result)
+        if len(results) == 1 and self.in_front:
+            self.workspace.show(results[0])
+        self.reveal(self.results)
 
-    def _add(self, describe: Callable[[], list[LayerData]], key: Hashable) -> None:
-        self.start_showing(lambda: (None, describe()), key, lambda _, layers: self._list(layers))
-
-    def _list(self, layers: list[Any]) -> None:
-        """Let the Save button write these layers' contents, the last by default."""
-        fresh = {x.name: tag_of(x).content for x in layers if tag_of(x).role != "composite"}
-        self._savable |= fresh
-        self.to_save.clear()
-        self.to_save.addItems(list(self._savable))
-        self.to_save.setCurrentIndex(list(self._savable).index(list(fresh)[-1]))
-        self.labelling.resume()
-
-    def _on_removed(self, event: Any) -> None:
-        """Let go of what no layer shows any more, which may hold a temporary store."""
-        gone = tag_of(event.value).content
-        if not layers_showing(self.viewer, gone):
-            for name in [name for name, content in self._savable.items() if content is gone]:
-                del self._savable[name]
-                self.to_save.removeItem(self.to_save.findText(name))
-        if self._run and not any(layer.unique_id in self._run.ids for layer in self.viewer.layers):
-            self._run = self.result = None
-            self.scatter.clear()
-            self._results.hide()
-
-    def _offer(self, *_: object) -> None:
-        name = self.to_save.currentText()
-        self.export.offer(self._savable.get(name), name)
-
-    def _recolor(self) -> None:
-        self.scatter.recolor(self.labelling.colors)
-
-    def _on_busy(self) -> None:
-        # Results are placed where the images lay when the job began.
-        for widget in (self.images.side_by_side, self.latent_button, self.translate_button):
-            widget.setEnabled(not self.runner.busy)
-
-    def _reveal_results(self) -> None:
-        self._results.show()
-        # Qt makes room one level of nesting at a time; there must be room before scrolling.
-        for _ in range(_LAYOUT_DEPTH):
-            QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
-        self.scroll_area.verticalScrollBar().setValue(self.outputs.y())
+    def _export_scores(self) -> None:
+        if self.result is not None:
+            save_as(self.runner, self.result.notes["scores"], "Alignment scores")
 
 
-def _latent_layers(alignment: "Alignment", placements: list[Placement]) -> list[LayerData]:
-    cubes = [materialize(alignment.project(index)) for index in range(len(alignment))]
-    each = np.array([stretch.band_limits(cube) for cube in cubes])
-    limits = np.column_stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)])
-    bands = tuple(min(band, len(limits) - 1) for band in range(3))
-    layers = []
-    for cube, placement in zip(cubes, placements, strict=True):
-        layers += cube_layers(cube, placement=placement, composite=False)
-        layers.append(composite_layer(cube, bands, limits, f"{cube.name}: colour", placement))
-    return layers
+def _result(
+    item: CubeItem, title: str, content: Any, notes: dict[str, Any], alignment: "Alignment"
+) -> Result:
+    name = f"{item.name}: {title}"
+    return Result(
+        name, content, "align", cube=item, origin=item.origin, notes=notes, source=alignment
+    )
+
+
+def _alignment_of(result: Result, items: list[CubeItem | None]) -> "Alignment":
+    """Return a result's alignment, fitting it again for one from a project file."""
+    if result.source is None:
+        known = {recorded(item.cube): item.cube for item in items if item is not None}
+        if not can_replay(record := result.notes["alignment"], known):
+            raise HsiError("An aligned image is no longer open. Open it, and run again.")
+        result.source = replay(record, known)
+    alignment: Alignment = result.source
+    return alignment
+
+
+def _latent_results(
+    alignment: "Alignment", items: list[CubeItem | None], notes: dict[str, Any]
+) -> list[Result]:
+    cubes = {item: materialize(alignment.project(at)) for at, item in enumerate(items) if item}
+    each = np.array([stretch.band_limits(cube) for cube in cubes.values()])
+    notes = notes | {
+        "limits": np.column_stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0)])
+    }
+    return [_result(item, "latent", cube, notes, alignment) for item, cube in cubes.items()]
+
+
+def _translated(
+    source: int,
+    target: int,
+    alignment: "Alignment",
+    items: list[CubeItem | None],
+    notes: dict[str, Any],
+) -> list[Result]:
+    if (item := items[source]) is None:
+        return []
+    cube: Cube = materialize(alignment.translate(source, to=target))
+    title = f"as {notes['images'][target][1]}"
+    return [_result(item, title, cube, notes | {"limits": None}, alignment)]
 
 
 def _percent(share: Cell) -> str:

@@ -1,14 +1,18 @@
 """Finds the regions where a class map is least sure, and takes the view there."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
+from napari.layers import Points
+from qtpy.QtCore import QTimer
 from scipy import ndimage
 
-from ....model import Array, HsiError, LabelMap
-from ...layers.display import remove
-from ...layers.placement import Placement, world_position
+from ....model import Array, HsiError
+from ...compat.interpreter import quick_removal
+from ...compat.napari_hooks import insert_unselected
+from ...session.session import Session
+from ...workspace.items import Result
 
 _GRID = 512
 _RADII_ACROSS = 24
@@ -35,46 +39,53 @@ def doubtful_spots(confidence: Array) -> Iterator[tuple[int, int, float]]:
 class PaintHint:
     """A ring around the place where a stroke would teach the classifier most."""
 
-    def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
-        self._result: LabelMap | None = None
-        self._placement = Placement()
-        self._ring: Any = None
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._result: Result | None = None
+        self._ring: Points | None = None
         self._shown = 0
 
-    def follow(self, result: LabelMap, placement: Placement) -> None:
+    def follow(self, result: Result | None) -> None:
         """Start again on a new map."""
-        self._result, self._placement, self._shown = result, placement, 0
+        self._result, self._shown = result, 0
+        self.clear()
 
     def clear(self) -> None:
-        """Remove the ring."""
+        """Remove the ring. It is hidden first: napari may be in the middle of changing layers."""
         ring, self._ring = self._ring, None
         if ring is not None:
-            remove(self._viewer, ring)
+            ring.visible = False
+            QTimer.singleShot(0, partial(self._remove, ring))
+
+    def _remove(self, ring: Points) -> None:
+        view = self._session.view
+        if view.is_open and ring in view.viewer.layers:
+            with view.own_change(), quick_removal():
+                view.viewer.layers.remove(ring)
 
     def show_next(self) -> str:
         """Centre the view on the next region, and return a sentence about it."""
-        result = self._result
+        result = self._result and self._result.content
+        placement = self._result and self._session.placement(self._result)
         spots = [] if result is None else list(doubtful_spots(result.maps["confidence"]))
-        if result is None or not spots:
+        if result is None or placement is None or not spots:
             raise HsiError("The map is sure of every pixel; paint wherever you see it is wrong.")
         row, column, radius = spots[self._shown % len(spots)]
         self._shown += 1
         self.clear()
-        self._ring = self._viewer.add_points(
-            [[row, column]],
-            name="Paint here",
-            size=2 * radius,
-            face_color="transparent",
-            border_color="white",
-            border_width=0.04,
-            **self._placement.options(),
+        style = {"face_color": "transparent", "border_color": "white", "border_width": 0.04}
+        self._ring = Points(
+            [[row, column]], name="Paint here", size=2 * radius, **style, **placement.options()
         )
-        centre = np.array(world_position(self._ring, row, column))
-        reach = np.linalg.norm(centre - world_position(self._ring, row + radius, column))
-        camera = self._viewer.scene.camera
-        camera.center = (*camera.center[:-2], *centre)
-        camera.zoom = min(self._viewer.canvas.size) / (_RADII_IN_VIEW * reach)
+        viewer = self._session.viewer
+        with self._session.view.own_change():
+            insert_unselected(viewer, len(viewer.layers), self._ring)
+        centre, edge = placement.world(np.array([[row, column], [row + radius, column]]))
+        # The camera's axes are those on the screen, which the user may have swapped.
+        point = (*viewer.dims.point[:-2], *centre)
+        viewer.scene.camera.center = tuple(point[axis] for axis in viewer.dims.displayed)
+        reach = np.linalg.norm(centre - edge)
+        viewer.scene.camera.zoom = min(viewer.canvas.size) / (_RADII_IN_VIEW * reach)
         guess = result.names.get(int(result.data[row, column]))
         said = f"It guesses '{guess}' in the ring" if guess else "It has no class in the ring"
         return f"{said} (row {row}, column {column}). Paint what is there, or add a class for it."

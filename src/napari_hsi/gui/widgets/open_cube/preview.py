@@ -6,20 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ....io._faults import opening
-from ....io._formats import subject
-from ....io._kinds import kind_of, read_any
-from ....io._limits import size_text
-from ....io._open import build_cube, build_labels, read_image
-from ....io._preview import Preview, preview, sample_bands
-from ....io._raster import Raster
-from ....io._source import Decoding
-from ....io._variables import Container
+from ....io import probe
 from ....model import Array, ArraySource, Cube, HsiError, LabelMap
 from ....model.colors import to_rgb
 from ...layers import stretch
-from ...layers.convert import LayerData, labels_layer
-from ...plugin.reader import scene_layers
+from ...layers.describe import LayerData
+from ...layers.files import labels_layers, scene_layers
+from ...workspace.scene import Scene
 
 _LABEL_PIXELS = 160
 
@@ -28,8 +21,8 @@ _LABEL_PIXELS = 160
 class Look:
     """What a file gives. It holds no cube, which would keep the file from being saved over."""
 
-    found: Raster | Container
-    preview: Preview
+    found: probe.File
+    preview: probe.Preview
     summary: str = ""
     picture: Array | None = None
     nodata: str = ""
@@ -39,35 +32,41 @@ class Look:
 
 def look_into(paths: list[Path], earlier: Look | None, options: dict[str, Any]) -> Look:
     """Try `options` on a file, whose description an `earlier` look has already read."""
-    with opening(subject(paths)):
-        found = read_any(paths) if earlier is None else earlier.found
-        if found is None or (isinstance(found, Raster) and found.kind == "library"):
-            raise HsiError("This is not an image. Load a spectral library in the Unmix widget.")
-        if earlier is None and kind_of(paths[0], found) == "labels":
-            try:
-                return _labels_look(found, build_labels(paths[0], found, None))
-            except HsiError:  # such as several maps, among which the form lets the user choose
-                pass
-    seen = preview(paths, found, options)
+    found = probe.inspect(paths) if earlier is None else earlier.found
+    # A MATLAB matrix may be a library, or an image as a table of pixels.
+    if found.kind == "library" and found.path.suffix.lower() != ".mat":
+        raise HsiError("This is not an image. Load a spectral library in the Unmix widget.")
+    if found.kind == "vectors":
+        raise HsiError(
+            "This is not an image. Drop polygons or points on the cube that they lie on."
+        )
+    if earlier is None and found.kind in ("labels", "class map"):
+        try:
+            return _labels_look(found, found.labels())
+        except HsiError:  # such as several maps, among which the form lets the user choose
+            pass
+    seen = found.preview(options)
     look = Look(found, seen, nodata=_nodata_text(seen.decoding), scale=_scale_text(seen.decoding))
     cube, seen.cube = seen.cube, None
     if cube is not None:
         # A stand-in, because finding a cube's empty bands would read all of them.
         stand_in = cube.replace(source=ArraySource(np.ones((cube.shape[0], 1, 1))))
-        sample, whole = sample_bands(cube, stretch.composite_bands(stand_in))
+        sample, whole = probe.sample_bands(cube, stretch.composite_bands(stand_in))
         limits = np.array([stretch.limits(band) for band in sample])
         look.picture = stretch.composite(Cube(ArraySource(sample)), (0, 1, 2), limits)
         look.summary = _summary(cube, sample) + ("" if whole else "\nThe picture shows the middle.")
     return look
 
 
-def _labels_look(found: Raster | Container, labels: LabelMap) -> Look:
+def _labels_look(found: probe.File, labels: LabelMap) -> Look:
     step = -(-max(labels.shape) // _LABEL_PIXELS)
     values, places = np.unique(labels.data[::step, ::step], return_inverse=True)
     colors = [to_rgb(labels.colors.get(value, "#000000")) for value in values.tolist()]
     rows, columns = labels.shape
     summary = f"Labels\n{rows} x {columns} pixels\n{len(labels.names)} classes"
-    return Look(found, Preview({}), summary, np.array(colors, np.uint8)[places], is_labels=True)
+    return Look(
+        found, probe.Preview({}), summary, np.array(colors, np.uint8)[places], is_labels=True
+    )
 
 
 def _summary(cube: Cube, sample: Array) -> str:
@@ -89,7 +88,7 @@ def _summary(cube: Cube, sample: Array) -> str:
     if cube.georef is not None:
         lines.append("Georeferenced")
     if cube.nbytes >= 2**30:
-        lines.append(f"{size_text(cube.nbytes)}, read as needed")
+        lines.append(f"{probe.size_text(cube.nbytes)}, read as needed")
     return "\n".join(lines)
 
 
@@ -97,12 +96,12 @@ def _short(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
-def _nodata_text(decoding: Decoding) -> str:
+def _nodata_text(decoding: probe.Decoding) -> str:
     marks = ", ".join(f"{value:g}" for value in decoding.nodata)
     return f"{marks} (from the file)" if marks else "none"
 
 
-def _scale_text(decoding: Decoding) -> str:
+def _scale_text(decoding: probe.Decoding) -> str:
     gains = np.unique(decoding.gain)
     if len(gains) > 1 or np.any(decoding.offset):
         return "the file's gain and offset"
@@ -110,11 +109,12 @@ def _scale_text(decoding: Decoding) -> str:
     return "1" if divisor == 1 else f"{divisor:g} (from the file)"
 
 
-def file_layers(paths: list[Path], options: dict[str, Any], as_labels: bool) -> list[LayerData]:
+def file_layers(
+    paths: list[Path], options: dict[str, Any], as_labels: bool, scenes: list[Scene]
+) -> list[LayerData]:
     """Open a file afresh, since it may have changed while the user chose."""
-    with opening(subject(paths)):
-        found = read_image(paths)
-        if as_labels:
-            return [labels_layer(build_labels(paths[0], found, None), paths[0].stem)]
-        cube, _ = build_cube(paths, found, options)
-    return scene_layers(cube, paths, found)
+    file = probe.inspect(paths)
+    if as_labels:
+        return labels_layers(file, scenes)
+    cube = file.cube(options)
+    return scene_layers(cube, file.ground_truth(cube))

@@ -1,19 +1,22 @@
 """The Open cube widget: shows what was found in a file, and lets the user overrule it."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit
 
-from ....io._formats import local_paths, subject
-from ....io._open import checked_options
-from ....io._text import to_number
+from ....io.probe import checked_options, display_path, local_paths, typed_number
 from ....model import Array, HsiError
-from ...controls.basic import Choice, Form, ask_open, button, row, text_label
-from ..panel import Panel
+from ...elements.basic import Choice, Form, ask_open, button, row, text_label
+from ...layers.describe import LayerData
+from ..base import Panel
+from .check import DataCheck
 from .preview import Look, file_layers, look_into
 
 _THUMBNAIL = 132
@@ -23,7 +26,9 @@ _HINT = "Choose an ENVI, GeoTIFF, MATLAB, HDF5, netCDF or NumPy file, or a folde
 class OpenCubeWidget(Panel):
     """Opens a cube, with a say in whatever its file leaves open."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    title = "Open cube"
+
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._paths: list[Path] = []
         self._look: Look | None = None
@@ -35,16 +40,23 @@ class OpenCubeWidget(Panel):
         self.thumbnail.setFixedWidth(_THUMBNAIL)
         self.thumbnail.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.summary = text_label(_HINT)
+        self.check = DataCheck(self.session)
         self._build_form()
         buttons = row(
             button("Choose file…", self._ask_files, "Select several files to stack them as bands."),
             button("Choose folder…", self._ask_folder, "One file for each band, or a Zarr store."),
         )
-        self.add(buttons, self.path, row(self.thumbnail, self.summary), self.form)
+        self.add(buttons, self.path, row(self.thumbnail, self.summary), self.form, self.check)
         self.open_button = button("Open", self.open)
         self.footer.layout().addWidget(self.open_button)
         self.runner.busy_changed.connect(self._update_button)
         self._reset()
+
+    def refresh(self) -> None:
+        self.check.refresh(wanted=self.in_front)
+
+    def on_front_changed(self) -> None:
+        self.refresh()
 
     def _build_form(self) -> None:
         self.variable, self.band_axis = Choice(), Choice()
@@ -77,7 +89,7 @@ class OpenCubeWidget(Panel):
         with self.runner.guard():
             self._paths = local_paths(paths)
             several = len(self._paths) > 1
-            self.path.setText(str(subject(self._paths)))
+            self.path.setText(str(display_path(self._paths)))
             self.path.setToolTip(f"{len(self._paths)} files" if several else "")
             self._inspect(None)
 
@@ -184,21 +196,20 @@ class OpenCubeWidget(Panel):
         self.open_button.setEnabled(self._look is not None and self._opener is None)
 
     def open(self) -> None:
-        """Add the file's layers to the viewer."""
+        """Open the file as the current scene. An untouched scene of the same array gives way."""
         if self._look is None:
             return
         with self.runner.guard():
             paths, options, as_labels = self._paths, self.options(), self._look.is_labels
-            # Opening the same array again corrects it, so the earlier layers go.
-            key = ("open", *paths, self.variable.currentData())
-            self.start_showing(
-                lambda: (subject(paths), file_layers(paths, options, as_labels)), key, self._opened
-            )
+            work = partial(file_layers, paths, options, as_labels, self.workspace.current_first())
+            self.runner.start(work, partial(self._opened, display_path(paths)))
             self._opener = self.runner.job
             self._update_button()
 
-    def _opened(self, path: Path, _layers: list[Any]) -> None:
-        self.viewer.fit_to_view()
+    def _opened(self, path: Path, layers: list[LayerData]) -> None:
+        for described in layers:
+            self.viewer.add_layer(Layer.create(*described))
+        self.reveal(self.check)
         self.runner.say(f"Opened {path.name}.")
 
 
@@ -209,10 +220,8 @@ def _line_edit(placeholder: str = "") -> QLineEdit:
 
 
 def _number(text: str, what: str) -> float | None:
-    if not text:
-        return None
-    number = to_number(text)
-    if number is None:
+    number = typed_number(text, what) if text else None
+    if text and number is None:
         raise HsiError(f"The {what} '{text}' is not a number. Correct it, or leave it empty.")
     return number
 

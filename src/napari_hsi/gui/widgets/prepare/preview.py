@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from napari import Viewer
+from qtpy.QtWidgets import QWidget
 
 from ....model import Array, Cube, HsiError
-from ...controls.basic import text_label
-from ...controls.plots import Plot, sorted_spectrum
+from ...elements.basic import column, text_label
+from ...elements.plots import Plot, sorted_spectrum
 
 _AFTER, _BEFORE = "#4387e8", "#8a8f98"
 _SAME_UNITS = ("subset", "savgol", "fft_denoise", "svd_denoise")
@@ -17,14 +18,11 @@ _SCREE_POINTS = 30
 class Preview(QWidget):
     """A plot with a sentence above it. It reads single pixels of a step's lazy result."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self.caption, self.plot = text_label(), Plot(viewer, height=170)
         self._cubes: tuple[Cube, Cube] | None = None
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 4, 0, 0)
-        layout.addWidget(self.plot)
-        layout.addWidget(self.caption)
+        column(self.plot, self.caption, holder=self)
         self.say("")
 
     def say(self, text: str) -> None:
@@ -40,6 +38,11 @@ class Preview(QWidget):
         self.plot.show()
         if "eigenvalues" in result.metadata:
             self._show_scree(result)
+            return
+        moved = cube.georef != result.georef or cube.shape[1:] != result.shape[1:]
+        if moved and "crop_origin" not in result.metadata:
+            bands, rows, columns = result.shape
+            self.say(f"Gives a new scene of {rows} x {columns} pixels and {bands} bands.")
             return
         self._cubes = cube, result
         self.plot.setLogMode(y=False)
@@ -62,10 +65,16 @@ class Preview(QWidget):
             return
         x, before = sorted_spectrum(cube.axis, before, cube.good_bands)
         assert result.record is not None
-        step, arguments = result.record.method.partition(".")[2], result.record.arguments
+        step, arguments = result.record.method.removeprefix("preprocess."), result.record.arguments
         if step == "band_math":
             pairs = zip(result.band_names or (), after, strict=True)
             note = ", ".join(f"{name} = {value:.4g}" for name, value in pairs) + "."
+        elif "source_bands" not in result.metadata and not _same_bands(cube, result):
+            note = f"before in grey, and the {len(after)} new bands in blue."
+            if result.axis.label == cube.axis.label:
+                _draw(self.after, *sorted_spectrum(result.axis, after, result.good_bands))
+            else:
+                note = f"before in grey; the step gives {len(after)} other bands."
         else:
             after = _on_input_bands(cube, result, after)
             _draw(self.after, *sorted_spectrum(cube.axis, after, cube.good_bands))
@@ -115,6 +124,10 @@ def _spectrum_at(result: Cube, row: int, column: int) -> Array:
     if 0 <= row - top < result.shape[1] and 0 <= column - left < result.shape[2]:
         return result.source[:, row - top, column - left]
     return np.full(result.shape[0], np.nan)
+
+
+def _same_bands(cube: Cube, result: Cube) -> bool:
+    return np.array_equal(cube.axis.values, result.axis.values)
 
 
 def _on_input_bands(cube: Cube, result: Cube, values: Array) -> Array:

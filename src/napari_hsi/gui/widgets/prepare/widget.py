@@ -1,33 +1,38 @@
 """The Prepare widget: steps that turn a cube into another cube."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Shapes
-from qtpy.QtCore import QTimer
 
 from ....model import Array, Cube, HsiError
 from ....model.errors import explain
-from ....preprocess._band_math import PRESETS
-from ...controls.basic import Choice, Form, button, listen, row
+from ....preprocess.indices import PRESETS
+from ...compat.qt import timer
+from ...controls.forms import field_key
 from ...controls.hover import Hover
+from ...elements.basic import Choice, Form, button, row
 from ...jobs.runner import Runner
 from ...labelling.edits import shape_outlines
-from ...layers.convert import LayerData, cube_layers, cube_of
-from ...layers.placement import Placement, image_shape
+from ...layers.describe import cube_item
+from ...workspace.items import CubeItem
+from ...workspace.scene import Scene
 from ..panel import MethodPanel, Run
 from .preview import Preview
 
 _REST_AFTER_TYPING_MS = 200
 _CROP_FIELDS = ("top", "left", "height", "width")
+_SUBSET_FIELDS = (*_CROP_FIELDS, "bands")
 
 
 class PrepareWidget(MethodPanel):
-    family = "preprocess"
+    """Each step's cube becomes the current one, so that steps chain."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    title, family = "Prepare", "preprocess"
+
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.presets = Choice()
         self.presets.addItem("Own formula")
@@ -51,14 +56,11 @@ class PrepareWidget(MethodPanel):
         self.preview_runner = Runner()
         self.preview_runner.setParent(self)
         self.preview_runner.hide()
-        self._preview_timer = QTimer(self)
-        self._preview_timer.setSingleShot(True)
-        self._preview_timer.setInterval(_REST_AFTER_TYPING_MS)
-        self._preview_timer.timeout.connect(self._start_preview)
+        self._preview_timer = timer(self, self._start_preview, _REST_AFTER_TYPING_MS)
         self._preview_due = False
-        self._layer_id: object = None
-        listen(self, self.viewer.layers.events.removed, self._on_removed)
-        self.hover = Hover(self, self.viewer, lambda: self.cube.layer)
+        self.back_button = button("Step back", self.step_back, "Go to the cube before this step.")
+        self.run_button.parentWidget().layout().insertWidget(1, self.back_button)
+        self.hover = Hover(self, self.session, lambda: self.cube.item)
         self.hover.moved.connect(self.preview.show_pixel)
         self.presets.activated.connect(self._on_preset)
         self.form.method_changed.connect(self._on_method)
@@ -67,50 +69,73 @@ class PrepareWidget(MethodPanel):
         self.cube.changed.connect(self._on_inputs)
         self._on_method()
         self._on_inputs()
+        self.refresh()
 
     @property
     def _step(self) -> str:
         return self.form.method.name.partition(".")[2]
 
-    def result_layers(self, run: Run, result: Cube) -> list[LayerData]:
-        placement = _moved(run.placement, result.metadata.get("crop_origin", (0, 0)))
-        if run.method.name != "preprocess.band_math":
-            return cube_layers(result, run.name, placement, composite=False)
-        name = run.source_name + result.name.removeprefix(run.cube.name)
-        ((data, options, kind),) = cube_layers(result, name, placement, composite=False)
-        return [(data, options | {"colormap": "viridis"}, kind)]
+    def compute(self, run: Run) -> tuple[CubeItem, tuple[int, int] | None]:
+        cube: Cube = run.method.function(run.cube, **run.arguments)
+        name = run.name
+        if run.method.name == "preprocess.band_math":
+            name = run.item.name + cube.name.removeprefix(run.cube.name)
+        origin = run.scene.origin_of(cube, run.item)
+        # A crop or a smoothed cube should look like the cube that it came from.
+        colour = run.item.colour_bands is not None and cube.wavelengths is not None
+        return cube_item(cube, name, colour=colour), origin
 
-    def finished(self, run: Run, result: Cube, layers: list[Any]) -> None:
-        self._layer_id = layers[0].unique_id
-        self.export.offer(cube_of(layers[0]), run.name)  # already computed
-        if "eigenvalues" in result.metadata:
-            # napari starts a slider in the middle, and the first component matters most.
-            self.viewer.dims.set_point(-layers[0].ndim, 0)
-            if run.method is self.form.method and self.cube.layer is not None:
-                self.preview.show_step(run.cube, result, None)
+    def deliver(self, run: Run, outcome: tuple[CubeItem, tuple[int, int] | None]) -> None:
+        item, origin = outcome
+        if run.method.name == "preprocess.subset":  # or the next Run would crop the crop
+            keys = [field_key(self.form.methods, run.method.parameters[x]) for x in _SUBSET_FIELDS]
+            for key in keys:
+                run.scene.settings.pop(key, None)
+        if origin is None:  # on another pixel grid, where the scene's paint does not fit
+            self.workspace.add(Scene.of(item, edits=1))
+        else:
+            item.origin, item.parent = origin, run.item
+            self.workspace.add_cube(run.scene, item)
 
-    def _on_removed(self, event: Any) -> None:
-        if event.value.unique_id == self._layer_id:  # let go of its temporary store
-            self.result = None
-            self.export.offer(None)
+    def savable(self) -> tuple[Any, str] | None:
+        item = self.cube.item
+        return item and (item.cube, item.name)
+
+    def update_buttons(self) -> None:
+        super().update_buttons()
+        self.back_button.setEnabled(bool(self.cube.item and self.cube.item.parent))
+
+    def step_back(self) -> None:
+        """Make the cube that the current one was prepared from current. Both stay in the scene."""
+        self.workspace.use_cube(self.cube.item.parent)
 
     def crop_to_view(self) -> None:
         """Set the crop to the part of the cube that is in view."""
-        if (layer := self.cube.layer) is not None:
-            corners = layer.corner_pixels * layer.downsample_factors[layer.data_level]
-            self._crop_to(corners[:, -2:])
+        viewer, placement = self.viewer, self.cube.item and self.session.placement(self.cube.item)
+        if placement is None:
+            return
+        shown = np.array(viewer.dims.displayed) - viewer.dims.ndim
+        if sorted(shown) != [-2, -1]:
+            self.runner.fail("Switch to the plain 2-D view first.")
+            return
+        camera = viewer.scene.camera
+        reach = (
+            np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * viewer.canvas.size / camera.zoom / 2
+        )
+        self._crop_to(placement.pixels((camera.center[-2:] + reach)[:, np.argsort(shown)]))
 
     def crop_to_shapes(self) -> None:
         """Set the crop to the box around the shapes of the topmost Shapes layer."""
         drawn = [layer for layer in self.viewer.layers if isinstance(layer, Shapes) and layer.data]
         if not drawn:
             self.runner.fail("Add a Shapes layer and draw a rectangle on the image first.")
-        elif self.cube.layer is not None:
-            outlines = shape_outlines(drawn[-1], self.cube.layer)
-            self._crop_to(np.vstack([corners for corners, _ in outlines]))
+        elif placement := self.cube.item and self.session.placement(self.cube.item):
+            self._crop_to(
+                np.vstack([corners for corners, _ in shape_outlines(drawn[-1], placement)])
+            )
 
     def _crop_to(self, points: Array) -> None:
-        size = image_shape(self.cube.layer)
+        size = self.cube.item.shape
         low = np.clip(np.ceil(points.min(axis=0)), 0, size).astype(int)
         high = np.clip(np.floor(points.max(axis=0)) + 1, 0, size).astype(int)
         if (high <= low).any():
@@ -140,18 +165,20 @@ class PrepareWidget(MethodPanel):
         self._preview_due = True
         self._preview_timer.start()
 
-    def paintEvent(self, event: Any) -> None:
-        """Catch up when the tab comes to the front; a docked tab gets no show event for that."""
-        super().paintEvent(event)
-        if self._preview_due and not self._preview_timer.isActive():
+    def on_front_changed(self) -> None:
+        if self._preview_due:
             self._preview_timer.start()
 
     def _start_preview(self) -> None:
         """Set up the step without computing its pixels, so that single ones can be read."""
-        if self.visibleRegion().isEmpty():
+        if not self.in_front:
             return
-        self._preview_due = False
-        if self.cube.layer is None or self._step == "gaussian_blur":
+        self._preview_due, item = False, self.cube.item
+        if item is None or self._step == "gaussian_blur":
+            return
+        made_by = item.parent and item.cube.record and item.cube.record.method
+        if made_by == self.form.method.name and "eigenvalues" in item.cube.metadata:
+            self.preview.show_step(item.parent.cube, item.cube, None)  # the step that was just run
             return
         try:
             run = self.current_run()
@@ -179,9 +206,3 @@ def _result_or_reason(run: Run) -> Cube | str:
 
 def _preset_text(name: str) -> str:
     return f"{name} = {PRESETS[name][1]}"
-
-
-def _moved(placement: Placement, origin: tuple[int, int]) -> Placement:
-    """Return the placement of a crop that starts at this pixel."""
-    shift = placement.rotate @ np.multiply(placement.scale, origin)
-    return replace(placement, translate=tuple(np.add(placement.translate, shift)))

@@ -1,18 +1,18 @@
 """The Unmix widget's two windows: library matches, and the evidence for a number of materials."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from napari import Viewer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from .... import endmembers, io
 from ....model import Library, Report
 from ....numerics.resample import library_on
-from ...controls.basic import Choice, Form, ask_open, button, row, text_label
-from ...controls.plots import Plot
-from ...controls.tables import Table
+from ...elements.basic import Choice, Form, ask_open, button, row, text_label
+from ...elements.plots import Plot
+from ...elements.tables import Table
 from ...jobs.runner import Runner
 
 _MATCHES = 20
@@ -35,7 +35,7 @@ class IdentifyWindow(_Window):
 
     named = Signal(int, str)
 
-    def __init__(self, parent: QWidget, viewer: Any) -> None:
+    def __init__(self, parent: QWidget, viewer: Viewer) -> None:
         super().__init__(parent, "Identify")
         self._found: Library | None = None
         self.library: Library | None = None
@@ -119,7 +119,7 @@ class CountWindow(_Window):
 
     chosen = Signal(int)
 
-    def __init__(self, parent: QWidget, viewer: Any) -> None:
+    def __init__(self, parent: QWidget, viewer: Viewer) -> None:
         super().__init__(parent, "How many materials?")
         self._counts = [0, 0]
         self.text = text_label()

@@ -1,22 +1,21 @@
 """What a method has to say of its own fit."""
 
-from typing import Any
-
 import numpy as np
 import pyqtgraph as pg
+from napari import Viewer
 
 from ....model import Unmixing
 from ....model.colors import default_color
-from ...controls.basic import Section, column, text_label
-from ...controls.plots import Plot
 from ...controls.reports import ReportView
+from ...elements.basic import Section, column, text_label
+from ...elements.plots import Plot
 from ...jobs.runner import Runner
 
 
 class FitDetails(Section):
     """The objective of an iterative method and the method's own report; hidden with neither."""
 
-    def __init__(self, viewer: Any, runner: Runner) -> None:
+    def __init__(self, viewer: Viewer, runner: Runner) -> None:
         note, report, plot = text_label(), ReportView(viewer, runner), Plot(viewer, "Round")
         super().__init__("About the fit", column(note, plot, report))
         self.note, self.report, self.plot = note, report, plot
@@ -43,7 +42,7 @@ class FitDetails(Section):
         self.plot.setVisible(bool(terms))
         if len(terms) > 1:
             terms["total"] = np.sum(list(terms.values()), axis=0)
-        self.plot.setFixedHeight(150 + 20 * len(terms))
+        self.plot.setMinimumHeight(150 + 20 * len(terms))
         for number, (name, values) in enumerate(terms.items(), 1):
             curve = self.plot.curve(None if number == len(terms) else default_color(number))
             curve.setData(np.arange(1, len(values) + 1), values)

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ....model import Array, Cube, Library, Unmixing
-from ...controls.basic import text_label
-from ...controls.plots import Plot, sorted_spectrum
-from ...controls.tables import Legend
+from ...elements.basic import column, text_label
+from ...elements.plots import Plot, sorted_spectrum
+from ...elements.tables import Legend
 
 _MOST_CURVES = 100
 _FADED = 0.5
@@ -33,21 +34,16 @@ class Materials(QWidget):
 
     edited = Signal(object)
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self.library: Library | None = None
         self._shares: list[str] = []
         self._caption = ""
         self._curves: list[Any] = []
-        self.legend, self.plot, self.caption = Legend(), Plot(viewer, height=140), text_label()
+        self.legend, self.plot, self.caption = Legend(), Plot(viewer, height=130), text_label()
         self.caption.setWordWrap(False)  # a second line would make the widget jump while hovering
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.plot.setMaximumHeight(220)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        for widget in (self.caption, self.legend, self.plot):
-            layout.addWidget(widget)
+        column(self.caption, self.legend, self.plot, holder=self)
         # Queued, because the list is refilled and its edited cell must outlive the signal.
         self.legend.renamed.connect(self.rename, Qt.ConnectionType.QueuedConnection)
         self.legend.recolored.connect(self.recolor)

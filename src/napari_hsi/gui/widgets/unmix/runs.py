@@ -1,50 +1,30 @@
 """The table of the runs so far, and their scores against a reference."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Signal
 
 from .... import io, metrics
 from ....model import Cube, HsiError, Library, Report, Unmixing, collect_warnings
 from ....model.report import Cell
-from ...controls.basic import (
-    Form,
-    LayerChoice,
-    Section,
-    ask_open,
-    button,
-    column,
-    row,
-    set_tip,
-    text_label,
-)
+from ...compat.qt import listen
+from ...controls.choices import ItemChoice, stored_choice
 from ...controls.export import save_as
 from ...controls.reports import ReportView
-from ...controls.tables import Table
+from ...elements.basic import Form, Section, ask_open, button, column, row, set_tip, text_label
+from ...elements.tables import Table
 from ...jobs.runner import Runner
-from ...layers.convert import cube_of, is_cube
-from ...layers.tags import tag_of
+from ...session.session import Session
+from ...workspace.items import CubeItem, Item, Result
+from ...workspace.scene import Scene
 
+# A scene's settings: the name and content of the files with reference abundances and spectra.
+_MAPS, _SPECTRA = "unmix.reference_maps", "unmix.reference_spectra"
 _MOST_MAPS = 50
 _CHECKED_ROWS, _CHECKED_COLUMNS = 12, 32
 _SCORES = {"Angle": "Mean angle (rad)", "Abund. RMSE": "Abundance RMSE"}
-
-
-@dataclass(eq=False)
-class Entry:
-    """One run's figures. They outlive its `result`, a weak reference."""
-
-    result: Callable[[], Unmixing | None]
-    method: str
-    endmembers: str
-    residual: float
-    seconds: float
-    report: Report | None = None
 
 
 def residual(cube: Cube, result: Unmixing) -> float:
@@ -64,16 +44,19 @@ def residual(cube: Cube, result: Unmixing) -> float:
     return float(np.sqrt(np.mean(known**2))) if known.size else np.nan
 
 
-def holds_abundances(layer: Any) -> bool:
-    """Say whether a layer can stand for known fractions: an unmixing, or a cube of few bands."""
-    return tag_of(layer).role == "mixture" or (
-        is_cube(layer) and cube_of(layer).shape[0] <= _MOST_MAPS
-    )
+def abundance_choice(session: Session, key: str) -> ItemChoice:
+    """Return a list of what can stand for known fractions: unmixings, and cubes of few bands."""
+
+    def items(scene: Scene) -> list[Item]:
+        cubes = [x for x in session.workspace.cubes if x.shape == scene.cube.shape]
+        few = [item for item in cubes if item.cube.shape[0] <= _MOST_MAPS]
+        return [*(x for x in scene.results if isinstance(x.content, Unmixing)), *few]
+
+    return stored_choice(session, key, items, "None")
 
 
-def abundances_of(layer: Any) -> Unmixing | Cube:
-    content = tag_of(layer).content
-    return content if isinstance(content, Unmixing) else cube_of(layer)
+def abundances_of(item: CubeItem | Result) -> Unmixing | Cube:
+    return item.cube if isinstance(item, CubeItem) else item.content
 
 
 def _read_reference(
@@ -97,18 +80,16 @@ def _read_reference(
 
 
 class Comparison(Section):
-    """Emits `chosen(result)` for a click on a run whose layers still exist."""
+    """Lists the current scene's unmixings. A click on one shows it."""
 
-    chosen = Signal(object)
-
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, session: Session) -> None:
         content = column()
         super().__init__("Compare and score", content)
-        self.entries: list[Entry] = []
-        self._shown: Entry | None = None
-        self._maps: Cube | None = None
-        self._spectra: Library | None = None
-        self._files: dict[str, str] = {}
+        self._workspace, viewer = session.workspace, session.viewer
+        self._results: list[Result] = []
+        self._reports: dict[Result, Report] = {}
+        self._references: tuple[Any, ...] = ()
+        self._state: tuple[Any, ...] = ()
         self.runner = Runner()
         self.table, self.report = Table(), ReportView(viewer, self.runner)
         self.table.horizontalHeader().setStretchLastSection(False)
@@ -117,12 +98,14 @@ class Comparison(Section):
             "Click a run to show it. Residual: the RMSE of a sample of fitted spectra, in the "
             "cube's units. A lower one need not mean truer fractions.",
         )
-        self.layer = LayerChoice(viewer, holds_abundances, "None")
+        self.reference = abundance_choice(session, "unmix.reference")
         self.file_names = text_label()
         self.clear_button = button("Clear", self._clear)
         opener = button("File…", self.load, "Reference abundances, reference spectra or both.")
         form = Form()
-        form.add("Reference", row(self.layer, opener), "The true fractions, a band per material.")
+        form.add(
+            "Reference", row(self.reference, opener), "The true fractions, a band per material."
+        )
         self._file_row = row(self.file_names, self.clear_button)
         self._file_row.layout().setStretch(0, 1)
         self._file_row.hide()
@@ -130,49 +113,67 @@ class Comparison(Section):
         parts = (self.table, self.save_button, form, self._file_row, self.runner, self.report)
         for part in parts:
             content.layout().addWidget(part)
-        self.layer.changed.connect(self._on_layer)
         self.table.cellClicked.connect(self._on_row)
+        listen(session.changed, self.refresh)
         self.hide()
 
-    def add(self, entry: Entry) -> None:
-        self.entries.append(entry)
-        self.show()
-
-    def set_result(self, result: Unmixing | None) -> None:
-        """Mark a run as the one on show, and score it."""
-        alive = (entry for entry in self.entries if result and entry.result() is result)
-        self._shown = next(alive, None)
-        if self._shown is not None:
-            self._shown.report = None  # its names may have changed
-        self._score()
+    def refresh(self) -> None:
+        scene, item = self._workspace.scene, self.reference.item
+        unmixings = [x for x in scene.results if x.family == "unmix"] if scene else []
+        results = [x for x in unmixings if not x.notes.get("is_reference")]
+        files = [scene and scene.settings.get(key) for key in (_MAPS, _SPECTRA)]
+        shown = scene.shown if scene and scene.shown in results else None
+        state = (results, shown, shown and shown.content.endmembers, item, *files)
+        if state == self._state:
+            return
+        self._state, self._results = state, results
+        if (references := (item, *files)) != self._references:
+            self._references, self._reports = references, {}
+        # Those of the run on show are made again, since its names may have changed.
+        self._reports = {
+            x: self._reports[x] for x in results if x in self._reports and x is not shown
+        }
+        named = zip(("Abundances", "Spectra"), (None if item else files[0], files[1]), strict=True)
+        lines = [f"{title}: {file[0]}" for title, file in named if file]
+        self.file_names.setText("\n".join(lines))
+        self._file_row.setVisible(bool(lines))
+        self.setVisible(shown is not None)
+        maps, spectra = (file and file[1] for file in files)
+        self._score(abundances_of(item) if item else maps, spectra, shown)
 
     def load(self, path: Path | None = None) -> None:
         """Take reference abundances, spectra or both from a file."""
-        if (file := path or ask_open(self, "Open reference abundances or spectra")) is None:
+        scene = self._workspace.scene
+        if scene is None or not (
+            file := path or ask_open(self, "Open reference abundances or spectra")
+        ):
             return
 
         def loaded(found: tuple[Cube | None, Library | None]) -> None:
             if found[0] is not None:
-                self.layer.layer = None
-                self._maps, self._files["Abundances"] = found[0], file.name
-            if found[1] is not None:
-                self._spectra, self._files["Spectra"] = found[1], file.name
-            self._on_reference()
+                self.reference.choose(None)
+            for key, content in zip((_MAPS, _SPECTRA), found, strict=True):
+                if content is not None:
+                    self._workspace.remember(key, (file.name, content), scene)
 
-        result = None if self._shown is None else self._shown.result()
-        shape = None if result is None else result.rmse.shape
+        shape = scene.cube.shape
         self.runner.start(lambda: _read_reference(file, shape), loaded)
 
     def runs(self) -> Report:
         """Return the table of runs."""
-        reports = [entry.report.summary if entry.report else {} for entry in self.entries]
+        reports = [self._reports[x].summary if x in self._reports else {} for x in self._results]
         scores = {head: key for head, key in _SCORES.items() if any(key in r for r in reports)}
-        rows: list[list[Cell]] = [
-            [e.method, *(r.get(key, "") for key in scores.values()), e.residual, e.endmembers]
-            for e, r in zip(self.entries, reports, strict=True)
-        ]
-        for cells, entry in zip(rows, self.entries, strict=True):
-            cells.append(round(entry.seconds, 2))
+        rows: list[list[Cell]] = []
+        for result, report in zip(self._results, reports, strict=True):
+            notes, count = result.notes, len(result.content.endmembers)
+            rows.append(
+                [notes.get("method", result.name), *(report.get(k, "") for k in scores.values())]
+            )
+            rows[-1] += [
+                notes.get("residual", ""),
+                f"{count}, {notes.get('endmembers', 'from a file')}",
+            ]
+            rows[-1].append(round(notes["seconds"], 2) if "seconds" in notes else "")
         columns = ["Method", *scores, "Residual", "Endmembers", "Seconds"]
         return Report("Unmixing runs", columns=columns, rows=rows)
 
@@ -180,63 +181,40 @@ class Comparison(Section):
         save_as(self.runner, self.runs(), "unmixing runs")
 
     def _clear(self) -> None:
-        self._maps, self._spectra, self._files = None, None, {}
-        self._on_reference()
+        for key in (_MAPS, _SPECTRA):
+            self._workspace.remember(key, None, self._workspace.scene)
 
-    def _on_layer(self) -> None:
-        if self.layer.layer is not None:
-            self._maps = None
-            self._files.pop("Abundances", None)
-        self._on_reference()
-
-    def _on_reference(self) -> None:
-        self.file_names.setText("\n".join(map(": ".join, self._files.items())))
-        self._file_row.setVisible(bool(self._files))
-        for entry in self.entries:
-            entry.report = None
-        self._score()
-
-    def _score(self) -> None:
+    def _score(self, maps: Any, spectra: Library | None, shown: Result | None) -> None:
         self.runner.cancel(quietly=True)
         self.runner.say("")
-        self._fill()
-        layer, spectra, shown = self.layer.layer, self._spectra, self._shown
-        maps = self._maps if layer is None else abundances_of(layer)
-        due = [(entry, entry.result()) for entry in self.entries if entry.report is None]
-        if maps is None and spectra is None:
+        self._fill(shown)
+        due = [(result, result.content) for result in self._results if result not in self._reports]
+        if shown is None or (maps is None and spectra is None):
             return
 
-        def work() -> list[tuple[Entry, Report]]:
-            scored = []
-            for entry, result in due:
-                if result is None:
-                    continue
-                unseen = result.maps["training"] == 0 if "training" in result.maps else None
+        def work() -> dict[Result, Report]:
+            scored = {}
+            for result, unmixing in due:
+                unseen = unmixing.maps["training"] == 0 if "training" in unmixing.maps else None
                 try:
-                    scored.append(
-                        (entry, metrics.score_unmixing(result, maps, spectra, mask=unseen))
-                    )
-                except HsiError:  # other runs may be of other cubes
-                    if entry is shown:
+                    scored[result] = metrics.score_unmixing(unmixing, maps, spectra, mask=unseen)
+                except HsiError:  # other runs may be of a crop, or of other bands
+                    if result is shown:
                         raise
             return scored
 
-        def done(scored: list[tuple[Entry, Report]]) -> None:
-            for entry, report in scored:
-                entry.report = report
-            self._fill()
+        def done(scored: dict[Result, Report]) -> None:
+            self._reports |= scored
+            self._fill(shown)
 
         self.runner.start(work, done)
 
-    def _fill(self) -> None:
+    def _fill(self, shown: Result | None) -> None:
         runs = self.runs()
         self.table.set_rows(runs.columns, runs.rows)
-        if self._shown is not None:
-            self.table.selectRow(self.entries.index(self._shown))
-        self.report.set_report(None if self._shown is None else self._shown.report)
+        if shown is not None:
+            self.table.selectRow(self._results.index(shown))
+        self.report.set_report(shown and self._reports.get(shown))
 
     def _on_row(self, at: int, _column: int) -> None:
-        if (result := self.entries[at].result()) is not None:
-            self.chosen.emit(result)
-        else:
-            self.runner.say("That run's layers are gone. Tick Keep to hold on to earlier results.")
+        self._workspace.show(self._results[at])

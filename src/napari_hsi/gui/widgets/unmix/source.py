@@ -1,9 +1,10 @@
 """Where the Unmix widget takes its endmembers from."""
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
-from weakref import ref
+from typing import Any, final
 
 import numpy as np
 from qtpy.QtCore import QObject, Qt, Signal
@@ -11,12 +12,15 @@ from qtpy.QtWidgets import QWidget
 
 from .... import catalog
 from ....engine.method import Method
-from ....model import Cube, Library
-from ...controls.basic import Choice, Form, LayerChoice, button, listen, row, text_label
+from ....model import Cube, HsiError, Library
+from ...controls.choices import Remembered
 from ...controls.fields import Field, make_field
+from ...controls.forms import field_key
+from ...elements.basic import Choice, Form, button, row, text_label
 from ...jobs.runner import Runner
-from ...labelling.widgets import Labelling
-from ...workspace.pins import pins_of
+from ...labelling.single import Labelling
+from ...session.session import Session
+from ...workspace.scene import Scene
 from .library import LibraryPicker
 
 PAINTED, PINS, FILE = "from_labels", "pins", "library"
@@ -26,8 +30,11 @@ _OWN_SOURCES = {
 }
 # These are asked for once, and serve both to find the endmembers and to unmix.
 _SHARED = ("mask", "bands", "seed")
+# A scene's setting: the latest search, and the endmembers that it found.
+_FOUND = "unmix.found"
 
 
+@final
 @dataclass(eq=False)
 class Request:
     """Endmembers that are known, or that a worker can find without touching a widget."""
@@ -37,7 +44,8 @@ class Request:
     library: Library | None = None
     method: Method | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
-    cube: Callable[[], Cube | None] = lambda: None
+    # Equal for searches that would find the same; empty for other sources.
+    search: str = ""
     labels: Callable[[], Any] | None = None
 
     def fetch(self, cube: Cube) -> Library:
@@ -48,31 +56,20 @@ class Request:
             self.library = self.method.function(cube, **painted, **self.arguments)
         return self.library
 
-    def repeats(self, other: "Request") -> bool:
-        """Say whether the same search would be made again."""
-        pairs: list[tuple[Any, Any]] = [
-            (v, other.arguments.get(k)) for k, v in self.arguments.items()
-        ]
-        same = (self.source, self.cube()) == (other.source, other.cube())
-        return same and self.labels is None and all(np.array_equal(*pair) for pair in pairs)
-
 
 class EndmemberSource(QObject):
     """Adds the list of sources and their controls to `form`; rarer options go in `advanced`."""
 
     changed = Signal()
-    # The source, or the ticked or pinned spectra, changed.
-    given = Signal()
     find_wanted = Signal()
     count_wanted = Signal()
 
-    def __init__(self, viewer: Any, cube: LayerChoice, runner: Runner, form: Form) -> None:
+    def __init__(self, session: Session, runner: Runner, form: Form) -> None:
         super().__init__(form)
-        self._viewer, self._form, self._pins = viewer, form, pins_of(viewer)
+        self._session, self._workspace, self._form = session, session.workspace, form
         self._methods = {m.name.partition(".")[2]: m for m in catalog.methods("endmembers")}
         self._entries = {n: (m.title, m.summary) for n, m in self._methods.items()} | _OWN_SOURCES
-        self._last: Request | None = None
-        self._relabelling = False
+        self._pinned: tuple[Any, Request | None] = None, None
         self.choice = Choice()
         for index, (title, summary) in enumerate(self._entries.values()):
             self.choice.addItem(title)
@@ -82,8 +79,8 @@ class EndmemberSource(QObject):
             "How many?", self.count_wanted.emit, "Show the evidence for the number of materials."
         )
         self.summary, self.advanced = text_label(), Form()
-        self.labelling = Labelling(viewer, cube, runner, noun="material")
-        self.picker = LibraryPicker(viewer, runner)
+        self.labelling = Labelling(session, runner, noun="material")
+        self.picker = LibraryPicker(session, runner)
         form.add(
             "Endmembers", row(self.choice, self.find_button), "The spectra of the pure materials."
         )
@@ -92,9 +89,8 @@ class EndmemberSource(QObject):
         self.fields: dict[str, Field] = {}
         self._made: dict[str, tuple[Field, QWidget]] = {}
         self.choice.currentIndexChanged.connect(self._show_source)
+        Remembered(session, "unmix.source", self.choice)
         self.labelling.changed.connect(self.changed)
-        self.picker.changed.connect(self._on_given)
-        listen(self, self._pins.changed, self._on_pins)
         self._show_source()
 
     @property
@@ -113,7 +109,10 @@ class EndmemberSource(QObject):
         """Say what the source still lacks, or return ""."""
         if self.name == PAINTED:
             return self.labelling.blocker()
-        if self.name == PINS and len(self._pins) < 2:
+        if (
+            self.name == PINS
+            and len(self._workspace.scene.pins if self._workspace.scene else ()) < 2
+        ):
             return "Pin two or more spectra: open the Spectra widget and click on the image."
         if self.name == FILE and self.picker.library is None:
             return "Open a spectral library, or drop its file on the window."
@@ -121,48 +120,73 @@ class EndmemberSource(QObject):
             return "Tick the materials to map."
         return ""
 
-    def request(self, cube: Cube | None, shared: dict[str, Any]) -> Request:
+    def pinned(self) -> Request | None:
+        """Return the pins' spectra in the current cube, if they are there to be had."""
+        scene = self._workspace.scene
+        if (key := scene and (id(scene.cube.cube), scene.pins)) != self._pinned[0]:
+            self._pinned = key, None
+            with suppress(HsiError, OSError):
+                self._pinned = key, scene and Request(PINS, "pins", scene.pin_library())
+        return self._pinned[1]
+
+    def request(self, shared: dict[str, Any]) -> Request:
         """Read the controls. An unchanged search is not repeated, so that its names are kept."""
+        scene = self._workspace.scene
+        assert scene is not None
         if self.name == PINS:
-            return Request(PINS, "pins", self._pins.library(cube))
+            return Request(PINS, "pins", scene.pin_library())
         if self.name == FILE:
             return Request(FILE, self.picker.name, self.picker.chosen())
-        assert cube is not None
         method = self._methods[self.name]
         arguments = {name: field.get() for name, field in self.fields.items()}
-        arguments |= {name: shared[name] for name in _SHARED if name in shared}
-        labels = self.labelling.snapshot() if self.name == PAINTED else None
-        request = Request(self.name, method.short, None, method, arguments, ref(cube), labels)
-        if self._last is None or not request.repeats(self._last):
-            self._last = request
-        return self._last
+        arguments |= {
+            name: shared[name] for name in _SHARED if name in shared.keys() & method.parameters
+        }
+        if self.name == PAINTED:
+            return Request(
+                PAINTED, method.short, None, method, arguments, "", self.labelling.snapshot()
+            )
+        described = arguments | {"good": scene.cube.cube.good_bands}
+        search = repr([self.name, scene.cube.id, *map(_described, described.items())])
+        last, library = scene.settings.get(_FOUND, ("", None))
+        return Request(
+            self.name, method.short, library if last == search else None, method, arguments, search
+        )
 
-    def relabel(self, request: Request, before: Library, after: Library) -> None:
+    def keep(self, scene: Scene, request: Request) -> None:
+        """Remember what a search has found."""
+        if request.search:
+            self._workspace.remember(_FOUND, (request.search, request.library), scene)
+
+    def relabel(
+        self, source: str | None, search: str | None, before: Library, after: Library
+    ) -> None:
         """Carry new names and colours back to where the endmembers came from, for later runs."""
-        old = request.library
-        if old is None:
-            return
-        labels = list(zip(after.names, after.colors, strict=True))
-        by_name = dict(zip(before.names, labels, strict=True))
-        if old.names != before.names:  # bundles, of which the result has one for each name
-            labels = [
-                by_name.get(pair[0], pair) for pair in zip(old.names, old.colors, strict=True)
-            ]
-        names, colors = map(list, zip(*labels, strict=True))
-        request.library = old.replace(names=names, colors=colors)
-        if request.source == PAINTED:
-            for value, name in dict(self.labelling.names).items():
+        scene = self._workspace.scene
+        assert scene is not None
+        by_name = dict(zip(before.names, zip(after.names, after.colors, strict=True), strict=True))
+
+        def relabelled(old: Library) -> Library:
+            if old.names == before.names:
+                return old.replace(names=after.names, colors=after.colors)
+            # Bundles, of which the result has one for each name.
+            pairs = [by_name.get(pair[0], pair) for pair in zip(old.names, old.colors, strict=True)]
+            return old.replace(names=[x[0] for x in pairs], colors=[x[1] for x in pairs])
+
+        if source == PAINTED:
+            for value, name in self.labelling.names.items():
                 if name in by_name:
                     self.labelling.rename(value, by_name[name][0])
                     self.labelling.recolor(value, by_name[name][1])
-        elif request.source == FILE:
-            if (chosen := self.picker.chosen()) is not None and chosen.names == old.names:
-                self.picker.relabel(request.library)
-        elif request.source == PINS and self._pins and self._pins.library().names == old.names:
-            self._relabelling = True
-            for index, (name, color) in enumerate(labels):
-                self._pins.edit(index, names=[name], colors=[color])
-            self._relabelling = False
+        elif source == FILE:
+            if (chosen := self.picker.chosen()) is not None and set(chosen.names) == by_name.keys():
+                self.picker.relabel(relabelled(chosen))
+        elif source == PINS:
+            for index, pin in enumerate(scene.pins):
+                if (new := by_name.get(pin.name)) is not None:
+                    self._workspace.edit_pin(scene, index, name=new[0], color=new[1])
+        elif search and (found := scene.settings.get(_FOUND, ("", None)))[0] == search:
+            self._workspace.remember(_FOUND, (search, relabelled(found[1])), scene)
 
     def _show_source(self, *_: object) -> None:
         name, method = self.name, self._methods.get(self.name)
@@ -177,27 +201,25 @@ class EndmemberSource(QObject):
                 form.remove(holder)
         self.fields = {}
         for key, parameter in method.parameters.items() if method else ():
-            identity = repr((key, parameter.option, parameter.default))
+            identity = field_key(list(self._methods.values()), parameter)
             if key in ("cube", "labels", *_SHARED):
                 continue
             if identity not in self._made:
-                if (made := make_field(self._viewer, parameter)) is None:
+                if (made := make_field(self._session, parameter, identity)) is None:
                     continue
                 self._made[identity] = made, row(made.widget)
             self.fields[key], holder = self._made[identity]
             if key == "count":
                 holder.layout().addWidget(self.count_button)
-                if count is not None:
+                if count is not None and identity not in self._workspace.settings:
                     self.fields[key].set(count)
             form = self._form if parameter.required or parameter.option.main else self.advanced
             form.add(parameter.option.label, holder, f"{parameter.help} ({key})")
             holder.show()
-        self._on_given()
-
-    def _on_pins(self) -> None:
-        if self.name == PINS and not self._relabelling:
-            self._on_given()
-
-    def _on_given(self) -> None:
         self.changed.emit()
-        self.given.emit()
+
+
+def _described(argument: tuple[str, Any]) -> tuple[str, Any]:
+    """Stand in for a mask by its checksum."""
+    name, value = argument
+    return name, zlib.crc32(value.tobytes()) if isinstance(value, np.ndarray) else value

@@ -1,0 +1,1 @@
+"""Joins a viewer to its workspace, its layers and its autosave."""
