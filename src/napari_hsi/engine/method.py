@@ -16,8 +16,7 @@ from ..model import Cube, HsiError, LabelMap, Record, Unmixing, collect_warnings
 from .check.notices import giving_notices
 from .fitted import FittedModel
 from .grids import regrid_labels, regrid_map
-from .history import recorded as recorded  # SHIM: the GUI imports it from here
-from .history import stamp
+from .history import recorded, stamp
 from .signature import Parameter, read_signature
 from .threads import serial_blas
 

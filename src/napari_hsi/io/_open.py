@@ -388,6 +388,3 @@ def _label_raster(found: Contents, variable: str | None) -> Raster:
 def _record(method: str, path: Path, **options: object) -> Record:
     given = {name: value for name, value in options.items() if value is not None}
     return Record(method, {"path": str(path), **given})
-
-
-read_image: Any = read_contents  # SHIM

@@ -11,7 +11,7 @@ from ..model import Array, Cube, HsiError, warn
 from ._common import new_bands
 from ._formula import Band, Formula, parse
 from ._subset import take_bands
-from .indices import PRESETS as PRESETS  # SHIM: the alias, for gui/prepare.py
+from .indices import PRESETS
 
 _NEED_REFLECTANCE = ("EVI", "SAVI")
 _NEAR_NM, _FAR_NM = 15, 100

@@ -1,4 +1,0 @@
-# SHIM
-from .cache import SceneCache, current_cache
-
-__all__ = ["SceneCache", "current_cache"]

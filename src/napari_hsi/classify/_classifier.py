@@ -1,4 +1,0 @@
-# SHIM
-from ..learning.classifier import Classifier
-
-__all__ = ["Classifier"]

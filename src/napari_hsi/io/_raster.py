@@ -1,4 +1,0 @@
-# SHIM
-from .core.raster import Raster
-
-__all__ = ["Raster"]

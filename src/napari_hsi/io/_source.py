@@ -1,4 +1,0 @@
-# SHIM
-from .core.decoding import Decoding
-
-__all__ = ["Decoding"]

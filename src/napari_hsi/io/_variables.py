@@ -1,4 +1,0 @@
-# SHIM
-from .arrays.container import Container
-
-__all__ = ["Container"]
