@@ -137,7 +137,7 @@ def test_a_crop_of_the_swath_gets_its_own_columns(how):
 def test_a_white_cut_from_the_scene_stays_one_spectrum():
     values = TRUTH.copy()
     values[:, 2:5, 4:9] = 1
-    raw = cube_of(values * 900, left=0.0)
+    raw = cube_of(values * GAIN[..., :1], left=0.0)
     white = hsi.preprocess.subset(raw, top=2, left=4, height=3, width=5)
     assert_allclose(calibrated(raw, white)[0], values)
 

@@ -51,7 +51,7 @@ def test_mnf_ignores_a_loud_noisy_band_that_pca_follows():
     cube, truth = striped_scene(count=2)
     values = np.asarray(cube)
     values[7] += np.random.default_rng(0).normal(0, 20, truth.shape)
-    cube = hsi.Cube.from_array(values, 0)
+    cube = hsi.Cube.from_array(values, 0).replace(trusted=("noisy",))
 
     def agreement(result):
         return abs(np.corrcoef(rows(result)[:, 0], truth.data.ravel())[0, 1])
@@ -64,7 +64,7 @@ def test_mnf_ignores_a_loud_noisy_band_that_pca_follows():
 def test_noise_free_data_with_a_constant_band_is_rebuilt_from_its_rank(kind):
     values = np.asarray(mixed_scene(count=4)[0])
     values[3] = 0.25
-    cube = hsi.Cube.from_array(values, 0)
+    cube = hsi.Cube.from_array(values, 0).replace(trusted=("constant",))
     found = pickle.loads(pickle.dumps(fit_components(Pixels(cube), 4, kind)))
     np.testing.assert_allclose(found.restore(found.transform(rows(cube))), rows(cube), atol=1e-4)
     assert found.rank == 3 + (kind == "uncentred")

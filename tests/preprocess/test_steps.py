@@ -151,7 +151,7 @@ def test_a_reference_of_another_width_becomes_one_spectrum(cube):
 def test_normalize_matches_scikit_learn(cube, by, peer):
     values = np.asarray(cube, np.float64)
     values[4] = 0.25
-    result = np.asarray(steps.normalize(cube_of(values), by=by))
+    result = np.asarray(steps.normalize(cube_of(values).replace(trusted=("constant",)), by=by))
     np.testing.assert_allclose(result.reshape(70, -1).T, peer(values.reshape(70, -1).T), atol=1e-9)
 
 
@@ -223,7 +223,7 @@ def test_continuum_removal_matches_spectral_python_on_uneven_wavelengths(cube):
 
 def test_continuum_removal_of_a_range_with_doubled_bands_and_a_zero_pixel():
     values = np.array([[9, 2, 4, 1, 4, 2, 9], [0] * 7], np.float32).T[:, None]
-    cube = cube_of(values, [400, 500, 500, 600, 700, 700, 800])
+    cube = cube_of(values, [400, 500, 500, 600, 700, 700, 800]).replace(trusted=("zeros",))
     result = steps.continuum_removal(cube, bands="500-700 nm")
     np.testing.assert_allclose(result.source[:, 0].T, [[0.5, 1, 0.25, 1, 0.5], [1] * 5])
     np.testing.assert_array_equal(result.wavelengths, [500, 500, 600, 700, 700])

@@ -76,7 +76,7 @@ def paired_spectra(one: Pixels, other: Pixels, count: int, seed: int) -> list[Ar
     with collect_warnings(lambda _: None):  # partial overlap is expected here
         averaged = regrid(fine.cube, like=coarse.cube, mask=fine.mask)
     try:
-        sample = Pixels(averaged, coarse.mask, fine.bands).sample(count, seed)
+        sample = Pixels(averaged, coarse.mask, fine.bands, exact=True).sample(count, seed)
     except HsiError as error:
         if str(error) != NO_PIXELS and averaged.good_bands.any():
             raise

@@ -82,7 +82,7 @@ class WarpedSource(DerivedSource):
         nearest: bool = False,
     ) -> None:
         super().__init__(parent, (parent.shape[0], shape[-2], shape[-1]))
-        self.row_chunk = 1
+        self.row_chunk, self.screened = 1, parent.screened
         self._georef, self._target, self._nearest = georef, target, nearest
         self._steps = np.abs(_jacobian(georef, parent.shape, target, shape))
         upright = self._steps.min(axis=1).max() < 1e-3 * self._steps.max()

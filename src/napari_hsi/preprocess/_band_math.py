@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from ..engine import Mask, Option, Pixels, derive_spectra, method
+from ..engine.check.survey import screened_source, survey
 from ..model import Array, Cube, HsiError, warn
 from ._common import new_bands
 from ._formula import Band, Formula, parse
@@ -52,7 +53,11 @@ def band_math(
     indices = {band: _index(cube, band) for band in named}
     _warn_of_merged_wavelengths(formulas, indices)
     used = np.unique(list(indices.values()))
-    pixels = Pixels(take_bands(cube, used).replace(flagged_good=None), mask)
+    # Fill is judged on whole spectra, and not on the few bands of a formula.
+    source = screened_source(cube)
+    if cube.good_bands[used].any():
+        source = Pixels(cube, mask, used, exact=True).source
+    pixels = Pixels(take_bands(cube.replace(source=source), used).replace(flagged_good=None), mask)
     if len(pixels.bands) < len(used):
         empty = np.delete(used, pixels.bands)[0] + 1
         raise HsiError(f"Band {empty} holds no data; use another in the formula.")
@@ -88,7 +93,9 @@ def _index(cube: Cube, band: Band) -> int:
             f"'{cube.name}' has no wavelengths, so the band at {band.value:g} nm is unknown; "
             "write the formula with band numbers, like (b40 - b30) / (b40 + b30)."
         )
-    distances = np.where(cube.good_bands, np.abs(cube.wavelengths - band.value), np.inf)
+    usable = cube.good_bands & ~survey(cube).spoiled
+    usable = usable if usable.any() else cube.good_bands
+    distances = np.where(usable, np.abs(cube.wavelengths - band.value), np.inf)
     index = int(distances.argmin())
     nearest = f"The good band nearest to {band.value:g} nm is at {cube.wavelengths[index]:.0f} nm"
     if distances[index] > _FAR_NM:

@@ -42,13 +42,14 @@ def gaussian_blur(
     >>> hsi.preprocess.gaussian_blur(cube, sigma=2).shape
     (206, 128, 128)
     """
-    return same_bands(cube, _Blurred(cube.source, sigma, Pixels(cube, mask).mask), "blurred")
+    pixels = Pixels(cube, mask)
+    return same_bands(pixels.as_cube(), _Blurred(pixels.source, sigma, pixels.mask), "blurred")
 
 
 class _Blurred(DerivedSource):
     def __init__(self, parent: Source, sigma: float, mask: Array | None) -> None:
         super().__init__(parent, parent.shape)
-        self._sigma, self._mask = sigma, mask
+        self._sigma, self._mask, self.screened = sigma, mask, parent.screened
         self._halo = int(4 * sigma + 0.5)  # where SciPy cuts the kernel
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:

@@ -1,9 +1,9 @@
 """The compiled loop of continuum removal."""
 
 import numpy as np
-from numba import njit
 
 from ..model import Array
+from ..numerics.jit import njit
 
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from ..engine import Mask, Option, method
+from ..engine import Mask, Option, Pixels, method
 from ..engine.grids import same_grid
 from ..engine.warp import WarpedSource, coverage
 from ..model import Cube, HsiError, Source, warn
@@ -47,10 +47,11 @@ def regrid(
     >>> np.asarray(hsi.preprocess.regrid(fine, like=coarse)).tolist()
     [[[2.0, 6.0]]]
     """
-    source = on_grid(cube, masked(cube, mask), like, nearest=by == "nearest")
+    screened = Pixels(cube, mask).as_cube()
+    source = on_grid(cube, masked(screened, mask), like, nearest=by == "nearest")
     metadata = inherited(cube, SCAN_WINDOW)
     return same_bands(
-        cube, source, "regridded", georef=like.georef or cube.georef, metadata=metadata
+        screened, source, "regridded", georef=like.georef or cube.georef, metadata=metadata
     )
 
 

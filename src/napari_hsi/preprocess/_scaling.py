@@ -72,7 +72,8 @@ class _Stretch(FittedModel[Cube]):
 
     def on(self, pixels: Pixels) -> Cube:
         offset, spread = (pixels.on_all_bands(row)[:, None] for row in (self.offset, self.spread))
-        source = Rescaled(pixels.cube.source, offset, spread, pixels.mask)
+        source = Rescaled(pixels.source, offset, spread, pixels.mask)
+        source.screened = True
         used = np.isfinite(spread[:, 0])
         return same_bands(pixels.cube, source, "normalized", flagged_good=used, model=self)
 

@@ -68,6 +68,7 @@ def stack(
     cubes = [*([cube] if isinstance(cube, Cube) else cube), *([] if other is None else [other])]
     if len(cubes) < 2:
         raise HsiError("Joining needs at least two cubes; choose one to add.")
+    cubes = [Pixels(part).as_cube() for part in cubes]
     first = cubes[0]
     sources = [first.source, *(_placed(part, first) for part in cubes[1:])]
     owner = np.repeat(np.arange(len(cubes)), [part.shape[0] for part in cubes])
@@ -225,6 +226,7 @@ class _Stacked(DerivedSource):
         super().__init__(parts[0], (len(order), *parts[0].shape[1:]))
         self.dtype = np.result_type(*(part.dtype for part in parts))
         self.costly = any(part.costly for part in parts)
+        self.screened = all(part.screened for part in parts)
         self.portable = all(part.portable for part in parts)
         self.files = tuple(dict.fromkeys(file for part in parts for file in part.files))
         self._parts, self._factors = parts, factors

@@ -8,6 +8,7 @@ import numpy as np
 from ..engine import Mask, Option, Pixels, method
 from ..engine.bands import chosen_bands
 from ..engine.derived import DerivedSource
+from ..engine.pixels import as_mask
 from ..model import Array, Cube, HsiError, LabelMap, Source
 from ..model.axis import Axis
 from ._common import REFERENCE_KEYS, SCAN_WINDOW, inherited, scan_window
@@ -61,12 +62,12 @@ def subset(
     if drop is not None:
         kept &= ~chosen_bands(cube, drop)
     if drop_bad:
-        kept &= cube.good_bands
+        kept &= Pixels(cube).as_cube().good_bands
     if not kept.any():
         raise HsiError("The choice of bands leaves none; keep more or drop fewer.")
     rows = _span(top, height, cube.shape[1], "row")
     columns = _span(left, width, cube.shape[2], "column")
-    inside = None if mask is None else Pixels(cube, mask).mask
+    inside = None if mask is None else _inside(cube, mask)
     if inside is not None:
         if not inside[rows, columns].any():
             raise HsiError("The mask lies outside the crop; change one of them.")
@@ -93,7 +94,14 @@ def masked(cube: Cube, mask: Array | LabelMap | None) -> Source:
     if mask is None:
         return cube.source
     rows, columns = (slice(0, size) for size in cube.shape[1:])
-    return _Window(cube.source, np.arange(cube.shape[0]), rows, columns, Pixels(cube, mask).mask)
+    return _Window(cube.source, np.arange(cube.shape[0]), rows, columns, _inside(cube, mask))
+
+
+def _inside(cube: Cube, mask: Array | LabelMap) -> Array:
+    inside = as_mask(mask, cube.shape[1:])
+    if not inside.any():
+        raise HsiError("The mask is empty; paint the area to work on, or use no mask.")
+    return inside
 
 
 def take_bands(cube: Cube, bands: Array) -> Cube:
@@ -122,6 +130,7 @@ def _on_bands(cube: Cube, bands: Array, source: Source) -> Cube:
         ),
         georef=cube.georef,
         metadata=cube.metadata,
+        trusted=cube.trusted,
         name=cube.name,
     )
 
@@ -148,7 +157,7 @@ class _Window(DerivedSource):
         self, parent: Source, bands: Array, rows: slice, columns: slice, mask: Array | None
     ) -> None:
         super().__init__(parent, (len(bands), rows.stop - rows.start, columns.stop - columns.start))
-        self.costly = parent.costly
+        self.costly, self.screened = parent.costly, parent.screened
         self._bands, self._top, self._left, self._mask = bands, rows.start, columns.start, mask
 
     def read(self, bands: slice, rows: slice, columns: slice) -> Array:

@@ -91,8 +91,9 @@ def _panel_signal(cube: Cube, panel: LabelMap, black: Reference) -> Reference:
     clipped = summary.clipped(scale_of(cube), number_in(cube, "ceiling"))
     ones, zeros = np.ones((1, 1)), np.zeros((1, 1))
     levels = ones, black.level, zeros
-    darkened = FrameCalibrated(cube.source, levels, np.ones(cube.shape[0]), np.inf, None)
-    pixels = Pixels(cube.replace(source=darkened), panel)
+    darkened = FrameCalibrated(raw.source, levels, np.ones(cube.shape[0]), np.inf, None)
+    darkened.screened = True
+    pixels = Pixels(cube.replace(source=darkened), panel, raw.bands)
     count, total = pixels.reduce(_count_and_sum, "Averaging the white area")
     return replace(Reference.exact(pixels.on_all_bands(total / count)[:, None]), clipped=clipped)
 
@@ -155,17 +156,18 @@ class _Calibration(FittedModel[Cube]):
         signal, noise, clipped = np.broadcast_arrays(
             bright.mean - under.mean, np.fmax(bright.noise, under.noise), bright.clipped
         )
-        bands, usable = screen(cube.good_bands, signal, noise, clipped, frame=bright.is_frame)
-        gain, good = np.where(bands, gain, np.nan), cube.good_bands & bands
+        good = pixels.as_cube().good_bands
+        bands, usable = screen(good, signal, noise, clipped, frame=bright.is_frame)
+        gain, good = np.where(bands, gain, np.nan), good & bands
         source: Source
         if bright.is_frame or black.is_frame or under.is_frame:
             levels = bright.level, black.level, under.level
-            source = FrameCalibrated(cube.source, levels, gain, bright.ceiling, pixels.mask)
+            source = FrameCalibrated(pixels.source, levels, gain, bright.ceiling, pixels.mask)
         else:
             spread = np.where(usable, signal, np.nan) / gain[:, None]
             repairs = plan_repairs(usable, bands & usable.any(axis=1))
             source = Rescaled(
-                cube.source, black.mean, spread, None if len(repairs) else pixels.mask
+                pixels.source, black.mean, spread, None if len(repairs) else pixels.mask
             )
             source = Repaired(source, repairs, pixels.mask) if len(repairs) else source
         return same_bands(cube, source, "reflectance", flagged_good=good, model=self)
