@@ -1,5 +1,6 @@
 """Reading cubes by tile, band and pixel, against one plain read of the same file."""
 
+import os
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +12,9 @@ import numpy as np
 
 import napari_hsi as hsi
 from napari_hsi.engine import iter_tiles
+from napari_hsi.engine.check import check_cube
 
+from .flight_line import FORMS, flight_line
 from .harness import PeakMemory, best_time, main, table, timed
 
 _BANDS, _COLUMNS, _STRIP = 200, 2000, 32
@@ -88,5 +91,30 @@ def reading(quick: bool) -> None:
         )
 
 
+def _forget(folder: Path) -> None:
+    """Drop the files from the system's cache where that is possible, so that the disk is read."""
+    for path in folder.iterdir() if hasattr(os, "posix_fadvise") else ():
+        with path.open("r+b") as file:
+            os.fsync(file)
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def _check_times(form: str, quick: bool) -> list[Any]:
+    with flight_line(form, quick) as path:
+        _forget(path.parent)
+        opening, cube = timed(partial(hsi.open_cube, path))
+        first = timed(partial(check_cube, cube))[0]
+        cached = timed(partial(check_cube, hsi.open_cube(path)))[0]
+    return [form.upper(), *(round(seconds, 2) for seconds in (opening, first, cached))]
+
+
+def checking(quick: bool) -> None:
+    table(
+        "The data check on a flight line",
+        ["File", "Open (s)", "Check, from disk (s)", "Check, file cached (s)"],
+        (_check_times(form, quick) for form in FORMS),
+    )
+
+
 if __name__ == "__main__":
-    main(reading)
+    main(reading, checking)

@@ -4,6 +4,7 @@ import dask
 import numpy as np
 
 import napari_hsi as hsi
+from napari_hsi.model import collect_warnings
 
 
 def smooth_spectra(count, bands, seed=0):
@@ -41,3 +42,23 @@ def striped_scene(count=3, bands=30, shape=(24, 30), noise=0.01, seed=0):
 def tiny_tiles(workers=1):
     """A context in which each tile is one block; images above 6000 pixels have several."""
     return dask.config.set({"napari-hsi.tile-bytes": 1, "num_workers": workers})
+
+
+NM = np.linspace(400, 2450, 60)
+
+
+def mixture():
+    """Return (band, y, x) reflectance of three materials on `NM`, their library and fractions."""
+    rng = np.random.default_rng(0)
+    leaf = 0.05 + 0.45 / (1 + np.exp((715 - NM) / 15)) * np.exp(-np.maximum(NM - 1200, 0) / 900)
+    spectra = np.array([leaf, 0.4 - 0.3 * np.exp((350 - NM) / 700), 0.5 - NM / 8400])
+    truth = rng.dirichlet([0.35] * 3, (40, 36)).transpose(2, 0, 1)
+    values = np.einsum("kb,kyx->byx", spectra, truth) + rng.normal(0, 0.002, (60, 40, 36))
+    return values.astype(np.float32), hsi.Library(spectra, ["Leaf", "Soil", "Roof"], NM), truth
+
+
+def heard(function, *args, **kwargs):
+    """Return a call's result and all its warnings as one text."""
+    told = []
+    with collect_warnings(told.append):
+        return function(*args, **kwargs), " ".join(told)

@@ -15,11 +15,13 @@ from catalog_cases import (
     scene,
 )
 from scenes import tiny_tiles
+from sklearn.metrics import adjusted_rand_score
 
 import napari_hsi as hsi
 from napari_hsi import catalog
 from napari_hsi.cli import main
-from napari_hsi.engine import materialize, tiles
+from napari_hsi.engine import Pixels, materialize, tiles
+from napari_hsi.model import collect_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
 
@@ -74,6 +76,50 @@ def test_gaps_bad_bands_masks_integers_and_tiles(name, monkeypatch):
     valid[9, 20] = name == "preprocess.band_math"  # its formula does not use the band with the gap
     found = np.isfinite(expected).all(axis=0) if expected.ndim == 3 else expected != 0
     np.testing.assert_array_equal(found, valid)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_spoiled_scene_gives_the_clean_result_on_its_good_pixels(name):
+    values, library, labels = scene()
+    values = values.astype(np.float32) / 250
+    good = ~np.isin(np.arange(BANDS), [9, 10, 17])
+    clean = np.pad(values, ((0, 4), (0, 0), (0, 0)), constant_values=np.nan)
+    spoiled = clean * np.float32(10000)
+    spoiled[-4:-2], spoiled[-2:] = -9999, 0
+    spoiled[..., 9:11] = -100
+    spoiled[np.random.default_rng(0).random(clean.shape[:2]) < 0.9, 17] = np.nan
+    labels = labels.replace(data=np.pad(labels.data, ((0, 4), (0, 0))))
+
+    def result(values, **flags):
+        told = []
+        with collect_warnings(told.append):
+            cube = hsi.Cube.from_array(values, -1, WAVELENGTHS, **flags)
+            found = run(name, cube, library, labels)
+        if isinstance(found, hsi.Cube):  # as the next method sees it
+            return Pixels(found).map(np.array, "Reading")[0], told
+        return np.asarray(found), told
+
+    if name in ("unmix.gbm", "unmix.mlm"):
+        with pytest.raises(hsi.HsiError, match="reflectance"):
+            result(spoiled)
+        spoiled /= 10000
+    (expected, _), (found, told) = result(clean, good_bands=good), result(spoiled)
+    # These use other bands than the cube's, or have two cubes to report on.
+    if name not in ("preprocess.subset", "preprocess.band_math", "preprocess.stack"):
+        for part in (
+            "Bands 10-11 have",
+            "Band 18 is missing",
+            "9999 in 60 pixels",
+            "Zero in every",
+        ):
+            assert sum(part in message for message in told) == 1, (part, told)
+    if expected.dtype.kind != "f":
+        np.testing.assert_array_equal(found == 0, expected == 0)
+        assert adjusted_rand_score(found.ravel(), expected.ravel()) > 0.99
+        return
+    unit = 10000 if np.nanmax(np.abs(found)) > 1000 * np.nanmax(np.abs(expected)) else 1
+    assert unit == 1 or name.startswith(("preprocess.", "endmembers."))
+    np.testing.assert_allclose(found / unit, expected, atol=2e-3 * np.nanmax(np.abs(expected)))
 
 
 @pytest.mark.parametrize("name", NAMES)

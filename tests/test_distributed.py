@@ -4,6 +4,7 @@ import os
 import threading
 from functools import partial
 
+import dask
 import numpy as np
 import pytest
 from catalog_cases import NAMES, reflectance, run, scene
@@ -105,3 +106,19 @@ def test_the_scheduler_flag(cluster, large, monkeypatch):
     assert main([*command.split(), cluster.scheduler_address]) == 0
     assert cluster.scheduler.n_tasks > before
     np.testing.assert_array_equal(hsi.open_cube("out.tif"), hsi.unmix.fcls(cube, library))
+
+
+def test_a_lost_scheduler_is_called_that(large):
+    options = {"n_workers": 1, "processes": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        distributed.LocalCluster(**options) as own,
+        distributed.Client(own),
+    ):
+
+        def lose(stage, fraction):
+            if stage == "Unmixing":
+                own.sync(own.scheduler.close)
+
+        with progress.watch(progress.Monitor(lose)), pytest.raises(hsi.HsiError, match="was lost"):
+            hsi.unmix.fcls(*large[:2])

@@ -205,7 +205,7 @@ def test_ordinary_annotations_give_the_right_parameters():
     ) -> hsi.Cube: ...
 
     _, sizes, weights, limit = catalog.get("preprocess.mine").parameters.values()
-    assert sizes.parsed("1, 2") == [1, 2]
+    assert sizes.parsed("1, 2") == sizes.parsed("1,2") == [1, 2]
     assert (weights.kind, limit.kind, limit.optional, limit.option.max) == ("array", "float", 1, 1)
 
 

@@ -98,6 +98,6 @@ def test_names_come_from_any_image_and_a_clash_is_reported():
 )
 @pytest.mark.filterwarnings("error")
 def test_odd_images_are_mapped(values):
-    aligned = align(other=hsi.Cube.from_array(values))
+    aligned = align(other=hsi.Cube.from_array(values).replace(trusted="constant"))
     np.testing.assert_array_equal(aligned.classify()[1].data, TRUTH.data)
     assert np.isfinite(np.asarray(aligned.translate(0, to=1))).all()

@@ -115,7 +115,9 @@ def test_results_leave_out_fill_and_carry_spectra_and_a_model(function):
     assert agreement(found.data[valid], truth.data[valid]) == 1
     assert list(found.counts().values()) == sorted(found.counts().values(), reverse=True)
     for value, spectrum in zip(found.names, found.spectra.spectra, strict=True):
-        np.testing.assert_allclose(spectrum, values[:, found.data == value].mean(1), rtol=1e-5)
+        mean = values[:, found.data == value].mean(1)
+        mean[4] = np.nan  # the constant band
+        np.testing.assert_allclose(spectrum, mean, rtol=1e-5)
     mirrored = found.model.apply(hsi.Cube.from_array(values[..., ::-1], 0))
     np.testing.assert_array_equal(mirrored.data, found.data[:, ::-1])
 

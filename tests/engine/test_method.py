@@ -5,6 +5,7 @@ import pytest
 from scenes import striped_scene
 
 import napari_hsi as hsi
+from napari_hsi import catalog
 from napari_hsi.engine import method
 from napari_hsi.model import Georef
 
@@ -42,3 +43,17 @@ def test_shifted_abundances_are_placed_by_their_georeferencing():
         moved = start(cube.replace(georef=HERE), part)
     assert np.isnan(moved.abundances[..., :10]).all()
     np.testing.assert_array_equal(moved.maps["extra"][:, 10:], part.rmse)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("0,5", 0.5),
+        ("0,5; 0,25", [0.5, 0.25]),
+        ("0, 5", [0, 5]),
+        ("0.1,0.2", [0.1, 0.2]),
+        ("0,1,2", [0, 1, 2]),
+    ],
+)
+def test_a_decimal_comma_in_a_list_of_numbers(text, value):
+    assert catalog.get("unmix.elmm").parameters["lambda_a"].parsed(text) == value

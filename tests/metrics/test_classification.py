@@ -85,3 +85,10 @@ def test_whole_strokes_are_held_out(method):
     assert report.confusion.tolist() == [[36, 0, 6], [0, 36, 0], [0, 0, 0]]
     assert "holding out whole strokes: each of 7" in report.note
     assert "second stroke: 'C'" in report.note
+
+
+def test_classes_named_after_the_numbers_of_an_unnamed_reference_are_paired():
+    mapped = hsi.LabelMap([[1, 2, 3, 3]], {1: "Class 10", 2: "Class 11", 3: "Class 14"})
+    with pytest.warns(hsi.HsiWarning, match="paired by name"):
+        report = hsi.metrics.score_classification(mapped, hsi.LabelMap([[10, 11, 14, 11]]))
+    assert report["Overall accuracy"] == 0.75

@@ -71,7 +71,7 @@ def test_gaps_masks_and_the_fitted_spectrum(model, normalize):
     mask = np.ones((9, 11), bool)
     mask[0] = mask[:, 10] = False
     result = run(model, hsi.Cube.from_array(values, 0), library, mask=mask, normalize=normalize)
-    mask[2:4, 3] = False
+    mask[2:4, 3] = mask[5, 5] = False
     if model == "mesma":
         mask &= result.maps["unmodelled"] == 0
     np.testing.assert_array_equal(np.isfinite(result.rmse), mask)
@@ -84,7 +84,7 @@ def test_gaps_masks_and_the_fitted_spectrum(model, normalize):
     row, column = np.argwhere(mask)[-1]
     x, used = values[:, row, column], values[:, np.pad(np.ones((8, 10), bool), ((1, 0), (0, 1)))]
     used = np.delete(used, 4, axis=0)
-    span = np.ptp(used[:, np.isfinite(used).all(axis=0)])
+    span = np.ptp(used[:, np.isfinite(used).all(axis=0) & used.any(axis=0)])
     unit = {"none": 1, "brightness": np.sqrt(np.nansum(x**2)), "range": span}[normalize]
     misfit = np.sqrt(np.nanmean((result.fitted(x, row, column) - x) ** 2))
     assert misfit == pytest.approx(unit * result.rmse[row, column], rel=1e-3)

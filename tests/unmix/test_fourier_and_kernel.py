@@ -22,6 +22,7 @@ def test_fourier_ls_is_fcls_on_the_coefficients():
         return np.hstack([found.real, found.imag])
 
     transformed = hsi.Cube.from_array(coefficients(rows(cube))[None])
+    transformed.trusted = ("constant", "noisy")
     expected = hsi.unmix.fcls(transformed, coefficients(library.spectra))
     result = hsi.unmix.fourier_ls(cube, library, coefficients=5)
     np.testing.assert_allclose(rows(result), rows(expected), atol=1e-6)

@@ -54,6 +54,7 @@ def test_fcls_and_nnls_match_independent_solvers(seed, scale):
     pixels = values.reshape(-1, 41).astype(float)
     by_band = hsi.Cube.from_array(values.transpose(2, 0, 1).copy(), 0)
     cube = by_band if seed % 2 else hsi.Cube.from_array(values)
+    cube.trusted = ("zeros",)
     for method, oracle in [
         (hsi.unmix.fcls, lambda x: exhaustive_fcls(x, endmembers)),
         (hsi.unmix.nnls, lambda x: optimize.nnls(endmembers.T, x)[0]),
@@ -76,6 +77,7 @@ def test_kkt_with_gaps_and_duplicates(method, count, scale):
     pixels = np.delete(values.reshape(-1, 41), 4, axis=1)
     valid = np.isfinite(pixels).all(axis=1)
     run, cube = getattr(hsi.unmix, method), hsi.Cube.from_array(values)
+    cube.trusted = ("zeros",)
     plain = flat(run(cube, hsi.Library(endmembers), library_scale=1))
     assert np.isnan(plain[~valid]).all()
     assert_kkt(plain[valid], pixels[valid], np.delete(endmembers, 4, axis=1), method == "fcls")

@@ -10,6 +10,7 @@ from .. import io
 from ..engine.check import Finding, check_cube
 from ..io.probe import open_any
 from ..model import Cube, LabelMap, Library
+from ..model.cube import GUESSES
 
 _OPEN_FLAGS: dict[str, dict[str, Any]] = {
     "variable": {"help": "the array to open, where the file holds several"},
@@ -18,6 +19,11 @@ _OPEN_FLAGS: dict[str, dict[str, Any]] = {
     "nodata": {"type": float, "help": "the stored value that means no data"},
     "scale": {"type": float, "help": "divide the stored values by this"},
     "wavelengths": {"metavar": "FILE", "help": "a file that lists the wavelengths"},
+    "trust": {
+        "action": "append",
+        "choices": GUESSES,
+        "help": f"do not guess: {', '.join(GUESSES)}",
+    },
 }
 _MOST_LISTED = 30
 
@@ -41,15 +47,21 @@ def add_open_flags(parser: argparse.ArgumentParser, taken: Collection[str] = ())
 
 
 def open_options(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the options for `open_cube` that were given."""
+    """Return the options for `opened_cube` that were given."""
     given = {name: getattr(options, f"open_{name}") for name in _OPEN_FLAGS}
     return {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
+
+
+def opened_cube(file: str, trust: tuple[str, ...] = (), **options: Any) -> Cube:
+    """Open a cube with the options of `open_cube`, and the data check's guesses to overrule."""
+    cube = io.open_cube(file, **options)
+    return cube.replace(trusted=trust) if trust else cube
 
 
 def info(options: argparse.Namespace) -> int:
     """Print what a file holds."""
     given = open_options(options)
-    content = io.open_cube(options.file, **given) if given else open_any(options.file)
+    content = opened_cube(options.file, **given) if given else open_any(options.file)
     for name, value in _facts(content):
         print(f"{name + ':':<16} {value}")
     return 0

@@ -12,7 +12,7 @@ from ..io import probe
 from ..model import Cube, HsiError, LabelMap, Library, Report, Unmixing
 from ..recipe import save_recipe
 from ._console import add_scheduler_flag, tell
-from ._inputs import add_open_flags, expanded, open_options
+from ._inputs import add_open_flags, expanded, open_options, opened_cube
 
 # Kinds of file that may have an attribute table.
 _HAVE_FIELDS = ("labels", "mask", "library")
@@ -114,7 +114,7 @@ def _value(
             return probe.open_unmixing(given)
     library = Library in parameter.classes and probe.kind_of(given) == "library"
     if parameter.kind == "cube" and not library:
-        return io.open_cube(given, **opening)
+        return opened_cube(given, **opening)
     if Library in parameter.classes:
         return io.open_library(given, field=field)
     if parameter.kind in ("labels", "mask"):

@@ -13,6 +13,9 @@ from ..model.arrays import require_size
 from . import progress
 from .bands import chosen_bands
 from .blocks import as_map, as_spectra, blank, finite_rows, take_rows
+from .check.findings import band_findings, band_list, pixel_findings
+from .check.notices import notify
+from .check.survey import screened_source, survey
 from .tiles import block_rows, plan_tiles, run_tiles, split_rows
 
 _QUICK_ROWS, _QUICK_COLUMNS = 8, 48
@@ -141,7 +144,23 @@ class Pixels:
             raise HsiError("The choice of bands leaves no good band; choose others.")
         self.bands = np.flatnonzero(wanted)
         self.mask = None if mask is None else _nonempty(as_mask(mask, self.shape))
-        self.source = cube.source
+        self.source = screened_source(cube)
+        if not cube.source.screened:
+            self._apply_check(wanted, exact)
+
+    def _apply_check(self, wanted: Array, exact: bool) -> None:
+        cube, found = self.cube, survey(self.cube)
+        notices = []
+        if exact or not (wanted & ~found.spoiled).any():
+            for kind, flags in found.left_out.items():
+                if bands := tuple(np.flatnonzero(flags & wanted).tolist()):
+                    notices.append(f"The result may be wrong: it needs {kind} {band_list(bands)}.")
+        else:
+            self.bands = np.flatnonzero(wanted & ~found.spoiled)
+            notices += [finding.text for finding in band_findings(found, wanted)]
+        notices += [finding.text for finding in pixel_findings(cube, found, self.bands, self.mask)]
+        for text in notices:
+            notify(f"{cube.name}: {text}")
 
     def within(self, mask: Array | None) -> "Pixels":
         """Return the valid pixels in another mask, on the same bands."""

@@ -34,21 +34,24 @@ def constant_bands(spectra: Array) -> Array:
 def dropouts(spectra: Array) -> Array:
     """Flag the zeros that are gaps: most of one band, next to bands that are not dark."""
     zeros = spectra == 0
+    if spectra.shape[1] < FLAT_BANDS or not zeros.any():
+        return np.zeros_like(zeros)
     shares = zeros.mean(axis=0)
-    if spectra.shape[1] < FLAT_BANDS or shares.max() < 0.5 or np.median(shares) > 0.01:
+    if shares.max() < 0.5 or np.median(shares) > 0.01:
         return np.zeros_like(zeros)
     found = beside_light(zeros.T, dark_level(spectra) < spectra.T).T
-    return np.asarray(found & (found.mean(axis=0) >= 0.5))
+    return np.asarray(found & (found.mean(axis=0) >= 0.5) & (shares < 1))
 
 
 def patchy_bands(gaps: Array) -> Array:
     """Flag the bands whose removal leaves the most values in pixels without gaps."""
     count = gaps.shape[1]
-    patchy, shares = np.zeros(count, bool), gaps.mean(axis=0)
+    patchy = np.zeros(count, bool)
+    if len(gaps) < _FEWEST_PIXELS or not gaps.any():
+        return patchy
+    shares = gaps.mean(axis=0)
     order = np.argsort(-shares, kind="stable")
     candidates = int((shares >= _PATCHY).sum())
-    if len(gaps) < _FEWEST_PIXELS or not candidates:
-        return patchy
     # A pixel is whole once the bands up to its last gap, in this order, are gone.
     needed = np.where(gaps.any(axis=1), count - gaps[:, order[::-1]].argmax(axis=1), 0)
     whole = np.bincount(needed, minlength=count + 1).cumsum()[: candidates + 1]
@@ -92,7 +95,7 @@ def noisy_bands(spectra: Array, positions: Array, axis: Array) -> Array:
     alone = ~(joined[:-1] & joined[1:]) & ~(around[:-2] & joined[:-1]) & ~(around[2:] & joined[1:])
     noisy &= ~alone | (deviations > limits[1])
     # Components and unrelated channels explain nothing of each other, so none stands out.
-    return noisy & bool(usual < _COHERENT * np.median(spectra[left].std(axis=0)))
+    return noisy & bool(usual < _COHERENT * np.median(spectra[left].std(axis=0, dtype=float)))
 
 
 def _noise_filter(centred: Array) -> Array:

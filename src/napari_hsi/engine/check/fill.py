@@ -145,7 +145,9 @@ def with_marks(rule: FillRule, spectra: Array) -> FillRule:
         return replace(rule, low=-_HUGE, high=_HUGE) if huge else rule
     # Quantiles of the distinct values, which no amount of fill can move.
     bottom, top = np.quantile(ordinary, [0.1, 0.9])
-    size = max(top, top - bottom) if top < -bottom / _FAR or bottom > -_FAR * top else top
+    if bottom < -_FAR * top < 0:  # a wide smear, which `_limit` must still confirm
+        bottom = 0
+    size = max(top, top - bottom)
     below = spectra[spectra < min(0, bottom)]
     above = spectra[spectra > max(0, top + size)]
     low = _limit(-below[np.isfinite(below)], max(0, -bottom), size, rare=True)
@@ -160,15 +162,14 @@ def _limit(tail: Array, start: float, size: float, *, rare: bool) -> float:
     """
     if not len(tail):
         return np.inf
-    if tail.max() >= (_FAR * size if rare else _HUGE) and start < _FAR * size:
-        # Resampling smears a mark into a range of values.
-        return float(size * (_FAR / 10 if rare else _FAR**2))
     values, counts = np.unique(tail, return_counts=True)
     values = values.astype(float)
     gaps = np.diff(values, prepend=start)
     digits = values / 10 ** np.floor(np.log10(values))
     usual = np.isclose(digits[:, None], _USUAL_MARKS, rtol=1e-6, atol=0).any(axis=1)
     marks = usual | (rare & (counts >= VARIED))
+    if (values[-1] >= _HUGE or (rare and marks[-1])) and values[-1] >= _FAR * size:
+        return float(size * (_FAR / 10 if rare else _FAR**2))  # resampling smears a mark
     limit = np.inf
     for index in range(len(values) - 1, max(-1, len(values) - 1 - _MOST_MARKS), -1):
         if not marks[index]:

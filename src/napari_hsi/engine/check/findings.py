@@ -99,8 +99,10 @@ def pixel_findings(
     inside = np.ones(len(found.positions), bool)
     if mask is not None:
         inside = mask[np.divmod(found.positions, mask.shape[1])]
+    gaps = found.gaps[:, bands] if found.gaps.any() else found.gaps[:, :0]
+    lost = gaps.any(axis=1) & inside
     for value, pixels in found.fills.items():
-        if (pixels := pixels & inside).any():
+        if (pixels := pixels & lost).any():
             amount = _amount(found, pixels)
             text = f"The value {value:g} in {amount} is taken as no-data (fill) and left out."
             if value == 0:
@@ -112,10 +114,9 @@ def pixel_findings(
             "where it is kept as a measurement."
         )
         yield Finding("dark", text, True)
-    if found.gaps.any():
-        gaps = found.gaps[:, bands]
+    if lost.any():
         present = ~found.gaps[:, found.rule.bands].all(axis=1)
-        if (pixels := gaps.any(axis=1) & present & inside).any():
+        if (pixels := lost & present).any():
             losses = gaps[pixels].sum(axis=0)
             worst = tuple(bands[losses >= losses.max() / 2].tolist())
             where = f"in {band_list(worst)}"

@@ -31,7 +31,8 @@ class CubeSample(NamedTuple):
 def read_sample(source: Source) -> CubeSample:
     """Read all of a small cube, and rows or windows that are spread over a large one."""
     bands, height, width = source.shape
-    whole = bands * height * width <= _SAMPLED_VALUES // (8 if source.costly else 1)
+    budget = _SAMPLED_VALUES // max(bands, 32)  # in pixels
+    whole = height * width <= budget // (8 if source.costly else 1)
     windows = [(slice(0, height), slice(0, width))] if whole else _windows(source)
     spectra: list[Array] = []
     positions = []
@@ -39,7 +40,7 @@ def read_sample(source: Source) -> CubeSample:
         progress.check()
         values = source[:, rows, columns].reshape(bands, -1)
         places = (np.r_[rows][:, None] * width + np.r_[columns]).ravel()
-        if (step := -(-values.size * len(windows) // _SAMPLED_VALUES)) > 1:
+        if (step := -(-len(places) * len(windows) // budget)) > 1:
             runs = np.arange(len(places)) // _RUN
             kept = np.flatnonzero(runs % step == len(spectra) % min(step, runs[-1] + 1))
             values, places = values[:, kept], places[kept]
