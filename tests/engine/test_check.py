@@ -163,6 +163,28 @@ def test_no_data_0_spares_dark_water_but_not_a_gap_in_a_bright_pixel(tmp_path):
     assert Pixels(crop).valid().all()
 
 
+def test_zeros_where_one_detector_ends_are_reported_and_the_remedy_leaves_them_out(tmp_path):
+    stored = (mixture()[0] * 1e4).astype("i2")
+    stored[30:, :10] = 0
+    finding = faults(hsi.open_cube(geotiff(tmp_path / "x.tif", stored)))["zeros"]
+    assert "360 pixels" in finding.text
+    mended = hsi.open_cube(tmp_path / "x.tif", **finding.remedy.options)
+    assert_array_equal(Pixels(mended).valid(), stored[30] != 0)
+
+
+def test_the_rim_that_resampling_makes_of_fill_is_left_out():
+    values = mixture()[0] * 1e4
+    values[:, :10] = -9999
+    values[:, 10] = (values[:, 10] - 9999) / 2
+    assert_array_equal(Pixels(cube_of(values)).valid().all(axis=1), np.arange(40) > 10)
+
+
+def test_fill_in_a_scene_of_few_values():
+    values = np.ones((6, 8, 8)) * np.arange(6)[:, None, None]
+    values[:, 0] = -9999
+    assert Pixels(hsi.Cube.from_array(values, 0)).valid().sum() == 56
+
+
 def test_saturation_is_reported_but_kept():
     values = np.round(mixture()[0] * 9500).clip(0, 4095)
     share = (values == 4095).any(axis=0).mean()

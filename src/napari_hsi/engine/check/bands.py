@@ -7,7 +7,7 @@ from .fill import FLAT_BANDS, VARIED, beside_light, dark_level
 
 _FEWEST_PIXELS = 48
 _ROUNDING = 1e-6
-_PATCHY = 0.1
+_PATCHY, _CUT = 0.1, 0.25
 _NOISE_PIXELS = 2000
 _MOST_PREDICTORS = 256
 # Noise counts above either pair: times the median band's noise, and share of the typical value.
@@ -41,6 +41,20 @@ def dropouts(spectra: Array) -> Array:
         return np.zeros_like(zeros)
     found = beside_light(zeros.T, dark_level(spectra) < spectra.T).T
     return np.asarray(found & (found.mean(axis=0) >= 0.5) & (shares < 1))
+
+
+def cut_spectra(spectra: Array) -> Array:
+    """Flag the pixels that drop from bright to 0 for many bands, as where one detector ends."""
+    zeros, none = spectra == 0, np.zeros(len(spectra), bool)
+    if spectra.shape[1] < FLAT_BANDS or not zeros.any():
+        return none
+    shares = zeros.mean(axis=1)
+    cut = np.asarray(shares >= _CUT)
+    if not cut.any() or np.median(shares) > 0.02:  # sparse counts are zero everywhere
+        return none
+    found = beside_light(zeros[cut].T, dark_level(spectra) < spectra[cut].T)
+    cut[cut] = found.mean(axis=0) >= _CUT
+    return cut
 
 
 def patchy_bands(gaps: Array) -> Array:

@@ -17,6 +17,8 @@ _HUGE = 1e20
 _FAR = 100
 _MOST_MARKS = 4
 _USUAL_MARKS = np.array([9.99, 9.999, 9.9999, 9.99999, 3.2767, 3.2768, 6.5535])
+_PLAIN_MARKS = (-999, -9999, -32767, -32768)
+_RIM, _RIM_SHARE = 0.05, 0.25
 _DARK = 0.25
 _THINNED = 20_000
 _STRIP_BYTES = 32 * 2**20
@@ -142,7 +144,10 @@ def with_marks(rule: FillRule, spectra: Array) -> FillRule:
     ordinary = distinct[np.abs(distinct) < _HUGE].astype(float)
     if len(ordinary) < VARIED:
         huge = ordinary.any() and (np.abs(spectra) >= _HUGE).any()
-        return replace(rule, low=-_HUGE, high=_HUGE) if huge else rule
+        rule = replace(rule, low=-_HUGE, high=_HUGE) if huge else rule
+        negative = ordinary[ordinary < 0]
+        marked = len(negative) and np.isin(negative, _PLAIN_MARKS).all()
+        return replace(rule, low=float(negative.max())) if marked else rule
     # Quantiles of the distinct values, which no amount of fill can move.
     bottom, top = np.quantile(ordinary, [0.1, 0.9])
     if bottom < -_FAR * top < 0:  # a wide smear, which `_limit` must still confirm
@@ -152,7 +157,18 @@ def with_marks(rule: FillRule, spectra: Array) -> FillRule:
     above = spectra[spectra > max(0, top + size)]
     low = _limit(-below[np.isfinite(below)], max(0, -bottom), size, rare=True)
     high = _limit(above[np.isfinite(above)], top, size, rare=False)
+    if np.isfinite(low) and _has_rim(spectra, -low, -_RIM * top):
+        low = _RIM * top
     return replace(rule, low=-low, high=high)
+
+
+def _has_rim(spectra: Array, mark: float, limit: float) -> bool:
+    """Say whether resampling has mixed the fill into a few pixels, some now negative throughout."""
+    highest = np.fmax.reduce(spectra, axis=1)
+    data = highest > mark
+    if limit >= 0 or not (highest[data] < limit).any():
+        return False
+    return bool(np.mean(np.fmin.reduce(spectra[data], axis=1) < limit) < _RIM_SHARE)
 
 
 def _limit(tail: Array, start: float, size: float, *, rare: bool) -> float:

@@ -107,7 +107,14 @@ def pixel_findings(
             text = f"The value {value:g} in {amount} is taken as no-data (fill) and left out."
             if value == 0:
                 text = f"Zero in every band is taken as no-data (fill), which leaves out {amount}."
-            yield Finding("fill" if value else "zeros", text, True, _declaring(cube, found, value))
+            remedy = None if value == 0 and found.lone_zeros else _declaring(cube, value)
+            yield Finding("fill" if value else "zeros", text, True, remedy)
+    if found.cut is not None and (pixels := found.cut & inside).any():
+        text = (
+            f"The spectrum drops to 0 for many bands in {_amount(found, pixels)}; if that is fill, "
+            "open the file with 0 as no-data."
+        )
+        yield Finding("zeros", text, False, _declaring(cube, 0))
     if (pixels := found.dark_zeros & inside).any():
         text = (
             f"The no-data value 0 also occurs in dark bands of {_amount(found, pixels)}, "
@@ -159,10 +166,10 @@ def _flagging(bands: tuple[int, ...], total: float = np.inf) -> Remedy | None:
     return Remedy(f"Mark {len(bands)} band{'s' * (len(bands) > 1)} as bad", bad_bands=bands)
 
 
-def _declaring(cube: Cube, found: Survey, value: float) -> Remedy | None:
+def _declaring(cube: Cube, value: float) -> Remedy | None:
     """Offer `nodata`, which is a stored number and takes the place of the file's own."""
     coding = coding_of(cube.source)
-    if coding is None or np.isfinite(coding.nodata).any() or (value == 0 and found.lone_zeros):
+    if coding is None or np.isfinite(coding.nodata).any():
         return None
     if np.ptp(coding.factor) or np.ptp(coding.offset):
         return None

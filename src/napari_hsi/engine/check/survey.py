@@ -40,6 +40,8 @@ class Survey:
         Whether zeros also occur in pixels with data.
     dark_zeros : ndarray
         Flags for the pixels that a no-data value of 0 would have blanked.
+    cut : ndarray or None
+        Flags for the pixels with a long run of zeros that looks like undeclared fill.
     gaps : ndarray, shape (n, band)
         Where values are missing once the rule has been applied.
     saturated : ndarray of shape (n, band), or None
@@ -56,6 +58,7 @@ class Survey:
     left_out: dict[str, Array] = field(default_factory=dict)
     fills: dict[float, Array] = field(default_factory=dict)
     lone_zeros: bool = False
+    cut: Array | None = None
     saturated: Array | None = None
     ceiling: float = np.nan
     peak: float = np.nan
@@ -158,6 +161,9 @@ def _survey(cube: Cube, sample: CubeSample, flagged: Array) -> Survey:
 
     if len(values := used(spectra, complete)):
         result.ceiling, result.peak = float(values.max()), float(np.quantile(thinned(values), 0.99))
+        if guessed("zeros") and (cut := find.cut_spectra(values)).any():
+            result.cut = complete.copy()
+            result.cut[complete] = cut
         if guessed("saturated") and (clipped := find.saturated_values(values)) is not None:
             result.saturated = np.zeros(spectra.shape, bool)
             result.saturated[np.ix_(complete, in_use())] = clipped
