@@ -1,7 +1,7 @@
 """Controls that show the workspace's state, and hold none of their own."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSpinBox, QWidget
@@ -114,25 +114,39 @@ def label_maps(scene: Scene) -> list[LabelsItem | Result]:
 
 
 class Remembered(QObject):
-    """Keeps a plain control's value in the workspace, for all scenes or for each by itself."""
+    """Keeps a plain control's value in the workspace.
 
-    def __init__(self, session: Session, key: str, control: QWidget, *, per_scene: bool = False):
+    With `scope`, each scene has a value of its own, and with "bands" one for each band count.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        key: str,
+        control: QWidget,
+        scope: Literal["scene", "bands"] | None = None,
+    ) -> None:
         super().__init__(control)
-        self._workspace, self._key, self._per_scene = session.workspace, key, per_scene
+        self._workspace, self._key, self._scope = session.workspace, key, scope
         self._get, self._set, changed = _accessors(control)
         self._default, self._loading = self._get(), False
         changed.connect(self._store)
         listen(session.changed, self._load)
         self._load()
 
+    def _place(self) -> tuple[Scene | None, str]:
+        scene = self._workspace.scene if self._scope else None
+        count = f"/{scene.cube.cube.shape[0]}" if scene and self._scope == "bands" else ""
+        return scene, self._key + count
+
     def _store(self, *_: object) -> None:
-        scene = self._workspace.scene if self._per_scene else None
-        if not self._loading and (scene or not self._per_scene):
-            self._workspace.remember(self._key, self._get(), scene)
+        scene, key = self._place()
+        if not self._loading and (scene or not self._scope):
+            self._workspace.remember(key, self._get(), scene)
 
     def _load(self) -> None:
-        owner = self._workspace.scene if self._per_scene else self._workspace
-        value = self._default if owner is None else owner.settings.get(self._key, self._default)
+        scene, key = self._place()
+        value = (scene or self._workspace).settings.get(key, self._default)
         if value != self._get() and isinstance(value, type(self._default)) and not self._loading:
             self._loading = True
             try:

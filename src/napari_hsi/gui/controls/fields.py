@@ -16,8 +16,7 @@ from ..workspace.scene import Scene
 from .choices import Remembered, label_maps, stored_choice
 
 _LARGEST_SPIN = 2**31 - 1
-# These count one cube's bands or pixels, and would be wrong on another scene.
-_PER_SCENE = ("bands", "top", "left", "height", "width")
+CROP_FIELDS = ("top", "left", "height", "width")
 
 
 @dataclass
@@ -58,7 +57,11 @@ def make_field(session: Session, parameter: Parameter, key: str) -> Field | None
     else:
         field = _text_field(parameter)
     control = field.widget.edit if isinstance(field.widget, PathField) else field.widget
-    Remembered(session, key, control, per_scene=parameter.name in _PER_SCENE)
+    # Numbers of bands and pixels would mean something else on another cube.
+    if parameter.name == "bands" or parameter.name in CROP_FIELDS:
+        Remembered(session, key, control, "bands" if parameter.name == "bands" else "scene")
+    else:
+        Remembered(session, key, control)
     return field
 
 

@@ -22,7 +22,7 @@ _MOST_PANELS = 20
 
 
 class ResultBar(QWidget):
-    """Lists a family's results in the current scene. `show` puts one on show, or none."""
+    """Lists a family's results in the scenes on show. `show` puts one on show, or none."""
 
     def __init__(
         self, session: Session, family: str, runner: Runner, show: Callable[[Result | None], object]
@@ -76,10 +76,8 @@ class ResultBar(QWidget):
         return shown if shown and shown.family == self._family else None
 
     def _results(self) -> list[Result]:
-        scene = self._workspace.scene
-        return (
-            [result for result in scene.results if result.family == self._family] if scene else []
-        )
+        shown = self._workspace.on_show
+        return [x for scene in shown for x in scene.results if x.family == self._family]
 
     def refresh(self) -> None:
         result = self.result

@@ -50,7 +50,7 @@ class Arrivals(QObject):
             self._take_labels(layer)
         elif (cube := cube_in(layer)) is not None:
             item = CubeItem(layer.name, cube, visible={BANDS}, foreign=True)
-            scene = Scene.of(item, placement=placement_from(layer))
+            scene = Scene.of(item, placement=placement_from(layer), borrowed=True)
             self._bind(layer, scene, item, BANDS)
             # A colour picture that no file gave is more likely an overlay than a scene.
             self._workspace.add(scene, switch=not layer.rgb or bool(layer.source.path))

@@ -117,6 +117,8 @@ class BandView(QObject):
         item.band, workspace = band, self._workspace
         scene = workspace.scene
         covered = COLOUR in item.visible or (scene and scene.shown and scene.shown.visible)
+        if workspace.compared:
+            workspace.compare([])
         if covered and layer.visible and not item.foreign and not workspace.together:
             # The picture and the result lie on top, and would hide the band that was asked for.
             if scene is not None and scene.shown is not None:

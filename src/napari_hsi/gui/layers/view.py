@@ -225,6 +225,8 @@ class LayerView(QObject):
             if layer is None:
                 layer = Layer.create(*described)
                 drawing.size_brush(layer)
+                if self.viewer.dims.ndisplay == 3 and not layer.visible:
+                    layer.visible = True  # for now: there, napari fails to add a hidden picture
                 self.bind(layer, tag)
                 insert_unselected(self.viewer, self._index_for(part), layer)
             else:

@@ -1,8 +1,7 @@
 """Writes changed scenes in the background, and offers earlier unsaved work back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, ClassVar
 from weakref import WeakSet
 
@@ -68,8 +67,8 @@ class Autosaver(QObject):
 
     def offer_last_window(self) -> None:
         """Offer the unsaved scenes of the window that was open last."""
-        unsaved = [saved for saved in self.recent() if saved.unsaved and saved.reopens]
-        last = [saved for saved in unsaved if saved.window == self.recent()[0].window]
+        recent = self.recent()
+        last = [x for x in recent if x.unsaved and x.reopens and x.window == recent[0].window]
         if last:
             self._show_offer(None, last, partial(reopen, self._view, last[::-1]))
 
@@ -91,25 +90,31 @@ class Autosaver(QObject):
         for kept in (self._writers, self._written):
             kept.pop(scene, None)
         self._due.discard(scene)
-        self._queue(partial(prune, self._in_use() - {scene.id}))
         if self.offer is not None and self.offer.about in scene.cubes:
             self._withdraw()
 
-    def _write(self, scene: Scene, *, closed: bool) -> None:
+    def _write(
+        self, scene: Scene, *, closed: bool, then: Sequence[Callable[[], None]] = ()
+    ) -> None:
         self._written[scene] = scene.edits, scene.saved_edits
         if scene.edits or not (scene.sample or scene.root.foreign):
-            writer = self._writers.setdefault(scene, SceneWriter(scene, self._window))
+            if scene not in self._writers:
+                self._writers[scene] = SceneWriter(scene, self._window)
+                self._queue(partial(prune, self._in_use()))
+            writer = self._writers[scene]
             settings = dict(self._workspace.settings)
-            self._queue(partial(writer.write, scene.snapshot(), settings, closed=closed))
+            self._queue(partial(writer.write, scene.snapshot(), settings, closed=closed), *then)
 
-    def _queue(self, work: Callable[[], object]) -> None:
+    def _queue(self, *steps: Callable[[], object]) -> None:
+        """Take steps after all earlier ones, up to the first that fails."""
         earlier, failed = self._job, self._failed
 
         def in_turn() -> None:
             if earlier is not None:
                 earlier.join()
             try:
-                work()
+                for step in steps:
+                    step()
             except Exception as error:
                 failed.emit(explain(error))
 
@@ -127,11 +132,15 @@ class Autosaver(QObject):
         if scene is None or (item := scene.cube).id in self._asked:
             return
         self._asked.add(item.id)
-        if self._job is not None and item is scene.root and not scene.edits:
-            self._job.join(1)  # the same scene may just have been closed
-        key = source_key(item.cube)
-        found = [saved for saved in self.recent() if saved.unsaved and saved.source == key]
-        if found and item is scene.root and not scene.edits:
+        if scene.sample and self.offer is not None:  # the start window's offer covers it
+            return
+        found = []
+        if item is scene.root and not scene.edits:
+            if self._job is not None:
+                self._job.join(1)  # the same scene may just have been closed
+            key = source_key(item.cube)
+            found = [saved for saved in self.recent() if saved.unsaved and saved.source == key]
+        if found:
             self._show_offer(item, found[:1], partial(reopen, self._view, found[:1], item.cube))
         elif labels := leftovers(scene_folder(item.cube)):
             latest = [x for x in labels if x.notes.get("window") == labels[0].notes.get("window")]
@@ -143,11 +152,8 @@ class Autosaver(QObject):
             self._workspace.new_labels(
                 scene, labels, name=leftover.name, origin=item.origin
             ).revision = 1
-        writer = self._writers.setdefault(scene, SceneWriter(scene, self._window))
-        write = partial(
-            writer.write, scene.snapshot(), dict(self._workspace.settings), closed=False
-        )
-        self._queue(partial(_then_delete, write, [leftover.path for leftover in found]))
+        # Only once they are safe in the scene's autosave.
+        self._write(scene, closed=False, then=[leftover.discard for leftover in found])
 
     def _show_offer(
         self, about: CubeItem | None, found: list[Any], restore: Callable[[], object]
@@ -161,9 +167,3 @@ class Autosaver(QObject):
         offer, self.offer = self.offer, None
         if offer is not None and self._view.is_open:
             offer.withdraw(self._view.viewer)
-
-
-def _then_delete(write: Callable[[], None], paths: list[Path]) -> None:
-    write()
-    for path in paths:
-        path.unlink(missing_ok=True)

@@ -106,6 +106,10 @@ class MethodPanel(Panel):
             self.display(result)
         self.update_buttons()
 
+    def on_front_changed(self) -> None:
+        if self.in_front and self.result is None:  # the user has gone on to another method
+            self.workspace.compare([])
+
     def blocker(self) -> str:
         """Say what is missing before Run can be pressed, or return ""."""
         if self.workspace.scene is None:
@@ -164,6 +168,7 @@ class MethodPanel(Panel):
         """Put on show what is about to be analysed, and that alone."""
         self.workspace.touch(run.scene)
         self.workspace.show_together([])
+        self.workspace.compare([])
 
     def start_run(self, run: Run) -> None:
         def work() -> Any:

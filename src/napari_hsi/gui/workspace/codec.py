@@ -82,9 +82,12 @@ def _read_array(file: IO[bytes], name: str) -> Array:
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def _fingerprint(cube: Cube) -> int:
+def _fingerprint(cube: Cube) -> int | None:
     """Return a checksum of one row, to notice that a file is another than it was."""
-    row = np.nan_to_num(np.asarray(cube.source[:, cube.shape[1] // 2], np.float32))
+    try:
+        row = np.nan_to_num(np.asarray(cube.source[:, cube.shape[1] // 2], np.float32))
+    except (HsiError, OSError):  # a drive that has gone must not keep the paint from being saved
+        return None
     return zlib.crc32(np.ascontiguousarray(row).data)
 
 
@@ -257,7 +260,10 @@ class Decoder:
                 raise HsiError(
                     f"The file of '{name}' has changed: it has {now} values, not {then}."
                 )
-            if step.method == "open_cube" and _fingerprint(cube) != fields["fingerprint"]:
+            if step.method == "open_cube" and fields["fingerprint"] not in (
+                None,
+                _fingerprint(cube),
+            ):
                 warn(
                     f"The values in the file of '{name}' have changed since its results were made."
                 )

@@ -34,9 +34,10 @@ class Project:
         return cls([scene.snapshot() for scene in scenes], current, dict(workspace.settings))
 
     def replace(self, workspace: Workspace) -> None:
-        """Close a workspace's scenes, and open these."""
-        for scene in [scene for scene in workspace.scenes if not scene.root.foreign]:
+        """Close a workspace's scenes, but for those of other plugins' layers, and open these."""
+        for scene in [scene for scene in workspace.scenes if not scene.borrowed]:
             workspace.close(scene)
+        workspace.settings = {}
         self.join(workspace)
 
     def join(self, workspace: Workspace) -> None:

@@ -31,6 +31,8 @@ class Scene:
         The widget settings that hold for this scene alone, such as its mask.
     sample : str
         For a sample, an id that the scenes which were opened together share.
+    borrowed : bool
+        Its cube is the layer of napari or another plugin, which only the user may remove.
     edits, saved_edits : int
         How often the user has changed it, in all and when it was last saved in a project.
     """
@@ -46,6 +48,7 @@ class Scene:
     settings: dict[str, Any] = field(default_factory=dict)
     placement: Placement = field(default_factory=Placement)
     sample: str = ""
+    borrowed: bool = False
     edits: int = 0
     saved_edits: int = 0
     id: str = field(default_factory=new_id)

@@ -304,7 +304,7 @@ class Workspace:
         self.set_pins(scene, pins)
 
     def set_pins(self, scene: Scene, pins: Iterable[Pin]) -> None:
-        scene.pins = tuple(pins)
+        scene.pins, self.compared = tuple(pins), []
         scene.root.visible = scene.root.visible | {PINS}
         self.touch(scene)
         self.changed()

@@ -89,6 +89,7 @@ class AlignWidget(MethodPanel):
         super().refresh()
 
     def on_front_changed(self) -> None:
+        super().on_front_changed()
         if self.in_front:
             self.workspace.show_together(self.images.scenes)
         elif self.workspace.together == self._listed:
@@ -161,18 +162,14 @@ class AlignWidget(MethodPanel):
 
     def put_on_show(self, result: Result | None) -> None:
         """Show the other scenes' parts of the same result too."""
-        current = self.workspace.scene
+        group = result and result.notes.get("group")
         for scene in self.workspace.on_show:
-            group = result and result.notes.get("group")
-            partner = next(
-                (x for x in scene.results if group and x.notes.get("group") == group), None
-            )
-            if partner is not None:
-                self.workspace.show(partner)
+            partners = [x for x in scene.results if group and x.notes.get("group") == group]
+            if partners:
+                self.workspace.show(partners[0])
             elif result is None:
                 self.workspace.hide_result(scene)
-        if current is not None:
-            self.workspace.switch(current)
+        super().put_on_show(result)
 
     def display(self, result: Result | None) -> None:
         notes = result.notes if result else {}

@@ -86,6 +86,7 @@ class ClassifyWidget(MethodPanel):
             self._follow_timer.start(0)
 
     def on_front_changed(self) -> None:
+        super().on_front_changed()
         self._hint.clear()
 
     def blocker(self) -> str:

@@ -11,6 +11,7 @@ from ....model import Array, Cube, HsiError
 from ....model.errors import explain
 from ....preprocess.indices import PRESETS
 from ...compat.qt import timer
+from ...controls.fields import CROP_FIELDS
 from ...controls.forms import field_key
 from ...controls.hover import Hover
 from ...elements.basic import Choice, Form, button, row
@@ -23,8 +24,6 @@ from ..panel import MethodPanel, Run
 from .preview import Preview
 
 _REST_AFTER_TYPING_MS = 200
-_CROP_FIELDS = ("top", "left", "height", "width")
-_SUBSET_FIELDS = (*_CROP_FIELDS, "bands")
 
 
 class PrepareWidget(MethodPanel):
@@ -88,7 +87,7 @@ class PrepareWidget(MethodPanel):
     def deliver(self, run: Run, outcome: tuple[CubeItem, tuple[int, int] | None]) -> None:
         item, origin = outcome
         if run.method.name == "preprocess.subset":  # or the next Run would crop the crop
-            keys = [field_key(self.form.methods, run.method.parameters[x]) for x in _SUBSET_FIELDS]
+            keys = [field_key(self.form.methods, run.method.parameters[x]) for x in CROP_FIELDS]
             for key in keys:
                 run.scene.settings.pop(key, None)
         if origin is None:  # on another pixel grid, where the scene's paint does not fit
@@ -145,7 +144,7 @@ class PrepareWidget(MethodPanel):
 
     def _set_crop(self, *values: int | None) -> None:
         self.runner.say("")
-        self.form.choose("subset", **dict(zip(_CROP_FIELDS, values, strict=True)))
+        self.form.choose("subset", **dict(zip(CROP_FIELDS, values, strict=True)))
 
     def _on_preset(self) -> None:
         if name := self.presets.currentData():
@@ -166,6 +165,7 @@ class PrepareWidget(MethodPanel):
         self._preview_timer.start()
 
     def on_front_changed(self) -> None:
+        super().on_front_changed()
         if self._preview_due:
             self._preview_timer.start()
 

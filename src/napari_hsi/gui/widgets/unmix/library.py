@@ -48,10 +48,8 @@ class LibraryPicker(QWidget):
         self._tools = row(self.search, self.all_button, self.none_button)
         heading = row(self.caption, button("Open…", self.load))
         heading.layout().setStretch(0, 1)
-        parts = (self._classes, self._tools, self.entries, self.preview)
-        column(heading, *parts, holder=self)
-        for part in parts:
-            part.hide()
+        self._parts = (self._classes, self._tools, self.entries, self.preview)
+        column(heading, *self._parts, holder=self)
         self.search.textChanged.connect(self._filter)
         self.field.currentIndexChanged.connect(self._on_field)
         self.entries.itemSelectionChanged.connect(self._show_preview)
@@ -125,6 +123,10 @@ class LibraryPicker(QWidget):
     def refresh(self) -> None:
         library, field = self.library, self._workspace.settings.get(_FIELD, "")
         if library is None:
+            self.caption.setText("No library is open.")
+            self._listed = None, ""
+            for part in self._parts:
+                part.hide()
             return
         with signals_blocked(self.entries):
             if (library, field) != self._listed:
