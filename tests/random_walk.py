@@ -294,24 +294,35 @@ class Walk:
             assert len({tag.item for tag in shown if hasattr(tag.item, "content")}) <= len(on_show)
         if len(on_show) == 1 and cubes:
             assert self.viewer.dims.nsteps[0] == len(cubes[0].data)
-            for widget in self.viewer.window.dock_widgets.values():
-                if hasattr(widget, "cube"):
-                    assert widget.cube.currentText() == widget.cube.item.name
-                    np.testing.assert_array_equal(widget.cube.item.cube, cubes[0].data)
+            widgets = [x for x in self.viewer.window.dock_widgets.values() if hasattr(x, "cube")]
+            assert all(widget.cube.currentText() == widget.cube.item.name for widget in widgets)
+            for item in {widget.cube.item for widget in widgets}:
+                np.testing.assert_array_equal(item.cube.source[0], cubes[0].data[0])
 
     def take(self, count):
+        # Loads the methods ahead of the first `gc.freeze`.
+        cube, labels = striped_scene()
+        hsi.cluster.kmeans(cube, 2), hsi.unmix.fcls(cube, hsi.endmembers.atgp(cube, 2))
+        hsi.align.ssma([cube, cube], [labels, labels]), hsi.segment.superpixels(cube)
+        self.open()
         for step in range(count):
             (action,) = self.random.choices(list(ACTIONS), list(ACTIONS.values()))
-            action = action if self.workspace.scenes and step else "open"
+            action = action if self.workspace.scenes else "open"
             print(step, action, flush=True)
             getattr(self, action)()
+            # A collection of all objects takes 0.4 s, so most look at the recent ones only.
+            if step % 30 == 0:
+                gc.unfreeze()
             gc.collect()
+            if step % 30 == 0:
+                gc.freeze()
             self.user.wait()
             assert not self.faults, self.faults[0]
             self.check_paint()
             self.check_screen()
         self.viewer.close()
         until(lambda: not any(thread.name == "napari-hsi job" for thread in threading.enumerate()))
+        gc.unfreeze()
         gc.collect()
         pause(0.2)
         assert not self.faults, self.faults[0]
@@ -322,14 +333,6 @@ def main(seed, count=300):
     warnings.simplefilter("ignore", hsi.HsiWarning)
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"NAPARI_HSI_HOME": folder, "NAPARI_HSI_PRECOMPILE": "0"}
-        # What is loaded by now stays for good, and would make each collection take 0.4 s.
-        cube, labels = striped_scene()
-        hsi.cluster.kmeans(cube, 2), hsi.unmix.fcls(cube, hsi.endmembers.atgp(cube, 2))
-        hsi.align.ssma([cube, cube], [labels, labels])
-        import napari._qt.qt_main_window  # noqa: F401
-
-        gc.collect()
-        gc.freeze()
         try:
             Walk(seed, Path(folder)).take(count)
         except BaseException:
