@@ -35,9 +35,11 @@ def envi(folder, values, interleave):
     return hsi.open_cube(folder / "x.hdr")
 
 
+@pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
 @pytest.mark.parametrize("form", ["bsq", "bil", "bip", "dask"])
 def test_each_level_holds_every_nth_pixel(tmp_path, form):
     values = np.random.default_rng(0).random((6, 21, 26), np.float32)
+    values[:, 4:9, :5] = -9999  # fill, which the normalised cube leaves out
     lazy = form == "dask"
     cube = hsi.Cube.from_array(da.from_array(values), 0) if lazy else envi(tmp_path, values, form)
     part = hsi.preprocess.subset(cube, top=2, left=3, bands=[0, 2, 5])

@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 from scenes import striped_scene
 from scipy.io import savemat
+from spectral import envi
 
 import napari_hsi as hsi
 from napari_hsi.engine import progress
@@ -146,9 +147,7 @@ def test_a_scan_with_references_beside_it_becomes_reflectance_in_one_click(
     lamp = np.linspace(900, 3000, 30)[:, None, None] * np.linspace(0.8, 1, 30)
     scans = {"": np.asarray(cube) * lamp, "WHITEREF_": lamp.repeat(5, 1), "DARKREF_": 0 * lamp}
     for prefix, counts in scans.items():
-        hsi.save(
-            hsi.Cube.from_array(counts + 100, 0, cube.wavelengths), tmp_path / f"{prefix}a.hdr"
-        )
+        envi.save_image(str(tmp_path / f"{prefix}a.hdr"), counts.transpose(1, 2, 0) + 100)
     viewer.open(tmp_path / "a.hdr", plugin="napari-hsi")
     user.wait()
     user.press(widget.check, "Convert to reflectance")

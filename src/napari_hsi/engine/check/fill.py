@@ -207,6 +207,10 @@ class ScreenedSource(Source):
     def row_bytes(self) -> int:
         return self._source.row_bytes
 
+    @property
+    def skips_rows(self) -> bool:
+        return self._source.skips_rows
+
     def prepare_bands(self) -> None:
         self._source.prepare_bands()
 
@@ -236,6 +240,7 @@ class ScreenedSource(Source):
         if doubtful.any():
             values, step = np.array(values, order="K"), max(1, _STRIP_BYTES // self.row_bytes)
             for top in np.unique(np.flatnonzero(doubtful.any(axis=1)) // step) * step:
-                strip = slice(rows.start + top, min(rows.start + top + step, rows.stop))
+                part = range(rows.start, rows.stop, rows.step or 1)[top : top + step]
+                strip = slice(part.start, min(part.stop, rows.stop), part.step)
                 values[:, top : top + step] = rule(self._source[:, strip, columns])[bands]
         return values

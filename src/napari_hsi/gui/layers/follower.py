@@ -7,6 +7,7 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject
 
 from ...model import LabelMap
+from ..compat.interpreter import collect_soon
 from ..compat.qt import listen, timer
 from ..workspace.items import BANDS, COLOUR, LABELS, OUTLINES, PINS, CubeItem, LabelsItem, Result
 from ..workspace.maps import CLASSES
@@ -182,6 +183,8 @@ class Follower(QObject):
         tag = self._tag(event.value)
         if self._view.writing or self._view.tags.pop(event.value, None) is None or tag is None:
             return
+        if tag.part == BANDS:
+            collect_soon()
         if tag.item is tag.scene.root and tag.part == BANDS:
             self._workspace.close(tag.scene)
         else:
