@@ -295,7 +295,9 @@ class Walk:
         if len(on_show) == 1 and cubes:
             assert self.viewer.dims.nsteps[0] == len(cubes[0].data)
             widgets = [x for x in self.viewer.window.dock_widgets.values() if hasattr(x, "cube")]
-            assert all(widget.cube.currentText() == widget.cube.item.name for widget in widgets)
+            assert all(
+                widget.cube.currentText() == widget.cube.item.short_name for widget in widgets
+            )
             for item in {widget.cube.item for widget in widgets}:
                 np.testing.assert_array_equal(item.cube.source[0], cubes[0].data[0])
 

@@ -43,7 +43,8 @@ class Stage:
             # Without a running loop, Qt would leave deleted widgets on the screen.
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             time.sleep(0.01)
-            if any(runner.busy for runner in self.widget.window().findChildren(Runner)):
+            drawing = not self.widget.session.view.is_settled
+            if drawing or any(runner.busy for runner in self.widget.window().findChildren(Runner)):
                 until = time.monotonic() + seconds
 
     def point_at(self, y: float, x: float) -> None:

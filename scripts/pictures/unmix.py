@@ -19,7 +19,7 @@ stage.settle()
 widget.form.choose("fcls")
 widget.run_button.click()
 stage.settle()
-colors = ["#30323a", "#f08c28", "#4387e8", "#e6483d", "#20d0b0", "#6b8e3a"]
+colors = ["#b45fd6", "#f08c28", "#4387e8", "#e6483d", "#20d0b0", "#4f7a28"]
 for index, color in enumerate(colors):
     widget.materials.recolor(index, color)
 widget.runner.say("")

@@ -34,7 +34,7 @@ def test_clusters_are_scored_edited_and_handed_on(viewer, user, add_cube, open_w
     assert edited.content.record.method == "cluster.merge"
 
     run(widget, "kmeans", count=2)  # an earlier result can still be edited
-    user.choose(widget.results.choice, "scene: clusters")
+    user.choose(widget.results.choice, "clusters")
     select(widget, 0)
     user.press(widget, "Split")
     assert widget.scores.report["Overall accuracy"] == 1
@@ -53,7 +53,7 @@ def test_clusters_are_scored_edited_and_handed_on(viewer, user, add_cube, open_w
     user.menu(widget, "Use as", "Endmembers")
     assert run(user.widget("Unmix"), "ucls").endmembers.names == ["<b>Clay</b>", "Cluster 2"]
     assert not widget.legend.isVisibleTo(widget)
-    user.choose(open_widget("Cluster").results.choice, "scene: clusters")
+    user.choose(open_widget("Cluster").results.choice, "clusters")
     select(widget, 0, 1)
     user.menu(widget, "Use as", "Training")
     assert class_names(viewer.layers["scene: labels"]) == {1: "<b>Clay</b>", 2: "Cluster 2"}

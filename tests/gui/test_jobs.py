@@ -17,6 +17,18 @@ from napari_hsi.gui.session.session import session_of
 from napari_hsi.model import warn
 
 
+def test_a_second_job_waits_for_the_first_unless_that_is_cancelled(qtbot):
+    runner, log, release = Runner(), [], threading.Event()
+    qtbot.addWidget(runner)
+    runner.start(lambda: release.wait(30) and "dropped", log.append)
+    runner.cancel()
+    runner.start(lambda: release.wait(30) and "run", log.append)
+    runner.start(lambda: "library", log.append)
+    release.set()
+    qtbot.waitUntil(lambda: not runner.busy)
+    assert log == ["run", "library"]
+
+
 def test_a_layer_that_cannot_be_drawn_is_reported_once(user, workspace, monkeypatch):
     def gone(*_):
         raise hsi.HsiError("The file has changed.")

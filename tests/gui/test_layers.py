@@ -71,7 +71,7 @@ def test_results_take_turns_and_outlive_their_layers(viewer, user, add_cube, ope
     assert [layer.name for layer in viewer.layers][2:] == ["scene: K-means 2"]
     assert user.color_at((5, 5)) == second.colors[second.data[5, 5]]
     open_widget("Cluster")
-    user.choose(cluster.results.choice, "scene: K-means")
+    user.choose(cluster.results.choice, "K-means")
     assert_array_equal(viewer.layers[-1].data, first)
     assert cluster.legend.rowCount() == 2
 

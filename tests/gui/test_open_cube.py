@@ -127,12 +127,14 @@ def test_the_data_check_is_shown_with_its_remedies(viewer, user, workspace, widg
     def faults():
         return {finding.kind: finding for finding in check.findings if finding.is_fault}
 
+    assert viewer.layers["field"].contrast_limits[0] > 0
     assert faults().keys() == {"fill", "constant"}
     user.press(check, faults()["fill"].remedy.text)
     assert_array_equal(scene.cube.cube, np.where(values == -9999, np.nan, values))
     user.press(check, faults()["constant"].remedy.text)
     assert np.flatnonzero(~scene.cube.cube.good_bands).tolist() == [7]
     assert (faults(), scene.training) == ({}, paint)
+    assert check.findings[-1].text.endswith("Marked bad in the file or by you: band 8.")
 
     workspace.use_cube(scene.cubes[1])
     user.wait()

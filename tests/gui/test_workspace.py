@@ -114,6 +114,9 @@ def test_paint_and_pins_follow_a_crop_and_a_deleted_cube_steps_back(tmp_path):
     assert_array_equal(scene.pin_library().spectra[0], scene.cube.cube.source[:, 1, 3])
     padded = labels_on(scene.shown, scene.root)().data
     assert_array_equal(padded, np.pad(scene.shown.content.data, ((1, 0), (2, 0))))
+    scene.training.data[0, 0] = 9
+    with pytest.warns(hsi.HsiWarning, match="outside this crop: 'Class 9'"):
+        labels_on(scene.training, scene.cube, training=True)()
     workspace.edit_pin(scene, 0, row=0)
     with pytest.raises(hsi.HsiError, match="No spectra are pinned"):
         scene.pin_library()

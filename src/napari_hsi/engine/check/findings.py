@@ -75,10 +75,10 @@ def check_cube(cube: Cube) -> list[Finding]:
     amount = _amount(found, usable) if usable.any() else "no pixels"
     if usable.all():
         amount = "all pixels" if found.whole else "all sampled pixels"
-    return [
-        *findings,
-        Finding("usable", f"Methods use {amount}, in {len(bands)} of {len(flagged)} bands."),
-    ]
+    text = f"Methods use {amount}, in {len(bands)} of {len(flagged)} bands."
+    if marked := tuple(np.flatnonzero(~flagged).tolist()):
+        text += f" Marked bad in the file or by you: {band_list(marked)}."
+    return [*findings, Finding("usable", text)]
 
 
 def band_findings(found: Survey, wanted: Array) -> Iterator[Finding]:

@@ -1,6 +1,7 @@
 """Controls that show the workspace's state, and hold none of their own."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any, Literal
 
 from qtpy.QtCore import QObject, Signal
@@ -31,8 +32,10 @@ class ItemChoice(Choice):
         current: Callable[[], Item | None],
         pick: Callable[[Any], object],
         nothing: str = "",
+        label: Callable[[Item], str] = attrgetter("short_name"),
     ) -> None:
         super().__init__()
+        self._label = label
         self._items, self._current, self._pick, self._nothing = items, current, pick, nothing
         self._listed: list[tuple[Item | None, str]] = []
         self._announced: Item | None = None
@@ -50,7 +53,7 @@ class ItemChoice(Choice):
 
     def refresh(self) -> None:
         listed: list[tuple[Item | None, str]] = [(None, self._nothing)] if self._nothing else []
-        listed += [(item, item.name) for item in self._items()]
+        listed += [(item, self._label(item)) for item in self._items()]
         item = self._current()
         with signals_blocked(self):
             if listed != self._listed:

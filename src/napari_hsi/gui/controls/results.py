@@ -13,7 +13,7 @@ from ..elements.basic import Choice, Form, button, row, set_tip
 from ..jobs.runner import Runner
 from ..layers.describe import cube_item
 from ..session.session import Session
-from ..workspace.items import Result
+from ..workspace.items import Item, Result
 from ..workspace.maps import chosen_map, maps_of, outlined_regions, panels_of
 from .choices import ItemChoice
 
@@ -29,7 +29,9 @@ class ResultBar(QWidget):
     ) -> None:
         super().__init__()
         self._workspace, self._family, self._runner = session.workspace, family, runner
-        self.choice = ItemChoice(session, self._results, lambda: self.result, show, "None on show")
+        self.choice = ItemChoice(
+            session, self._results, lambda: self.result, show, "None on show", self._label
+        )
         self.more_button = QPushButton("More")
         self.more_button.setMinimumWidth(64)
         self.more_button.setMenu(QMenu(self))
@@ -79,6 +81,11 @@ class ResultBar(QWidget):
         shown = self._workspace.on_show
         return [x for scene in shown for x in scene.results if x.family == self._family]
 
+    def _label(self, result: Item) -> str:
+        """Leave out the scene's name where it is clear; the list is narrow."""
+        scenes = self._workspace.on_show
+        return scenes[0].name_within(result) if len(scenes) == 1 else result.short_name
+
     def refresh(self) -> None:
         result = self.result
         maps = maps_of(result.content) if result else []
@@ -119,6 +126,7 @@ class ResultBar(QWidget):
 
     def _expand(self) -> None:
         if (result := self.result) is not None:
+            self._workspace.compare([])
             self._workspace.adjust(result, expanded=not result.expanded)
 
     def _fill_menu(self) -> None:
@@ -131,7 +139,7 @@ class ResultBar(QWidget):
         ]
         for other in others if maps_of(result.content) else ():
             compare = partial(self._workspace.compare_results, [result, other])
-            menu.addAction(f"Side by side with '{other.name.replace('&', '&&')}'", compare)
+            menu.addAction(f"Side by side with '{self._label(other).replace('&', '&&')}'", compare)
         menu.addSeparator()
         if isinstance(result.content, LabelMap):
             copy = partial(self._workspace.new_labels, scene, result.content, origin=result.origin)

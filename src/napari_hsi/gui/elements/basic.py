@@ -23,6 +23,8 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
+_last_folder = [Path()]
+
 
 def set_tip(widget: QWidget, text: str) -> None:
     """Give a widget a tooltip that wraps."""
@@ -191,9 +193,16 @@ class PathField(QWidget):
             self.set_path(path)
 
 
+def start_dialogs_beside(path: Path) -> None:
+    """Make the file dialogs start in the folder of a file that the user has just worked with."""
+    _last_folder[:] = [path.absolute().parent]
+
+
 def ask_open(parent: QWidget, title: str, filters: str = "All files (*)") -> Path | None:
     """Ask for a file to read."""
-    name, _ = QFileDialog.getOpenFileName(parent, title, "", filters)
+    name, _ = QFileDialog.getOpenFileName(parent, title, str(_last_folder[0]), filters)
+    if name:
+        start_dialogs_beside(Path(name))
     return Path(name) if name else None
 
 
@@ -205,10 +214,11 @@ def ask_save(
     usual = next(iter(filters.values()))
     if isinstance(start, str):
         start = re.sub(r"[^\w-]+", "_", start).strip("_") + usual
+        start = _last_folder[0] / start
     dialog_name, chosen = QFileDialog.getSaveFileName(parent, title, str(start), ";;".join(filters))
     if not dialog_name:
         return None
-    path = Path(dialog_name)
+    start_dialogs_beside(path := Path(dialog_name))
     if path.suffix:
         return path
     path = path.with_suffix(filters.get(chosen) or usual)

@@ -20,14 +20,14 @@ _POLL_MS = 5
 _BAR_AFTER_SECONDS, _BAR_EVERY_SECONDS = 0.4, 0.2
 _LONGEST_MESSAGE = 420
 # Readable on both themes.
-_ERROR, _WARNING = "#e5484d", "#c27c0e"
+_ERROR, _WARNING = "#e5484d", "#b56f00"
 
 
 class Runner(QWidget):
     """A progress bar, a Cancel button and a message line for one job at a time.
 
-    It takes no room while it has nothing to say. Starting a job drops the one before it. After a
-    job it stays busy until `is_shown()`, so that Run comes back once the result is on the screen.
+    It takes no room while it has nothing to say. After a job it stays busy until
+    `is_shown()`, so that Run comes back once the result is on the screen.
     """
 
     busy_changed = Signal()
@@ -37,6 +37,7 @@ class Runner(QWidget):
         self.job: Job | None = None
         self._is_shown = is_shown
         self._done: Callable[[Any], object] | None = None
+        self._waiting: list[tuple[Callable[[], Any], Callable[[Any], object]]] = []
         self._bar_due = 0.0
         self.bar = QProgressBar()
         self.bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -56,16 +57,19 @@ class Runner(QWidget):
     def busy(self) -> bool:
         return bool(self._timer.isActive())
 
-    def start(
-        self, work: Callable[[], Any], done: Callable[[Any], object], *, quietly: bool = False
-    ) -> None:
-        """Call `work` in a thread, then `done` with its result, unless it fails or is dropped.
+    def start(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
+        """Call `work` in a thread, then `done` with its result, unless it fails or is cancelled.
 
-        `work` must touch no widget, layer or workspace. `quietly` keeps the current message.
+        `work` must touch no widget, layer or workspace. It waits for a job that is under way;
+        to replace that one, `cancel` it first.
         """
-        self._drop()
-        if not quietly:
+        if self.job is not None:
+            self._waiting.append((work, done))
+        else:
             self.say("")
+            self._begin(work, done)
+
+    def _begin(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         favour_window()
         self.job, self._done = Job(work), done
         self._bar_due = time.monotonic() + _BAR_AFTER_SECONDS
@@ -74,7 +78,8 @@ class Runner(QWidget):
         self.busy_changed.emit()
 
     def cancel(self, *, quietly: bool = False) -> None:
-        """Stop the job and drop its result."""
+        """Stop the job and those that wait, and drop their results."""
+        self._waiting.clear()
         if self.job is not None:
             self._drop()
             self._timer.stop()
@@ -118,7 +123,9 @@ class Runner(QWidget):
         favour_window()
         job, done = self.job, self._done
         if job is None or done is None:
-            if self._is_shown():
+            if self._waiting:
+                self._begin(*self._waiting.pop(0))
+            elif self._is_shown():
                 self._timer.stop()
                 self.busy_changed.emit()
         elif job.is_alive():

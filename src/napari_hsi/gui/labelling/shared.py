@@ -38,7 +38,8 @@ class SharedLabelling(ClassList):
     def snapshot(self) -> Callable[[], list[LabelMap | None]]:
         """Return a function that a worker can call for each scene's labels; None where blank."""
         builds = [
-            scene.training and labels_on(scene.training, scene.cube) for scene in self.scenes()
+            scene.training and labels_on(scene.training, scene.cube, training=True)
+            for scene in self.scenes()
         ]
 
         def build_all() -> list[LabelMap | None]:

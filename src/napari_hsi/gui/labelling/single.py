@@ -54,4 +54,4 @@ class Labelling(ClassList):
             # Classes that were painted without a name keep the colours that they are seen in.
             scene.training.names, scene.training.colors = self.names, self.colors
         scene.training.foreign = False
-        return labels_on(scene.training, scene.cube)
+        return labels_on(scene.training, scene.cube, training=True)

@@ -76,4 +76,8 @@ def result_layers(file: probe.File, scenes: Sequence[Scene]) -> list[LayerData]:
     if scenes and (result := saved.on(scenes[0], is_source=False)) is not None:
         warn(f"The cube of {file.path.name} was not found; it is shown on '{scenes[0].name}'.")
         return layers_for(scenes[0], result)
+    if saved.has_source:
+        warn(
+            f"The cube of {file.path.name} was not found. Open it first, to use this as its result."
+        )
     return []

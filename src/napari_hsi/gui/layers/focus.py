@@ -51,10 +51,12 @@ class Focus(QObject):
     def _on_settled(self) -> None:
         view, workspace = self._view, self._workspace
         with view.own_change():
-            if bool(workspace.compared) != self._own_grid:
-                view.viewer.canvas.grid.enabled = self._own_grid = bool(workspace.compared)
             self._restack()
             self._select()
+            if regrid := bool(workspace.compared) != self._own_grid:
+                view.viewer.canvas.grid.enabled = self._own_grid = bool(workspace.compared)
+        if regrid:
+            view.update()  # in a grid each panel is named
         windows = [(scene.id, scene.cube.origin, scene.cube.shape) for scene in workspace.on_show]
         if (framed := (*windows, len(workspace.compared))) != self._framed:
             self._framed = framed
@@ -104,7 +106,11 @@ class Focus(QObject):
         selection, subject = view.viewer.layers.selection, self._subject()
         changed, self._selected_for = subject != self._selected_for, subject
         tags = [view.tags[x] for x in selection if x in view.tags and not self._is_foreign(x)]
-        astray = len(tags) == 1 and tags[0].scene not in self._workspace.on_show
+        current = [scene.cube for scene in self._workspace.on_show]
+        astray = len(tags) == 1 and (
+            tags[0].scene not in self._workspace.on_show
+            or (tags[0].part in (BANDS, COLOUR) and tags[0].item not in current)
+        )
         active = selection.active
         if len(tags) == 1 and tags[0].part == LABELS and active and active.mode != "pan_zoom":
             return  # the brush stays in hand

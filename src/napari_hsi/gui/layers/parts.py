@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model import Array, Cube
 from ..workspace.items import BANDS, COLOUR, LABELS, OUTLINES, PINS, CubeItem, Item, Result
-from ..workspace.maps import CLASSES, Map, maps_of, outlined_regions, panels_of
+from ..workspace.maps import CLASSES, maps_of, outlined_regions, panels_of
 from ..workspace.placement import Placement
 from ..workspace.scene import Scene
 from ..workspace.workspace import Workspace
@@ -129,12 +129,12 @@ class _SceneParts:
         **changes: Any,
     ) -> Part:
         defaults: dict[str, Any] = {
+            "name": item.name + suffix,
             "visible": self._stacked and part in item.visible,
             "placement": self._placement.from_pixel(item.origin),
         }
-        name = item.name + suffix
         return Part(
-            self._scene, item, part, name, rank, stamp=stamp, draw=draw, **defaults | changes
+            self._scene, item, part, rank=rank, stamp=stamp, draw=draw, **defaults | changes
         )
 
     def _cube_parts(self, item: CubeItem) -> Iterator[Part]:
@@ -171,8 +171,12 @@ class _SceneParts:
                 continue
             draw = partial(results.result_layer, content, map_, result.notes.get("limits"))
             stamp = (content, results.legend_of(content, map_))
-            suffix = _suffix(map_)
-            yield self._part(result, map_.key, suffix, rank, stamp, draw, visible=shown, slow=slow)
+            name = result.name + ("" if map_.key == CLASSES else f" {map_.title}")
+            if len(panels) > 1 and map_.key in panels:  # a small panel has room for no more
+                name = map_.title
+            yield self._part(
+                result, map_.key, "", rank, stamp, draw, name=name, visible=shown, slow=slow
+            )
         regions = outlined_regions(result)
         if result.outlined and regions is not None and result is self._scene.shown:
             fine = self._placement.from_pixel(result.origin)
@@ -187,10 +191,6 @@ class _SceneParts:
                 placement=fine.refined(results.outline_zoom(regions.shape)),
                 slow=slow,
             )
-
-
-def _suffix(map_: Map) -> str:
-    return "" if map_.key == CLASSES else f" {map_.title}"
 
 
 def _colour_layer(item: CubeItem, cube: Cube, bands: tuple[int, ...]) -> LayerData:

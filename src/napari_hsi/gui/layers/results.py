@@ -12,7 +12,7 @@ from . import stretch
 from .describe import LayerData, classes_layer, map_layer, picture_layer, ramp
 
 _PIXELS_AT_ONCE = 2**18
-_OUTLINE_SIDE, _FINEST_OUTLINE = 640, 16
+_OUTLINE_SIDE, _FINEST_OUTLINE = 448, 16
 
 
 def result_layer(content: Any, map_: Map, limits: Array | None = None) -> LayerData:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...engine.check.survey import screened_source
 from ...engine.scheduler import stream
 from ...engine.tiles import plan_tiles, split_rows
 from ...model import Array, Cube, Source
@@ -40,7 +41,8 @@ def band_limits(cube: Cube) -> Array:
     count = 4 if _is_chunked(cube.source) else _SAMPLED_ROWS
     rows = np.unique(((np.arange(count) + 0.5) * height / count).astype(int))
     step = max(1, width // _SAMPLED_COLUMNS)
-    sample = np.hstack([np.array(cube.source[:, row, ::step]) for row in rows])
+    source = screened_source(cube)  # a fill value would take up the whole range
+    sample = np.hstack([np.array(source[:, row, ::step]) for row in rows])
     filled = np.nan_to_num(sample).any(axis=0)
     return np.array([limits(band) for band in (sample[:, filled] if filled.any() else sample)])
 

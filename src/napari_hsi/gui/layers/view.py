@@ -26,6 +26,7 @@ from .positions import place
 from .tags import KEY, Tag
 
 _POLL_MS = 5
+_PANEL_FONT_SIZE = 8
 # Steps follow each other until they have taken this long; then the window gets a turn.
 _TURN_SECONDS = 0.02
 
@@ -153,10 +154,11 @@ class LayerView(QObject):
         if tag.part not in (BANDS, LABELS, CLASSES) and not hasattr(layer, "contrast_limits"):
             layer.editable = False  # such paint would belong to nothing, and be lost
         if isinstance(tag.item, Result) and tag.part != OUTLINES:
-            in_grid = bool(self.workspace.compared)
+            in_grid = bool(self.workspace.compared) and self.viewer.canvas.grid.enabled
             if tag.state.get("in_grid", False) != in_grid:
+                layer.name_overlay.font_size = _PANEL_FONT_SIZE
                 layer.name_overlay.visible = tag.state["in_grid"] = in_grid
-            wants_bar = visible and not in_grid and not getattr(layer, "rgb", True)
+            wants_bar = visible and not self.workspace.compared and not getattr(layer, "rgb", True)
             if tag.state.get("colorbar", False) != wants_bar:
                 layer.colorbar.visible = tag.state["colorbar"] = wants_bar
 

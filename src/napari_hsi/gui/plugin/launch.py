@@ -32,8 +32,6 @@ def dock_widgets(viewer: Viewer, front: str = "Unmix") -> dict[str, Any]:
         widgets[family.title] = FamilyWidget(viewer, family.name)
         viewer.window.add_dock_widget(widgets[family.title], name=family.title, tabify=True)
     docks = {name: dock_of(widget) for name, widget in widgets.items()}
-    for name, dock in docks.items():
-        dock.setWindowTitle(name)  # the tab's text, without the plugin's name
     window = docks["Spectra"].parent()
     window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, docks["Spectra"])
     window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)

@@ -11,6 +11,7 @@ from ...engine.check import check_cube
 from ...io import probe
 from ...model import Cancelled, Cube, HsiError, warn
 from ..compat.napari_hooks import main_window
+from ..elements.basic import start_dialogs_beside
 from ..jobs.waiting import wait_for
 from ..labelling.features import ask_field, needs_choice
 from ..layers.describe import LayerData, map_layer
@@ -35,7 +36,7 @@ def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
 def read_layers(path: str | Sequence[str]) -> list[LayerData]:
     """Return the layers of a cube, labels or a result; what needs a widget is handed to one."""
     paths, session = probe.local_paths(path), current_session()
-    first = paths[0]
+    start_dialogs_beside(first := paths[0])
     if first.suffix == ".csv" and _is_napari_table(first):
         return _napari_layers(path)
     if first.suffix.lower() == SUFFIX:

@@ -29,6 +29,7 @@ def show_widget(viewer: Viewer, name: str) -> Any:
         _, widget = viewer.window.add_plugin_dock_widget(
             PLUGIN, name, tabify=any(map(_is_ours, docked))
         )
+        dock_of(widget).setWindowTitle(name)  # a tab's text, without the plugin's name
     dock_of(widget).show()
     dock_of(widget).raise_()
     return widget

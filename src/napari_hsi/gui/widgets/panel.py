@@ -66,6 +66,7 @@ class MethodPanel(Panel):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._displayed: tuple[Any, ...] = (False,)
+        self._on_show: list[str] = []
         self.cube = cube_choice(self.session)
         self.inputs = Form()
         self.inputs.add("Cube", self.cube, "The cube on show. Choose another to switch to it.")
@@ -96,10 +97,13 @@ class MethodPanel(Panel):
 
     def _align_labels(self) -> None:
         nested = [form for form in self.inputs.findChildren(Form) if form.isVisibleTo(self)]
-        align_labels(self.inputs, *nested, self.form.main, self.results.form)
+        align_labels(self.inputs, *nested, self.form.main)
 
     def refresh(self) -> None:
         self.results.refresh()
+        if (on_show := [scene.id for scene in self.workspace.on_show]) != self._on_show:
+            self._on_show = on_show
+            self.runner.say("")  # it was about another scene
         result = self.result
         if (displayed := (result, result and result.content)) != self._displayed:
             self._displayed = displayed

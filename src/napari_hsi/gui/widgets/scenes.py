@@ -97,7 +97,9 @@ class ScenesWidget(Panel):
                 bold = item.listed and bool(item.visible) and not compared
             else:
                 detail, bold = "result", item in compared if compared else item is scene.shown
-            rows.append((item, int(item is not scene.root), item.name, detail, shown and bold))
+            rows.append(
+                (item, int(item is not scene.root), scene.name_within(item), detail, shown and bold)
+            )
         return rows
 
     def _fill(self, entries: list[Any] | None) -> None:

@@ -7,10 +7,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from ...model import Array, Cube, LabelMap
+from ...model import Array, Cube, LabelMap, warn
 
 # The parts of an item that can have a layer. Those of a result are the keys of its maps.
 BANDS, COLOUR, LABELS, OUTLINES, PINS = "bands", "colour", "labels", "outlines", "pins"
+_LONGEST_PREFIX = 12
 
 
 def new_id() -> str:
@@ -38,6 +39,13 @@ class Item:
     visible: set[str] = field(default_factory=set)
     foreign: bool = False
     id: str = field(default_factory=new_id)
+
+    @property
+    def short_name(self) -> str:
+        """The name for a narrow list, where a long file name must not hide what follows it."""
+        scene, colon, rest = self.name.partition(": ")
+        long = colon and len(scene) > _LONGEST_PREFIX
+        return f"{scene[: _LONGEST_PREFIX - 2]}…: {rest}" if long else self.name
 
 
 @final
@@ -143,8 +151,13 @@ class Pin:
     column: int
 
 
-def labels_on(item: LabelsItem | Result, target: CubeItem | Result) -> Callable[[], LabelMap]:
-    """Return a function that a worker can call for a copy of labels on the pixels of `target`."""
+def labels_on(
+    item: LabelsItem | Result, target: CubeItem | Result, *, training: bool = False
+) -> Callable[[], LabelMap]:
+    """Return a function that a worker can call for a copy of labels on the pixels of `target`.
+
+    For `training`, it warns of classes that a crop leaves without paint.
+    """
     georef = (target.cube if isinstance(target, CubeItem) else target.content).georef
     start, shape = np.subtract(target.origin, item.origin), target.shape
     whole = item.shape == shape and not start.any()
@@ -158,8 +171,16 @@ def labels_on(item: LabelsItem | Result, target: CubeItem | Result) -> Callable[
         read, names, colors = item.flat, dict(item.names), dict(item.colors)
 
     def build() -> LabelMap:
-        data = read() if whole else _window(read(), start, shape)
-        return LabelMap(data, names, colors, georef=georef)
+        data = read()
+        labels = LabelMap(
+            data if whole else _window(data, start, shape), names, colors, georef=georef
+        )
+        if training and not whole:
+            uncut = LabelMap(data, names)
+            if lost := sorted(uncut.counts().keys() - labels.counts().keys()):
+                listed = ", ".join(f"'{uncut.names[value]}'" for value in lost)
+                warn(f"Left out, since all their paint lies outside this crop: {listed}.")
+        return labels
 
     return build
 

@@ -27,16 +27,24 @@ class SavedResult:
         top, left = (sum(int(crop.get(side) or 0) for crop in crops) for side in ("top", "left"))
         self._origin = top, left
 
+    @property
+    def has_source(self) -> bool:
+        return "path" in self._source
+
     def find_scene(self, scenes: Sequence[Scene]) -> Scene | None:
         """Return the open scene of the cube that it was made from."""
         return next((scene for scene in scenes if self._is_source(scene.root.cube)), None)
 
     def open_source(self) -> Cube | None:
-        """Open the cube that it was made from, at its old place or beside the result."""
+        """Open the cube that it was made from, at its old place or near the result."""
         named = self._source.get("path")
-        for path in (
-            (Path(named), self._path.with_name(_name(named))) if isinstance(named, str) else ()
-        ):
+        if not isinstance(named, str):
+            return None
+        # After a move, the end of its old path may lead there from the result's folder.
+        parts = named.replace("\\", "/").split("/")
+        folders = self._path.resolve().parents[:2]
+        moved = [folder.joinpath(*parts[-depth:]) for folder in folders for depth in (1, 2, 3)]
+        for path in (Path(named), *moved):
             with suppress(HsiError, OSError, TypeError):
                 if path.exists():
                     return io.open_cube(**self._source | {"path": path})

@@ -77,6 +77,10 @@ class Scene:
     def holds_work(self) -> bool:
         return bool(self.cubes[1:] or self.results or self.pins or self.labels)
 
+    def name_within(self, item: Item) -> str:
+        """Return an item's name without the scene's, which most start with."""
+        return item.name.removeprefix(f"{self.name}: ")
+
     def snapshot(self) -> "Scene":
         """Return a copy whose lists a worker can go through while the user carries on."""
         lists: dict[str, Any] = {name: getattr(self, name).copy() for name in _CONTAINERS}

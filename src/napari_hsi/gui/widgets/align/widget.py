@@ -92,6 +92,11 @@ class AlignWidget(MethodPanel):
         super().on_front_changed()
         if self.in_front:
             self.workspace.show_together(self.images.scenes)
+            for scene in self.workspace.together:  # clear the images for painting
+                if scene.shown is not None and scene.shown.family != self.family:
+                    self.workspace.hide_result(scene)
+                    if scene.training is not None:
+                        self.workspace.train_on(scene, scene.training)
         elif self.workspace.together == self._listed:
             self._listed = []
             self.workspace.show_together([])
@@ -113,7 +118,7 @@ class AlignWidget(MethodPanel):
         if bare and same_ground is not None and not same_ground.get():
             return (
                 f"'{bare[0].name}' has no labels. Press 'Add class' or choose labels for it, or "
-                "tick 'Same ground' if the images match pixel for pixel."
+                "tick 'Same ground' if the images cover the same area."
             )
         return ""
 
@@ -226,7 +231,7 @@ class AlignWidget(MethodPanel):
                 self.workspace.add_result(scene, result)
         if len(results) == 1 and self.in_front:
             self.workspace.show(results[0])
-        self.reveal(self.results)
+        self.reveal(self.scatter)
 
     def _export_scores(self) -> None:
         if self.result is not None:

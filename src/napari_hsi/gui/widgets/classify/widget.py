@@ -174,6 +174,8 @@ class ClassifyWidget(MethodPanel):
             if result and result.notes.get("live") and _trained_on(result, scene):
                 self.workspace.remove(result)  # its paint has been taken back
         else:
+            if job is not None:
+                self.runner.cancel(quietly=True)
             with self.runner.guard():
                 self.start_run(self.current_run())
 

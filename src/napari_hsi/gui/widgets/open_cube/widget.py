@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit
 
 from ....io.probe import checked_options, display_path, local_paths, typed_number
 from ....model import Array, HsiError
-from ...elements.basic import Choice, Form, ask_open, button, row, text_label
+from ...elements.basic import Choice, Form, ask_open, button, row, start_dialogs_beside, text_label
 from ...layers.describe import LayerData
 from ..base import Panel
 from .check import DataCheck
@@ -156,6 +156,7 @@ class OpenCubeWidget(Panel):
     def _inspect(self, earlier: Look | None) -> None:
         paths, options = self._paths, self.options()
         self._tried = self._entries()
+        self.runner.cancel(quietly=True)
         self.runner.start(lambda: look_into(paths, earlier, options), self._show_look)
 
     def _show_look(self, look: Look) -> None:
@@ -202,6 +203,7 @@ class OpenCubeWidget(Panel):
         with self.runner.guard():
             paths, options, as_labels = self._paths, self.options(), self._look.is_labels
             work = partial(file_layers, paths, options, as_labels, self.workspace.current_first())
+            self.runner.cancel(quietly=True)  # a preview
             self.runner.start(work, partial(self._opened, display_path(paths)))
             self._opener = self.runner.job
             self._update_button()
@@ -210,6 +212,7 @@ class OpenCubeWidget(Panel):
         for described in layers:
             self.viewer.add_layer(Layer.create(*described))
         self.reveal(self.check)
+        start_dialogs_beside(path)
         self.runner.say(f"Opened {path.name}.")
 
 

@@ -18,6 +18,7 @@ from ...controls.hover import Hover
 from ...elements.basic import Form, button, column, row, set_tip, text_label
 from ...elements.plots import Plot, sorted_spectrum
 from ...elements.tables import Legend
+from ...jobs.runner import Runner
 from ...workspace.items import labels_on
 from ...workspace.maps import clusters_on_show
 from ..base import WorkspaceWidget
@@ -42,6 +43,7 @@ class SpectraWidget(WorkspaceWidget):
         # Each class's colour, mean and standard deviation.
         self.classes: list[tuple[str, Array, Array]] = []
         self._drawn: tuple[Any, ...] = (False,)
+        self._measuring = Runner()  # its own, since each stroke cancels it
         self._measured: tuple[Any, ...] = ()
         self.plot, self.readout = Plot(self.viewer, height=110), text_label(_HINT)
         self.readout.setWordWrap(False)
@@ -85,7 +87,7 @@ class SpectraWidget(WorkspaceWidget):
         self._box = QBoxLayout(QBoxLayout.Direction.TopToBottom, self)
         self._box.setContentsMargins(6, 2, 6, 2)
         self._box.setSizeConstraint(QBoxLayout.SizeConstraint.SetNoConstraint)
-        self._box.addWidget(column(self.readout, self.plot, self.runner), 1)
+        self._box.addWidget(column(self.readout, self.plot, self.runner, self._measuring), 1)
         self._box.addWidget(self.tabs)
         self.setMinimumSize(300, 170)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
@@ -106,8 +108,9 @@ class SpectraWidget(WorkspaceWidget):
         looks = [getattr(labels, key, None) for key in ("revision", "colors", "content")]
         if (measured := (cube, labels, *looks)) != self._measured:
             if measured[:2] != self._measured[:2]:
-                self.runner.cancel(quietly=True)
-                self.runner.say("")
+                self._measuring.cancel(quietly=True)
+                for runner in (self.runner, self._measuring):
+                    runner.say("")
                 self.classes, self._drawn = [], (False,)
             self._measured = measured
             self._after_stroke.start()
@@ -125,7 +128,8 @@ class SpectraWidget(WorkspaceWidget):
     def _measure_classes(self) -> None:
         if (item := self.cube.item) is not None and self.labels.item is not None:
             cube, labels = item.cube, labels_on(self.labels.item, item)
-            self.runner.start(lambda: _class_spread(cube, labels()), self._show_classes)
+            self._measuring.cancel(quietly=True)
+            self._measuring.start(lambda: _class_spread(cube, labels()), self._show_classes)
 
     def _show_classes(self, classes: list[tuple[str, Array, Array]]) -> None:
         self.classes = classes
@@ -167,7 +171,7 @@ class SpectraWidget(WorkspaceWidget):
 
     def _show_pixel(self, row: int, column: int) -> None:
         item = self.cube.item
-        place = f"{item.name}: row {row}, column {column}"
+        place = f"Row {row}, column {column} of {item.short_name}"
         self.readout.setText(
             place if self._plot_pixel(item.cube, row, column) else f"{place} (no data)"
         )

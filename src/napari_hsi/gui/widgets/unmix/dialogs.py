@@ -75,6 +75,7 @@ class IdentifyWindow(_Window):
         self._rank()
 
     def _rank(self, *_: object) -> None:
+        self.runner.cancel(quietly=True)
         self._matches = None
         self.table.set_rows(["Match", "Angle (rad)", "Bands"], [])
         self._draw()

@@ -38,9 +38,8 @@ class LibraryPicker(QWidget):
         set_tip(self.search, "Lists the spectra with all these words in their name or attributes.")
         self.entries = QListWidget(uniformItemSizes=True)
         self.entries.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
-        self.entries.setFixedHeight(110)
+        self.entries.setMinimumHeight(110)
         self.preview = Plot(session.viewer, height=120)
-        self.preview.setMaximumHeight(160)
         self.all_button = button(
             "All", lambda: self._tick_listed(True), "Tick all that are listed."
         )

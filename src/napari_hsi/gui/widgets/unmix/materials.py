@@ -40,7 +40,11 @@ class Materials(QWidget):
         self._shares: list[str] = []
         self._caption = ""
         self._curves: list[Any] = []
-        self.legend, self.plot, self.caption = Legend(), Plot(viewer, height=130), text_label()
+        self.legend, self.plot, self.caption = (
+            Legend(visible_rows=6),
+            Plot(viewer, height=130),
+            text_label(),
+        )
         self.caption.setWordWrap(False)  # a second line would make the widget jump while hovering
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         column(self.caption, self.legend, self.plot, holder=self)

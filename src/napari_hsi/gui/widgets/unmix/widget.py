@@ -79,12 +79,10 @@ class UnmixWidget(MethodPanel):
         """Offer a library's spectra as endmembers, as if its file had been opened here."""
         self.source.choose(FILE)
         self.source.picker.use(library, name)
-        self.put_on_show(None)
 
     def open_library(self, file: probe.File) -> None:
         self.source.choose(FILE)
         self.source.picker.load(file)
-        self.put_on_show(None)
 
     def refresh(self) -> None:
         super().refresh()
