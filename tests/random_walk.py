@@ -45,7 +45,7 @@ ACTIONS = {
     "open": 3, "close": 1, "reopen": 1, "switch": 3, "select_layer": 2, "paint": 6, "undo": 2,
     "run": 5, "cancel": 1, "show_result": 2, "compare": 1, "live": 0.5, "pin": 1, "slide": 1,
     "rename": 1, "reorder": 1, "hide": 1, "delete": 2, "close_widget": 2, "open_widget": 2,
-    "grid": 1, "three_d": 0.5, "plain_view": 2, "save_project": 1, "open_project": 0.7,
+    "grid": 1, "three_d": 0.5, "plain_view": 4, "save_project": 1, "open_project": 0.7,
 }  # fmt: skip
 
 
@@ -313,10 +313,10 @@ class Walk:
             print(step, action, flush=True)
             getattr(self, action)()
             # A collection of all objects takes 0.4 s, so most look at the recent ones only.
-            if step % 30 == 0:
+            if step % 100 == 99:
                 gc.unfreeze()
             gc.collect()
-            if step % 30 == 0:
+            if step % 20 == 19 or step == 0:
                 gc.freeze()
             self.user.wait()
             assert not self.faults, self.faults[0]

@@ -1,7 +1,7 @@
 """What is done through napari's private names. Each says what happens should napari drop it."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,25 @@ def make_canvas_current(viewer: Viewer) -> None:
     """
     with suppress(AttributeError, RuntimeError):
         viewer.window._qt_viewer.canvas.native.makeCurrent()
+
+
+@contextmanager
+def rebuilding_once(viewer: Viewer) -> Iterator[None]:
+    """Rebuild the canvas at the end of the block, and not each time a layer is shown or hidden.
+
+    `LayerList.batched_update` would also collect garbage. Without the private names, switching
+    scenes is slower, most of all in a grid.
+    """
+    canvas = getattr(getattr(getattr(viewer, "window", None), "_qt_viewer", None), "canvas", None)
+    if canvas is None or getattr(canvas, "_pause_scene_graph", True):
+        yield
+        return
+    canvas._pause_scene_graph = True
+    try:
+        yield
+    finally:
+        canvas._pause_scene_graph = False
+        canvas._update_scenegraph()
 
 
 def wrap_command(command_id: str, wrapper: Callable[[Callable[[], Any]], Any]) -> None:

@@ -74,7 +74,10 @@ class BandView(QObject):
 
     def _apply(self) -> None:
         sliding, dims = self._sliding(), self._view.viewer.dims
-        if sliding is not None and sliding[1].ndim <= dims.ndim:
+        if sliding is None and dims.ndim >= 3 and (scene := self._workspace.scene) is not None:
+            if not scene.borrowed:  # ahead of its layer, which would otherwise read two bands
+                dims.set_point(dims.ndim - 3, scene.cube.band)
+        elif sliding is not None and sliding[1].ndim <= dims.ndim:
             item, layer = sliding
             self._narrowing = True
             try:

@@ -21,6 +21,7 @@ class Focus(QObject):
         self._stacked: set[Layer] = set()
         self._own_grid = self._fitting = False
         view.settled.connect(self._on_settled)
+        view.applied.connect(self._end_grid)
         listen(view.viewer.events.reset_view, self._on_home)
         listen(view.viewer.canvas.grid.events.enabled, self._on_grid)
 
@@ -53,14 +54,19 @@ class Focus(QObject):
         with view.own_change():
             self._restack()
             self._select()
-            if regrid := bool(workspace.compared) != self._own_grid:
-                view.viewer.canvas.grid.enabled = self._own_grid = bool(workspace.compared)
+            if regrid := bool(workspace.compared) and not self._own_grid:
+                view.viewer.canvas.grid.enabled = self._own_grid = True
         if regrid:
             view.update()  # in a grid each panel is named
         windows = [(scene.id, scene.cube.origin, scene.cube.shape) for scene in workspace.on_show]
         if (framed := (*windows, len(workspace.compared))) != self._framed:
             self._framed = framed
             self.fit()
+
+    def _end_grid(self) -> None:
+        """Before the panels' layers go, since napari lays out a grid again for each."""
+        if self._own_grid and not self._workspace.compared:
+            self._view.viewer.canvas.grid.enabled = self._own_grid = False
 
     def _on_grid(self) -> None:
         if self._own_grid and not self._view.writing:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 from weakref import ref
 
@@ -13,7 +13,13 @@ from qtpy.QtCore import QObject, Signal
 
 from ...model.errors import explain
 from ..compat import interpreter
-from ..compat.napari_hooks import insert_unselected, is_closed, main_window, make_canvas_current
+from ..compat.napari_hooks import (
+    insert_unselected,
+    is_closed,
+    main_window,
+    make_canvas_current,
+    rebuilding_once,
+)
 from ..compat.qt import LateRedraw, listen, timer
 from ..jobs.job import Job
 from ..workspace.items import BANDS, LABELS, OUTLINES, Item, Result
@@ -57,6 +63,7 @@ class LayerView(QObject):
         # Whether a layer event is the echo of a change made here.
         self.writing = False
         self._drawing: tuple[Part, Job] | None = None
+        self._undressed: Layer | None = None
         self._failed: set[tuple[str, str, int]] = set()
         self._timer = timer(self, self._take_turn)
         listen(workspace.changed, self.update)
@@ -88,6 +95,7 @@ class LayerView(QObject):
         part = self.parts.get((item, LABELS)) if item else None
         if part is not None and self.layer(item, LABELS) is None and not self.writing:
             self._show(part, part.layer_data())
+            self._apply()
         return self.layer(item, LABELS)
 
     @contextmanager
@@ -128,20 +136,24 @@ class LayerView(QObject):
         dims, on_show = self.viewer.dims, self.workspace.on_show
         # With the band axis across the screen, flat layers would only cover the cube's section.
         sectioned = dims.ndisplay == 2 and min(dims.displayed) < dims.ndim - 2
+        switches = {}
         with self.own_change():
             for layer, tag in list(self.tags.items()):
-                part = self.parts.get(tag.key)
                 if tag.item.foreign and tag.part in (BANDS, LABELS):
                     continue
-                if part is not None:
-                    self._dress(layer, tag, part, sectioned)
-                # A leftover map stays until its successor is drawn, so that nothing flickers.
-                elif layer.visible and not (tag.scene in on_show and tag.scene.shown):
-                    layer.visible = False
+                if (part := self.parts.get(tag.key)) is not None:
+                    visible = part.visible and not (sectioned and layer.ndim == 2)
+                    self._dress(layer, tag, part, visible)
+                else:  # a leftover map stays until its successor is drawn, so that nothing flickers
+                    visible = layer.visible and tag.scene in on_show and bool(tag.scene.shown)
+                if layer.visible != visible:
+                    switches[layer] = visible
+            with rebuilding_once(self.viewer) if len(switches) > 1 else nullcontext():
+                for layer, visible in switches.items():
+                    layer.visible = visible
             self.applied.emit()
 
-    def _dress(self, layer: Layer, tag: Tag, part: Part, sectioned: bool) -> None:
-        visible = part.visible and not (sectioned and layer.ndim == 2)
+    def _dress(self, layer: Layer, tag: Tag, part: Part, visible: bool) -> None:
         if tag.placement != part.placement:
             tag.placement = part.placement
             place(layer, part.placement)
@@ -149,8 +161,6 @@ class LayerView(QObject):
         numbered = layer.name.startswith(f"{part.name} [") and part.name not in self.viewer.layers
         if tag.name != part.name or numbered:
             layer.name = tag.name = part.name
-        if layer.visible != visible:
-            layer.visible = visible
         if tag.part not in (BANDS, LABELS, CLASSES) and not hasattr(layer, "contrast_limits"):
             layer.editable = False  # such paint would belong to nothing, and be lost
         if isinstance(tag.item, Result) and tag.part != OUTLINES:
@@ -178,6 +188,9 @@ class LayerView(QObject):
 
     def _step(self) -> bool:
         """Mend one difference, and return whether there was any."""
+        if (layer := self._undressed) is not None:
+            self._finish(layer)
+            return True
         stamps = {tag.key: tag.stamp for tag in self.tags.values()}
         due = [part for key, part in self.parts.items() if stamps.get(key) != part.stamp]
         due = [part for part in due if not part.item.foreign or part.part not in (BANDS, LABELS)]
@@ -227,8 +240,11 @@ class LayerView(QObject):
             if layer is None:
                 layer = Layer.create(*described)
                 drawing.size_brush(layer)
-                if self.viewer.dims.ndisplay == 3 and not layer.visible:
-                    layer.visible = True  # for now: there, napari fails to add a hidden picture
+                # It is shown in the next step. In 3-D napari fails to add a hidden picture.
+                if layer.visible != (in_3d := self.viewer.dims.ndisplay == 3) and (
+                    in_3d or layer.multiscale
+                ):
+                    layer.visible = in_3d
                 self.bind(layer, tag)
                 insert_unselected(self.viewer, self._index_for(part), layer)
             else:
@@ -237,6 +253,11 @@ class LayerView(QObject):
                 layer.metadata[KEY] = tag
                 self.bind(layer, tag)
                 drawing.redraw(layer, described)
+        self._undressed = layer
+
+    def _finish(self, layer: Layer) -> None:
+        """Name and show a layer that was just drawn, which takes as long again."""
+        self._undressed = None
         self._apply()
         drawing.draw_thumbnail(layer)
 
