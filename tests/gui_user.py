@@ -188,6 +188,7 @@ class User:
 
     def color_at(self, position):
         """Return the colour that the screen has at a world (y, x)."""
+        pause(0.1)  # napari updates its camera when it draws
         picture, point = self.viewer.screenshot(flash=False), self.on_canvas(position)
         return "#{:02x}{:02x}{:02x}".format(*picture[int(point.y()), int(point.x()), :3])
 

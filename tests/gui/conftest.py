@@ -6,6 +6,14 @@ import pytest
 from napari_hsi.gui.jobs.job import Job
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Open windows in one process only: on one screen they take each other's focus and menus."""
+    for item in items:
+        if "qtbot" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.xdist_group("screen"))
+
+
 @pytest.fixture(autouse=True)
 def _user_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("NAPARI_HSI_HOME", str(tmp_path / "user"))

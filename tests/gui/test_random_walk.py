@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,9 @@ import pytest
 @pytest.mark.parametrize("seed", [0, 1])
 def test_300_random_actions_lose_nothing_and_analyse_the_cube_on_show(seed):
     script = Path(__file__).parents[1] / "random_walk.py"
-    walk = subprocess.run([sys.executable, script, str(seed)], capture_output=True, text=True)
+    own_screen = ["xvfb-run", "-a", "-n", str(200 + 10 * seed)] if shutil.which("xvfb-run") else []
+    command = [*own_screen, sys.executable, script, str(seed)]
+    walk = subprocess.run(command, capture_output=True, text=True)
     assert walk.returncode == 0, walk.stdout[-500:] + walk.stderr[-5000:]
     assert "Traceback" not in walk.stderr
     assert f"seed {seed}: 300 actions" in walk.stdout

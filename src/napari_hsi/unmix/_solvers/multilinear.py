@@ -13,6 +13,7 @@ _TOLERANCE = 1e-6  # stop when a step's predicted decrease is below this fractio
 _REUSE_BELOW, _REUSE_STEPS = 0.1, 5  # near convergence, one Hessian is reused for a few steps
 _ROUNDING = 1e-20
 _HALVINGS = 20
+_PADDING = 64
 _LOWEST_P, _HIGHEST_P = -100.0, 1 - 1e-6
 _FAST = {"reassoc", "contract"}
 
@@ -39,8 +40,11 @@ def fit_multilinear(
     floats, integers = workspace(size)
     hessian, bounds = np.empty((size, size)), np.zeros((2, size))
     trial, gradient = np.empty(size), np.empty(size)
-    linear, weighted_residual = np.empty(bands), np.empty(bands)
-    by_linear, by_p = np.empty(bands), np.empty(bands)
+    # Vector code is used only for arrays that lie far enough apart, and rounds differently. With
+    # this padding that no longer depends on where they happen to be allocated.
+    padded = np.empty((5, bands + _PADDING))
+    linear, weighted_residual = padded[1, :bands], padded[2, :bands]
+    by_linear, by_p = padded[3, :bands], padded[4, :bands]
     for i in range(count):
         bounds[1, i] = np.inf
     bounds[0, count], bounds[1, count] = low, high
