@@ -13,6 +13,7 @@ import zlib
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ import psutil
 from ..workspace.user_folder import user_folder
 
 _PACKAGE = Path(__file__).parents[2]
+_MOST_MATERIALS = 13
 _compilations = [0]
 
 
@@ -81,18 +83,20 @@ def _run_defaults() -> None:
     scene, truth = samples.mixed_scene()
     values, strokes = np.asarray(scene)[:, ::3, ::3], truth.dominant().data[::3, ::3].copy()
     strokes[1::2] = 0
-    # A kernel is compiled for each type that files store.
-    cubes = [Cube.from_array((1e4 * values).astype(kind), 0) for kind in ("f4", "u2", "i2", "f8")]
-    for method in (
-        unmix.auto,
-        lambda cube: unmix.fcls(cube, Library(1e4 * truth.endmembers.spectra)),
-    ):
-        for cube in cubes:
-            method(cube)
-    for cube in (cubes[0], cubes[-1]):
-        classify.auto(cube, LabelMap(strokes))
-        cluster.auto(cube, 4)
-        segment.auto(cube, 4)
+    cube = Cube.from_array(values, 0)
+    unmix.auto(cube)
+    # A kernel is compiled for each number of materials, which the search tries from high to low.
+    spectra = np.random.default_rng(0).random((_MOST_MATERIALS, len(values)))
+    for count in range(_MOST_MATERIALS, 1, -1):
+        unmix.fcls(cube, Library(spectra[:count]))
+    # And for each type and order in which files store their values.
+    for kind, axis, writeable in product(("u2", "i2", "f4", "f8"), (0, 2), (False, True)):
+        stored = np.ascontiguousarray(np.moveaxis(1e4 * values, 0, axis), kind)
+        stored.flags.writeable = writeable
+        unmix.fcls(Cube.from_array(stored, axis), Library(1e4 * truth.endmembers.spectra))
+    classify.auto(cube, LabelMap(strokes))
+    cluster.auto(cube, 4)
+    segment.auto(cube, 4)
 
 
 if __name__ == "__main__":
