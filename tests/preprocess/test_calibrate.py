@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_hsi as hsi
 from napari_hsi.cli import main
 from napari_hsi.model import Georef, collect_warnings
+from napari_hsi.preprocess import subset
 
 RNG = np.random.default_rng(0)
 TRUTH = RNG.uniform(0.05, 0.4, (12, 20, 16))
@@ -67,6 +68,33 @@ def test_each_detector_has_its_own_exposure():
     assert_allclose(calibrated(raw, white)[0], TRUTH, atol=1e-6)
     part = hsi.preprocess.subset(raw, bands="3-7")
     assert_allclose(calibrated(part, white)[0], TRUTH[2:7], atol=1e-6)
+    for name, cube in {"part.tif": part, "part_white.h5": subset(white, bands="3-7")}.items():
+        hsi.save(cube, name)
+    reopened = hsi.open_cube("part.tif"), hsi.open_cube("part_white.h5")
+    assert_allclose(calibrated(*reopened)[0], TRUTH[2:7], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("shutter = 1/50", "shutter = 1/100"),
+        ("exposure = 20 ms", "exposure = 0.01 s"),
+        ("exposure (ms) = 20", "integration time = 10000us"),
+    ],
+)
+@pytest.mark.parametrize("suffix", ["hdr", "tif", "h5", "zarr"])
+def test_exposures_with_fractions_and_units_survive_saving(ours, theirs, suffix):
+    raw, white = envi("raw", TRUTH * GAIN * 20, ours), envi("white", GAIN * 10, theirs)
+    assert_allclose(calibrated(raw, white)[0], TRUTH, atol=1e-6)
+    hsi.save(subset(raw, height=9), f"crop.{suffix}")
+    assert_allclose(calibrated(hsi.open_cube(f"crop.{suffix}"), white)[0], TRUTH[:, :9], atol=1e-6)
+
+
+@pytest.mark.parametrize("theirs", ["", "exposure = 10"])
+def test_exposures_that_cannot_be_compared_are_reported(theirs):
+    _, said = calibrated(envi("raw", TRUTH * GAIN, "tint = 20"), envi("white", GAIN, theirs))
+    assert "(tint = 20)" in said
+    assert "taken to be the same" in said
 
 
 def test_a_frame_camera_is_calibrated_pixel_for_pixel():

@@ -9,6 +9,7 @@ from ..engine import Mask, Option, Pixels, method
 from ..engine.bands import chosen_bands
 from ..engine.derived import DerivedSource
 from ..engine.pixels import as_mask
+from ..io.core.exposure import renumbered_detectors
 from ..model import Array, Cube, HsiError, LabelMap, Source
 from ..model.axis import Axis
 from ._common import REFERENCE_KEYS, SCAN_WINDOW, inherited, scan_window
@@ -84,7 +85,7 @@ def subset(
     }
     return _on_bands(cube, chosen, _Window(cube.source, chosen, rows, columns, inside)).replace(
         georef=cube.georef and cube.georef.shifted(rows.start, columns.start),
-        metadata=inherited(cube) | metadata,
+        metadata=inherited(cube) | renumbered_detectors(cube.metadata, kept) | metadata,
         name=f"{cube.name}: subset",
     )
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...model import Cube, HsiError, LabelMap, Library, warn
 from ...model.colors import default_color
+from .exposure import camera_settings
 
 KEY = "napari_hsi"
 FORMAT_VERSION = 1
@@ -25,6 +26,7 @@ _TYPES: dict[str, tuple[Any, type]] = {
     "transform": (list, float),
     "default_bands": (list, int),
     "maps": (list, str),
+    "camera": (dict, str),
     "crs": (str, str),
     "kind": (str, str),
     "axis_label": (str, str),
@@ -51,6 +53,7 @@ def notes_for(item: Cube | Library | LabelMap) -> Notes:
         notes |= {"kind": "cube", "band_names": item.band_names}
         notes["colors"] = item.metadata.get("band_colors")
         notes["maps"] = item.metadata.get(MAPS)
+        notes["camera"] = camera_settings(item.metadata) or None
         notes["default_bands"] = item.default_bands and [int(band) for band in item.default_bands]
     if not isinstance(item, LabelMap) and item.wavelengths is None and item.other_axis:
         notes["axis_label"] = item.other_axis.label
@@ -104,5 +107,5 @@ def classes_in(notes: Notes) -> tuple[dict[int, str], dict[int, str]]:
 def metadata_in(notes: Notes) -> dict[str, Any]:
     """Return what the notes add to the `metadata` of the opened object."""
     colors = notes.get("colors") if notes.get("kind") == "cube" else None
-    found = {"history": notes.get("history"), "band_colors": colors}
+    found = notes.get("camera", {}) | {"history": notes.get("history"), "band_colors": colors}
     return {key: value for key, value in found.items() if value is not None}

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...io import open_cube
-from ...model import Array, Cube, HsiError, Record, collect_warnings
-from .._common import REFERENCE_KEYS, scan_window
-
-_EXPOSURE = r"tint|shutter|(?:exposure|integration)(?:[ _]?time)?(?: ?\(\w+\))?"
-_NUMBER = r"\d+(?:\.\d*)?(?:e[-+]?\d+)?"
+from ...io.core.exposure import detector_bands, exposures_in
+from ...model import Array, Cube, HsiError, Record, collect_warnings, warn
+from .._common import REFERENCE_KEYS
 
 
 def open_options(cube: Cube) -> dict[str, Any]:
@@ -47,30 +45,46 @@ def references_beside(cube: Cube) -> list[Cube | None]:
 
 
 def exposure_ratio(cube: Cube, reference: Cube) -> Array:
-    """Return the cube's exposure over the reference's in each band; 1 unless both state theirs."""
-    ours, theirs = _exposures(cube), _exposures(reference)
+    """Return the cube's exposure over the reference's in each band; 1 where it cannot be told."""
     ratio = np.ones(cube.shape[0])
-    bands = np.array(scan_window(cube).bands) + 1
-    # Only under one name, since the names imply the units.
-    for key in sorted(ours.keys() & theirs.keys()):
-        if detector := re.fullmatch(r"tint(\d)", key):  # Specim's cameras with two detectors
-            ends = re.findall(r"\d+", str(cube.metadata.get(f"vimg{detector[1]}")))
-            if len(ends) == 2:
-                ratio[(bands >= int(ends[0])) & (bands <= int(ends[1]))] = ours[key] / theirs[key]
+    ratios = _ratios(cube, reference)
+    for name, times in ratios.items():
+        if detector := re.fullmatch(r"tint(\d)", name):
+            bands = detector_bands(cube.metadata, f"vimg{detector[1]}", len(ratio))
+            if bands is not None:
+                ratio[bands] = times
                 continue
-            if ours[key] != theirs[key] and "tint2" in ours:
+            if times != 1 and "tint2" in exposures_in(cube.metadata):
                 raise HsiError(
-                    f"'{reference.name}' has another exposure than '{cube.name}' ({key}), and the "
+                    f"'{reference.name}' has another exposure than '{cube.name}' ({name}), and the "
                     f"header does not say in which bands (vimg{detector[1]}). Use a reference "
                     "with the same exposure."
                 )
-        ratio[:] = ours[key] / theirs[key]
+        ratio[:] = times
     return ratio
 
 
-def _exposures(cube: Cube) -> dict[str, float]:
-    """Find exposure times among the fields, or in the description as HySpex writes them."""
-    lines = [f"{key} = {value}" for key, value in cube.metadata.items() if key != "history"]
-    pattern = rf"(?<![a-z])({_EXPOSURE}|tint\d) *[=:] *({_NUMBER})"
-    found = re.findall(pattern, "\n".join(lines).lower())
-    return {key: float(value) for key, value in found if float(value) > 0}
+def warn_if_exposures_cannot_be_compared(cube: Cube, white: Cube) -> None:
+    """Warn if only one of the two states its exposure, or each states it in its own way."""
+    ours, theirs = (
+        ", ".join(f"{name} = {time.text}" for name, time in exposures_in(one.metadata).items())
+        for one in (cube, white)
+    )
+    if (ours or theirs) and not _ratios(cube, white):
+        warn(
+            f"The exposures of '{cube.name}' ({ours or 'not stated'}) and of the white "
+            f"({theirs or 'not stated'}) cannot be compared, and were taken to be the same."
+        )
+
+
+def _ratios(cube: Cube, reference: Cube) -> dict[str, float]:
+    """Pair the exposures by name, which implies a unit, or else by their stated units."""
+    ours, theirs = exposures_in(cube.metadata), exposures_in(reference.metadata)
+    pairs = {name: (ours[name], theirs[name]) for name in sorted(ours.keys() & theirs.keys())}
+    if not pairs and len(ours) == len(theirs) == 1:
+        own, other = *ours.values(), *theirs.values()
+        pairs = {"exposure": (own, other)} if own.seconds and other.seconds else {}
+    return {
+        name: a.seconds / b.seconds if a.seconds and b.seconds else a.value / b.value
+        for name, (a, b) in pairs.items()
+    }

@@ -13,7 +13,13 @@ from .._common import same_bands, scan_window
 from .._scaling import Rescaled
 from .quality import plan_repairs, screen
 from .reference import OF_DARK, OF_WHITE, Camera, Reference, read_reference
-from .settings import exposure_ratio, number_in, references_beside, scale_of
+from .settings import (
+    exposure_ratio,
+    number_in,
+    references_beside,
+    scale_of,
+    warn_if_exposures_cannot_be_compared,
+)
 from .sources import FrameCalibrated, Repaired
 from .summary import summarise
 
@@ -195,6 +201,7 @@ class _Calibration(FittedModel[Cube]):
 
 def _exposure_correction(cube: Cube, white: Cube) -> Array:
     """Return how much more exposure each band of the cube had than the white."""
+    warn_if_exposures_cannot_be_compared(cube, white)
     ratio = exposure_ratio(cube, white)
     if not np.allclose(ratio, 1):
         times = " and ".join(f"{value:.4g}" for value in dict.fromkeys(ratio.tolist()))
