@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from catalog_cases import NAMES, reflectance, run, scene
+from scenes import striped_scene
 
 import napari_hsi as hsi
 from napari_hsi import catalog
@@ -205,3 +206,49 @@ def test_a_recipe_says_when_its_method_has_changed(cube, monkeypatch, recwarn, s
         sum("'preprocess.pca' changed in version 0.2.0" in str(w.message) for w in recwarn)
         == warned
     )
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_methods_see_an_edit_to_a_cubes_data(tmp_path, in_place):
+    hsi.save(striped_scene()[0], tmp_path / "scene.hdr")
+    cube = hsi.open_cube(tmp_path / "scene.hdr")
+    expected = np.asarray(cube)
+    expected[:, :5] = np.nan
+    if in_place:
+        cube.data[:, :5] = np.nan
+    else:
+        cube.data = expected.copy()
+    assert cube.record is None
+    np.testing.assert_array_equal(cube, expected)
+    np.testing.assert_array_equal(hsi.cluster.kmeans(cube, 2).data == 0, np.isnan(expected[0]))
+    with pytest.raises(hsi.HsiError, match="another size"):
+        cube.data = expected[1:]
+
+
+def test_good_bands_can_be_replaced():
+    cube = striped_scene()[0]
+    good = np.arange(cube.shape[0]) > 1
+    np.testing.assert_array_equal(cube.replace(good_bands=good).good_bands, good)
+
+
+def test_a_model_on_components_tells_them_from_those_of_another_fit():
+    (cube, labels), (other, _) = striped_scene(seed=0), striped_scene(seed=1)
+    components = hsi.preprocess.pca(cube, 3)
+    model = hsi.classify.nearest_mean(components, labels).model
+    np.testing.assert_array_equal(
+        model.apply(components.model.apply(cube)), model.apply(hsi.preprocess.pca(cube, 3))
+    )
+    with pytest.warns(hsi.HsiWarning) as said:
+        model.apply(hsi.preprocess.pca(other, 3))
+    assert "another fit" in str(said[0].message)
+    with pytest.raises(hsi.HsiError, match="recipe"):
+        model.apply(other)
+
+
+def test_an_edited_path_does_not_fall_back_on_the_earlier_cube(tmp_path):
+    hsi.save(striped_scene()[0], tmp_path / "scene.hdr")
+    recipe = tmp_path / "job.json"
+    hsi.save_recipe(hsi.cluster.kmeans(hsi.open_cube(tmp_path / "scene.hdr"), 2), recipe)
+    recipe.write_text(recipe.read_text("utf-8").replace("scene.hdr", "typo.hdr", 1), "utf-8")
+    with pytest.raises(hsi.HsiError, match="typo"):
+        hsi.open_recipe(recipe).run()

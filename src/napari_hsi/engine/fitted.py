@@ -1,8 +1,10 @@
 """The base class of fitted models."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -20,6 +22,9 @@ R = TypeVar("R")
 _OTHER_UNITS = 8
 _FEWEST_EXAMPLES, _MOST_EXAMPLES = 48, 512
 _FURTHER, _MANY = 2, 1 / 3
+# The key in `metadata` of the eigenvalues of the fit that made a cube's bands, if they are
+# components. Later steps inherit it.
+BASIS = "component_basis"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +37,22 @@ class FittedBands:
     # A few hundred of the spectra that were fitted, on the bands in use.
     examples: Array | None = None
     axis: Axis | None = None
+    basis: list[float] | None = None
 
     @classmethod
     def of(cls, pixels: Pixels) -> Self:
         """Return the bands that `pixels` uses."""
         cube = pixels.cube
         examples = _examples(pixels.within(None))
-        return cls(pixels.bands, cube.shape[0], cube.wavelengths, examples, cube.other_axis)
+        basis = cube.metadata.get(BASIS)
+        return cls(pixels.bands, cube.shape[0], cube.wavelengths, examples, cube.other_axis, basis)
 
     def pixels_of(self, cube: Cube) -> Pixels:
         """Return the pixels of `cube` on these bands, or say why it does not have them.
 
         It warns if the values seem to be on another scale, or lie outside the fitted range.
         """
+        self._check_basis(cube)
         require_same_bands(cube, self.total, self.wavelengths, "the cube that was fitted")
         if self.axis and cube.other_axis and _shift(self.axis.values, cube.other_axis.values):
             raise HsiError(
@@ -61,6 +69,22 @@ class FittedBands:
         if fitted is not None and spectra is not None and not _warn_of_units(cube, fitted, spectra):
             _warn_if_outside(cube, fitted, spectra)
         return pixels
+
+    def _check_basis(self, cube: Cube) -> None:
+        if self.basis is None:
+            return
+        remedy = "apply the components' own model to it first, or run the result's recipe on it."
+        if cube.shape[0] != self.total:
+            raise HsiError(
+                f"'{cube.name}' has {cube.shape[0]} bands but the fit was on {self.total} "
+                f"components; {remedy}"
+            )
+        basis = cube.metadata.get(BASIS, self.basis)
+        if not all(map(partial(math.isclose, rel_tol=1e-3), basis, self.basis)):
+            warn(
+                f"The components of '{cube.name}' come from another fit than those that were "
+                f"learned, so the result is likely wrong. Take the cube behind them and {remedy}"
+            )
 
     def warn_of_other_units(self, pixels: Pixels) -> None:
         """Warn if these pixels, on some of the fitted bands, seem to be on another scale."""

@@ -26,6 +26,25 @@ BAND_ATTRIBUTES = ("wavelengths", "fwhm", "flagged_good", "band_names", "trusted
 GUESSES = ("fill", "zeros", "dark", "constant", "patchy", "noisy", "saturated")
 
 
+class _CubeSource:
+    """A cube's `source`, which follows an edit in place to the dask array `data`."""
+
+    def __get__(self, cube: "Cube | None", cls: type | None = None) -> "Source | _CubeSource":
+        if cube is None:
+            return self
+        data, name = vars(cube).get("_data", (None, None))
+        if data is not None and data.name != name:
+            cube.data = data
+        source: Source = vars(cube)["source"]
+        return source
+
+    def __set__(self, cube: "Cube", source: Source) -> None:
+        cube._adopt_good_bands()
+        vars(cube).pop("good_bands", None)
+        vars(cube).pop("_data", None)
+        vars(cube)["source"] = source
+
+
 class _CubeRecord:
     """A cube's `record`: new values or georeferencing end it, and new band attributes extend it."""
 
@@ -59,7 +78,8 @@ class Cube:
     Attributes
     ----------
     data : dask array, shape (band, y, x)
-        float32 (float64 stays), with the scale applied and no-data as NaN.
+        float32 (float64 stays), with the scale applied and no-data as NaN. Editing or replacing it
+        changes the cube, but never its file, and ends its `record`.
     wavelengths, fwhm : ndarray or None
         Band centres and widths in nm, in file order.
     good_bands : ndarray of bool
@@ -173,12 +193,27 @@ class Cube:
         """The label and values to plot spectra against."""
         return plot_axis(self.wavelengths, self.other_axis, self.shape[0])
 
-    @cached_property
+    @property
     def data(self) -> "da.Array":
         """The values, in chunks of whole spectra."""
-        stored = self.source.row_chunk
-        rows = max(1, _CHUNK_BYTES // self.source.row_bytes // stored) * stored
-        return as_dask(self.source, (-1, rows, -1))
+        source = self.source
+        if "_data" not in vars(self):
+            rows = max(1, _CHUNK_BYTES // source.row_bytes // source.row_chunk) * source.row_chunk
+            array = as_dask(source, (-1, rows, -1))
+            vars(self)["_data"] = array, array.name
+        data: da.Array = vars(self)["_data"][0]
+        return data
+
+    @data.setter
+    def data(self, values: Any) -> None:
+        if np.shape(values) != (shape := vars(self)["source"].shape):
+            raise HsiError(
+                f"The new values have shape {np.shape(values)}, but the cube has {shape}. "
+                "Use Cube.from_array to make a cube of another size."
+            )
+        # A dask array is copied so that later edits to it stay out of results already made.
+        values = values.copy() if hasattr(values, "dask") else values
+        self.source = Cube.from_array(values, 0).source
 
     @cached_property
     def good_bands(self) -> Array:
@@ -221,6 +256,8 @@ class Cube:
         With a new `source`, it has a `record` and a `model` only if they are given too.
         """
         self._adopt_good_bands()
+        if "good_bands" in changes:
+            changes["flagged_good"] = changes.pop("good_bands")
         if "source" in changes:
             changes = {"record": None, "model": None} | changes
         other = replace(self, **changes)
@@ -238,6 +275,10 @@ class Cube:
     def __repr__(self) -> str:
         bands, rows, columns = self.shape
         return f"<Cube {self.name!r}: {bands} bands, {rows} x {columns} pixels>"
+
+
+# Set afterwards, or the dataclass would take it for a default value.
+Cube.source = _CubeSource()  # type: ignore[assignment]
 
 
 def as_dask(source: Source, chunks: tuple[int, int, int]) -> "da.Array":

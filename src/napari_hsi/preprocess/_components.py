@@ -14,6 +14,7 @@ from ..engine import (
     derive_spectra,
     method,
 )
+from ..engine.fitted import BASIS
 from ..learning.components import Components, fit_components
 from ..model import Cube, warn
 from ._common import map_spectra, new_bands
@@ -162,14 +163,14 @@ class _Projection(FittedModel[Cube]):
     prefix: str
 
     def on(self, pixels: Pixels) -> Cube:
-        count = len(self.components.axes)
+        count, eigenvalues = len(self.components.axes), self.components.eigenvalues.tolist()
         return new_bands(
             pixels.cube,
             derive_spectra(pixels, self.components.transform, count),
             self.title,
             [f"{self.prefix} {number}" for number in range(1, count + 1)],
             default_bands=(0, 1, 2) if count >= 3 else None,
-            metadata={"eigenvalues": self.components.eigenvalues.tolist()},
+            metadata={"eigenvalues": eigenvalues, BASIS: eigenvalues[: min(count, 3)]},
             model=self,
         )
 

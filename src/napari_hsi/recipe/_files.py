@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -189,7 +189,9 @@ def _read_step(entry: dict[str, Any], earlier: list[Record], folder: Path) -> Re
     arguments = {name: decode(value) for name, value in entry["arguments"].items()}
     if "relative_path" in entry and not Path(arguments["path"]).exists():
         moved = folder / entry["relative_path"].replace("\\", "/")
-        arguments["path"] = str(moved.resolve()) if moved.exists() else arguments["path"]
+        # A path that was edited to name another file must not fall back on the earlier one.
+        if moved.exists() and moved.name == PureWindowsPath(arguments["path"]).name:
+            arguments["path"] = str(moved.resolve())
     learned = bool(entry.get("fit_once")) or entry["method"] in FITTED
     step = Record(entry["method"], arguments, str(entry["version"]), learned)
     function_of(step)
