@@ -55,10 +55,10 @@ contributions:
       python_name: napari_hsi.gui.plugin.reader:get_reader
     - id: napari-hsi.write_images
       title: Save a cube or maps
-      python_name: napari_hsi.gui.plugin.writer:write_images
+      python_name: napari_hsi.gui.plugin.writer:write_layers
     - id: napari-hsi.write_labels
       title: Save labels with their names and colours
-      python_name: napari_hsi.gui.plugin.writer:write_labels
+      python_name: napari_hsi.gui.plugin.writer:write_layers
   readers:
     - command: napari-hsi.read
       # ENVI data files have any suffix or none, so these match every name except those of other
@@ -76,14 +76,16 @@ contributions:
         "[!.][!.][!.][!.]",
       ]
       accepts_directories: true
+  # The points are a scene's pins. Naming a second type also ranks these after napari's own
+  # writers, so that other plugins' layers are not saved by ours unasked.
   writers:
     - command: napari-hsi.write_images
       display_name: GeoTIFF, ENVI, HDF5 or Zarr
-      layer_types: [image+]
+      layer_types: [image+, "points?"]
       filename_extensions: [.tif, .tiff, .hdr, .img, .h5, .zarr]
     - command: napari-hsi.write_labels
       display_name: GeoTIFF, ENVI or HDF5
-      layer_types: [labels]
+      layer_types: [labels, "points?"]
       filename_extensions: [.tif, .tiff, .hdr, .img, .h5]
   widgets:
     - command: napari-hsi.scenes

@@ -39,7 +39,7 @@ def doubled(cube: hsi.Cube) -> hsi.Cube:
     return cube.replace(source=source)
 
 
-classifier("Nearest neighbours", KNeighborsClassifier(3), name="classify.neighbours")
+neighbours = classifier("Nearest neighbours", KNeighborsClassifier(3), name="classify.neighbours")
 
 family("quality", "Quality", "Checks on a recording.", returns=hsi.Report)
 

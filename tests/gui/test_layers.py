@@ -69,6 +69,7 @@ def test_results_take_turns_and_outlive_their_layers(viewer, user, add_cube, ope
     cluster, scenes = open_widget("Cluster"), open_widget("Scenes")
     first, second = run(cluster, "kmeans", count=2), run(cluster, "kmeans", count=3)
     assert [layer.name for layer in viewer.layers][2:] == ["scene: K-means 2"]
+    viewer.fit_to_view()  # the widgets have narrowed the canvas
     assert user.color_at((5, 5)) == second.colors[second.data[5, 5]]
     open_widget("Cluster")
     user.choose(cluster.results.choice, "K-means")

@@ -1,3 +1,4 @@
+import npe2
 import numpy as np
 import pytest
 import tifffile
@@ -14,6 +15,12 @@ from napari_hsi.gui.workspace.items import Result
 from napari_hsi.model import Georef
 
 PLACE = Georef((30.0, 0.0, 5e5, 0.0, -30.0, 4e6))
+
+
+@pytest.fixture(autouse=True)
+def _writers():
+    """Without a viewer, napari has not looked for plugins yet."""
+    npe2.PluginManager.instance().discover()
 
 
 def write(path, *layer_data):

@@ -18,13 +18,8 @@ from ..layers.tags import Tag, tag_in
 from ..workspace.items import BANDS, COLOUR, OUTLINES, PINS, CubeItem, Result
 
 
-def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
-    """Save a labels layer with its class names and colours."""
-    return _write(path, [Layer.create(data, meta, "labels")])
-
-
-def write_images(path: str, layer_data: Sequence[LayerData]) -> list[str]:
-    """Save a cube, a whole result, or 2-D layers as the bands of one image."""
+def write_layers(path: str, layer_data: Sequence[LayerData]) -> list[str]:
+    """Save a cube, labels, a whole result, or 2-D layers as the bands of one image."""
     return _write(path, [Layer.create(*entry) for entry in layer_data])
 
 
