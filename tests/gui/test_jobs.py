@@ -111,7 +111,7 @@ def test_opening_and_saving_from_the_file_menu_can_be_cancelled(qtbot, tmp_path,
     user.start()
     monkeypatch.setattr("napari_hsi.io.formats.envi.writer.write_bands", endless)
     with pytest.raises(OSError, match="cancelled"):
-        writer.write_images(str(path), scene_layers(cube))
+        writer.write_layers(str(path), scene_layers(cube))
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == stored
     monkeypatch.setattr(reader, "scene_layers", endless)
     assert reader.read_layers(str(path)) == [(None,)]
