@@ -11,11 +11,16 @@ from scipy.io import loadmat
 import napari_hsi as hsi
 from napari_hsi import catalog
 from napari_hsi.engine import Pixels
+from napari_hsi.learning.library_scale import class_means
 from napari_hsi.model import Array
 from napari_hsi.numerics.kernels import scale_gamma
 from napari_hsi.numerics.simplex import fcls
-from napari_hsi.unmix._problem import class_means
-from napari_hsi.unmix._regression import Regressors, Settings, fit_regressor, fourier_features
+from napari_hsi.unmix._solvers.fourier_regressors import (
+    Regressors,
+    Settings,
+    fit_regressor,
+    fourier_features,
+)
 from tests.unmix_scenes import Scene, mixed_its_own_way
 
 from .harness import PeakMemory, best_time, main, table, timed

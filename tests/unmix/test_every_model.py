@@ -6,7 +6,7 @@ from scenes import mixed_scene, smooth_spectra, tiny_tiles
 from unmix_scenes import mixed_its_own_way
 
 import napari_hsi as hsi
-from napari_hsi.unmix._problem import class_means
+from napari_hsi.learning.library_scale import class_means
 
 PER_PIXEL = ["sclsu", "gbm", "mlm", "mesma", "kernel", "fourier_ls"]
 MODELS = [*PER_PIXEL, "auto", "elmm", "graph", "graph_blind", "fourier_svr"]

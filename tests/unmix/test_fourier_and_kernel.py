@@ -7,7 +7,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 import napari_hsi as hsi
-from napari_hsi.unmix._regression import fourier_features
+from napari_hsi.unmix._solvers.fourier_regressors import fourier_features
 
 
 def rows(maps):

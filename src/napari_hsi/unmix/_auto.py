@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import endmembers as finders
 from ..engine import Bands, FittedBands, FittedModel, Mask, Option, Pixels, Seed, method
+from ..learning.library_scale import class_means, shades
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
 from ..numerics.resample import same_wavelengths
 from ..numerics.spectra import lengths, unit_length
 from ._linear import constrained_maps, scaled_maps
-from ._problem import Count, LibraryScale, Normalize, Problem, class_means, prepare
-from ._scale import shades
+from ._problem import Count, LibraryScale, Normalize, Problem, prepare
 
 Choice: TypeAlias = Literal["plain", "shaded", "shapes"]
 

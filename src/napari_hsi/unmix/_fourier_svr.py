@@ -15,7 +15,7 @@ from ..model.arrays import as_numbers, require_size
 from ..numerics.kernels import scale_gamma
 from ..numerics.simplex import fcls
 from ._problem import Count, LibraryScale, Normalize, Problem, Scaling, linear_rmse, prepare
-from ._regression import (
+from ._solvers.fourier_regressors import (
     Regressors,
     Settings,
     as_targets,

@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 
 from ..engine import Bands, Mask, Option, method, require_memory
+from ..learning.library_scale import class_means
 from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
-from ._problem import Endmembers, LibraryScale, Normalize, Scaling, class_means, prepare
+from ._problem import Endmembers, LibraryScale, Normalize, Scaling, prepare
 from ._solvers.model_search import LARGEST_MODEL, best_models, count_models
 
 _TOLERANCE = 1e-6  # so that rounding cannot reject a mixture that lies exactly on a limit

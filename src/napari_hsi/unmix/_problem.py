@@ -8,12 +8,12 @@ import numpy as np
 
 from ..engine import Bands, Mask, Option, Pixels
 from ..engine.statistics import extremes
+from ..learning.library_scale import estimate_scale, on_covered_bands, with_black_shade
 from ..model import Array, Cube, HsiError, Library, Unmixing, warn
 from ..model.arrays import working_dtype
 from ..numerics.projection import project
 from ..numerics.resample import library_on
 from ..numerics.spectra import lengths, unit_length
-from ._scale import estimate_scale, with_black_shade
 
 Endmembers: TypeAlias = Annotated[
     Library, Option("Endmembers", help="The materials' spectra; resampled if on other wavelengths.")
@@ -171,13 +171,6 @@ def as_rmse(squares: Array, spectra: Array) -> Array:
     )
 
 
-def class_means(library: Library) -> Library:
-    """Average the spectra that share a name, in the order in which the names first appear."""
-    names, labels = list(dict.fromkeys(library.names)), np.array(library.names)
-    means = [library.spectra[labels == name].mean(axis=0) for name in names]
-    return library.select([library.names.index(name) for name in names]).replace(spectra=means)
-
-
 def warn_at_limit(converged: bool, what: str, limit: int) -> None:
     """Warn if a solver stopped at its iteration limit."""
     if not converged:
@@ -197,7 +190,7 @@ def prepare(
     """Match the library to the cube. With `bundles`, it may hold many similar spectra."""
     pixels = Pixels(cube, mask, bands)
     library = library_on(cube, endmembers)
-    pixels = _on_covered_bands(pixels, library)
+    pixels = on_covered_bands(pixels, library)
     spectra = library.spectra[:, pixels.bands]
     if not spectra.any():
         raise HsiError("Every endmember is zero in the bands in use; choose other endmembers.")
@@ -220,20 +213,6 @@ def prepare(
     if not bundles:
         _warn_of_dependence(spectra, library.names)
     return Problem(pixels, library, np.ascontiguousarray(spectra), scaling)
-
-
-def _on_covered_bands(pixels: Pixels, library: Library) -> Pixels:
-    known = np.isfinite(library.spectra[:, pixels.bands])
-    covered = known.all(axis=0)
-    if covered.all():
-        return pixels
-    if not covered.any():
-        raise HsiError(
-            "No band in use has a value in every endmember; "
-            f"'{library.names[known.sum(axis=1).argmin()]}' has the fewest. Leave it out."
-        )
-    warn(f"The library has no values for {(~covered).sum()} of the bands; they were left out.")
-    return pixels.on_bands(pixels.bands[covered])
 
 
 def _warn_of_dependence(spectra: Array, names: list[str]) -> None:

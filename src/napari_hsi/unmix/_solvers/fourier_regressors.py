@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ..engine import parallel_map
-from ..model import Array
-from ..numerics.kernels import Rbf, scale_gamma
-from ..numerics.simplex import project_simplex
+from ...engine import parallel_map
+from ...model import Array
+from ...numerics.kernels import Rbf, scale_gamma
+from ...numerics.simplex import project_simplex
 
 _SMALLEST_FRACTION = 1e-2  # added before taking logarithms
 _GRID = {"cost": (1.0, 10.0, 100.0), "epsilon": (0.01, 0.05), "gamma": (0.03, 0.3, 1.0, 3.0)}

@@ -1,9 +1,9 @@
-"""Brings a library to the scale of a cube, and recognises its shade."""
+"""Brings a library to the bands and scale of a cube, and recognises its shade."""
 
 import numpy as np
 
 from ..engine import Pixels
-from ..model import Array, HsiError, warn
+from ..model import Array, HsiError, Library, warn
 from ..numerics.simplex import fcls
 from ..numerics.spectra import lengths
 
@@ -14,6 +14,28 @@ _NEAR, _EXACT = 0.2, 0.01  # in decades
 _EVEN, _FEWEST_PIXELS = 0.03, 30
 # Lengths of a spectrum, relative to the library's median.
 _BLACK, _ODD, _FLAT_SHADE = 1e-3, 0.02, 0.1
+
+
+def class_means(library: Library) -> Library:
+    """Average the spectra that share a name, in the order in which the names first appear."""
+    names, labels = list(dict.fromkeys(library.names)), np.array(library.names)
+    means = [library.spectra[labels == name].mean(axis=0) for name in names]
+    return library.select([library.names.index(name) for name in names]).replace(spectra=means)
+
+
+def on_covered_bands(pixels: Pixels, library: Library) -> Pixels:
+    """Leave out the bands in which a spectrum of the library has no value."""
+    known = np.isfinite(library.spectra[:, pixels.bands])
+    covered = known.all(axis=0)
+    if covered.all():
+        return pixels
+    if not covered.any():
+        raise HsiError(
+            "No band in use has a value in every endmember; "
+            f"'{library.names[known.sum(axis=1).argmin()]}' has the fewest. Leave it out."
+        )
+    warn(f"The library has no values for {(~covered).sum()} of the bands; they were left out.")
+    return pixels.on_bands(pixels.bands[covered])
 
 
 def shades(spectra: Array) -> Array:
