@@ -17,6 +17,8 @@ LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
 # Thousands of listed colours would slow the viewer, and tell nothing.
 _MOST_LISTED_CLASSES = 1024
+SELECTION_COLOR = "#ff00ff"
+_TINT = Colormap([f"{SELECTION_COLOR}00", SELECTION_COLOR], name="selection")
 
 
 def cube_item(cube: Cube, name: str = "", *, colour: bool = True, **details: Any) -> CubeItem:
@@ -85,6 +87,10 @@ def pins_layer(pins: tuple[Pin, ...], size: float) -> LayerData:
     colors = [pin.color for pin in pins]
     options = {"face_color": colors, "border_color": "white", "size": size}
     return np.array([(pin.row, pin.column) for pin in pins], float), options, "points"
+
+
+def selection_layer(flags: Array) -> LayerData:
+    return map_layer(flags.view(np.uint8), colormap=_TINT, contrast_limits=(0, 1), opacity=0.7)
 
 
 def ramp(color: str) -> Colormap:

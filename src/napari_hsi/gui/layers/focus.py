@@ -6,7 +6,7 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QObject
 
 from ..compat.qt import listen
-from ..workspace.items import BANDS, COLOUR, LABELS, OUTLINES, PINS
+from ..workspace.items import BANDS, COLOUR, LABELS, MARKS
 from .view import LayerView
 
 
@@ -124,8 +124,7 @@ class Focus(QObject):
             pictures = [
                 layer
                 for layer in self._visible()
-                if view.tags[layer].scene is scene
-                and view.tags[layer].part not in (LABELS, OUTLINES, PINS)
+                if view.tags[layer].scene is scene and view.tags[layer].part not in (LABELS, *MARKS)
             ]
             fallback = view.layer(scene.cube, BANDS) or view.layer(scene.cube, COLOUR)
             if (best := next(reversed(pictures), fallback)) is not None and best is not active:

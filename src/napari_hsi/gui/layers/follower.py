@@ -9,7 +9,18 @@ from qtpy.QtCore import QObject
 from ...model import LabelMap
 from ..compat.interpreter import collect_soon
 from ..compat.qt import listen, timer
-from ..workspace.items import BANDS, COLOUR, LABELS, OUTLINES, PINS, CubeItem, LabelsItem, Result
+from ..workspace.items import (
+    BANDS,
+    COLOUR,
+    LABELS,
+    MARKS,
+    OUTLINES,
+    PINS,
+    SELECTION,
+    CubeItem,
+    LabelsItem,
+    Result,
+)
 from ..workspace.maps import CLASSES
 from ..workspace.scene import Scene
 from .arrivals import Arrivals
@@ -72,7 +83,7 @@ class Follower(QObject):
             return
         if tag.item.foreign and (tag.part == LABELS or getattr(layer, "rgb", False)):
             return
-        if isinstance(tag.item, CubeItem) and tag.part != PINS:
+        if isinstance(tag.item, CubeItem) and tag.part not in MARKS:
             if tag.item is tag.scene.cube and tag.scene is self._workspace.scene:
                 return
             self._workspace.use_cube(tag.item)
@@ -102,7 +113,7 @@ class Follower(QObject):
             workspace.adjust(item, visible=item.visible | others)
         else:
             item.visible = item.visible | {part}
-            if isinstance(item, CubeItem) and part != PINS:
+            if isinstance(item, CubeItem) and part not in MARKS:
                 workspace.use_cube(item)
             else:
                 workspace.switch(tag.scene)
@@ -216,6 +227,9 @@ class Follower(QObject):
                 workspace.hide_result(scene)
         elif tag.part == PINS:
             workspace.set_pins(scene, ())
+        elif tag.part == SELECTION:
+            scene.selection = None
+            workspace.changed()
         elif tag.part == COLOUR:
             workspace.adjust(item, colour_bands=None)
         elif isinstance(item, LabelsItem) and not item.foreign and np.any(item.data):

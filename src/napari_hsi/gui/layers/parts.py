@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...model import Array, Cube
-from ..workspace.items import BANDS, COLOUR, LABELS, OUTLINES, PINS, CubeItem, Item, Result
+from ..workspace.items import (
+    BANDS,
+    COLOUR,
+    LABELS,
+    OUTLINES,
+    PINS,
+    SELECTION,
+    CubeItem,
+    Item,
+    Result,
+)
 from ..workspace.maps import CLASSES, maps_of, outlined_regions, panels_of
 from ..workspace.placement import Placement
 from ..workspace.scene import Scene
@@ -108,6 +118,9 @@ class _SceneParts:
         if scene.pins:
             draw = partial(describe.pins_layer, scene.pins, max(scene.root.shape) / 50)
             yield self._part(scene.root, PINS, ": pins", (4,), (scene.pins,), draw)
+        if (selection := scene.selection) is not None:
+            draw = partial(describe.selection_layer, selection.flags)
+            yield self._part(scene.root, SELECTION, ": selection", (3, 3), (selection,), draw)
 
     def of(self, item: Any) -> Iterator[Part]:
         if isinstance(item, CubeItem):

@@ -15,7 +15,7 @@ from ..layers.describe import LayerData
 from ..layers.foreign import cube_in, labels_in
 from ..layers.pyramid import full_size
 from ..layers.tags import Tag, tag_in
-from ..workspace.items import BANDS, COLOUR, OUTLINES, PINS, CubeItem, Result
+from ..workspace.items import BANDS, COLOUR, MARKS, CubeItem, Result
 
 
 def write_layers(path: str, layer_data: Sequence[LayerData]) -> list[str]:
@@ -48,7 +48,7 @@ def _tag(layer: Layer) -> Tag | None:
 
 def _content(layers: list[Layer]) -> Any:
     """Return the model object that the layers show, or else make one from their values."""
-    layers = [x for x in layers if getattr(_tag(x), "part", "") not in (OUTLINES, PINS)] or layers
+    layers = [x for x in layers if getattr(_tag(x), "part", "") not in MARKS] or layers
     tags = [tag for layer in layers if (tag := _tag(layer))]
     if len(tags) == len(layers) and all(tag.item is tags[0].item for tag in tags):
         item, parts = tags[0].item, {tag.part for tag in tags}

@@ -11,6 +11,9 @@ from ...model import Array, Cube, LabelMap, warn
 
 # The parts of an item that can have a layer. Those of a result are the keys of its maps.
 BANDS, COLOUR, LABELS, OUTLINES, PINS = "bands", "colour", "labels", "outlines", "pins"
+SELECTION = "selection"
+# These mark places, and are no picture of their own.
+MARKS = (OUTLINES, PINS, SELECTION)
 _LONGEST_PREFIX = 12
 
 
@@ -151,6 +154,15 @@ class Pin:
     column: int
 
 
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Pixels of the scene that a tool lights up for the moment. It is not saved."""
+
+    flags: Array
+    # Whatever made it, so that a tool puts out only its own.
+    owner: int
+
+
 def labels_on(
     item: LabelsItem | Result, target: CubeItem | Result, *, training: bool = False
 ) -> Callable[[], LabelMap]:
@@ -173,7 +185,7 @@ def labels_on(
     def build() -> LabelMap:
         data = read()
         labels = LabelMap(
-            data if whole else _window(data, start, shape), names, colors, georef=georef
+            data if whole else cut_window(data, start, shape), names, colors, georef=georef
         )
         if training and not whole:
             uncut = LabelMap(data, names)
@@ -185,10 +197,12 @@ def labels_on(
     return build
 
 
-def _window(data: Array, start: Array, shape: tuple[int, int]) -> Array:
-    """Cut a window out of `data`, with zeros where it reaches past the edges."""
+def cut_window(data: Array, start: Array, shape: tuple[int, int], fill: float = 0) -> Array:
+    """Cut a window out of `data`, with `fill` where it reaches past the edges."""
+    if data.shape == shape and not start.any():
+        return data
     low, high = np.clip(start, 0, data.shape), np.clip(start + shape, 0, data.shape)
-    window = np.zeros(shape, data.dtype)
+    window = np.full(shape, fill, data.dtype)
     if (high > low).all():
         window[*map(slice, low - start, high - start)] = data[*map(slice, low, high)]
     return window

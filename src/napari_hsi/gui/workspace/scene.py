@@ -6,7 +6,7 @@ from typing import Any, final
 import numpy as np
 
 from ...model import Array, Cube, HsiError, Library
-from .items import CubeItem, Item, LabelsItem, Pin, Result, new_id
+from .items import CubeItem, Item, LabelsItem, Pin, Result, Selection, new_id
 from .placement import Placement
 
 _CONTAINERS = ("cubes", "labels", "results", "settings")
@@ -45,6 +45,7 @@ class Scene:
     pins: tuple[Pin, ...] = ()
     training: LabelsItem | None = None
     shown: Result | None = None
+    selection: Selection | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     placement: Placement = field(default_factory=Placement)
     sample: str = ""

@@ -12,7 +12,21 @@ from psygnal import Signal
 from ...engine.history import recorded
 from ...model import Array, Cube, HsiError, LabelMap
 from ...model.colors import default_color
-from .items import BANDS, COLOUR, LABELS, PINS, CubeItem, Item, LabelsItem, Pin, Result, new_id
+from .items import (
+    BANDS,
+    COLOUR,
+    LABELS,
+    PINS,
+    SELECTION,
+    CubeItem,
+    Item,
+    LabelsItem,
+    Pin,
+    Result,
+    Selection,
+    cut_window,
+    new_id,
+)
 from .maps import chosen_map, maps_of
 from .scene import Scene
 
@@ -286,6 +300,19 @@ class Workspace:
             self.compared = []
         scene.edits += not item.foreign
         self.changed()
+
+    def light_up(self, owner: object, item: Item | None = None, flags: Array | None = None) -> None:
+        """Tint the flagged pixels of an item, or without any put out those that `owner` lit."""
+        lit = None if item is None or flags is None else self.scene_of(item)
+        dimmed = [x for x in self.scenes if x.selection and x.selection.owner == id(owner)]
+        for scene in dimmed:
+            scene.selection = None
+        if lit and item is not None and flags is not None:
+            on_scene = cut_window(flags, np.negative(item.origin), lit.root.shape)
+            lit.selection = Selection(on_scene, id(owner))
+            lit.root.visible = lit.root.visible | {SELECTION}
+        if lit or dimmed:
+            self.changed()
 
     def pin(self, scene: Scene, row: int, column: int) -> None:
         """Pin a pixel of the current cube."""
