@@ -128,6 +128,12 @@ _BUILT_IN = (
         methods=("ssma",),
     ),
     Family(
+        "measure", "Measure", "Areas, tables of objects, and the accuracy of a map.", (Report,),
+        tools=(
+            "areas",
+        ),
+    ),
+    Family(
         "metrics", "Scores", "Scoring a result against a reference.", (Report,),
         tools=("score_classification", "score_clustering", "score_unmixing"),
     ),

@@ -108,7 +108,10 @@ def _value(
 ) -> Any:
     if Unmixing in parameter.classes and not opening:
         # Where an array of maps will do as well, any image is read as that array.
-        if parameter.kind == "unmixing" and not parameter.open:
+        if LabelMap in parameter.classes and probe.kind_of(given) != "unmixing":
+            if parameter.kind != "cube" or probe.kind_of(given) == "labels":
+                return _labels(given, image, field)
+        elif parameter.kind == "unmixing" and not parameter.open:
             return probe.open_unmixing(given)
         if parameter.kind != "unmixing" and probe.kind_of(given) == "unmixing":
             return probe.open_unmixing(given)
@@ -118,12 +121,16 @@ def _value(
     if Library in parameter.classes:
         return io.open_library(given, field=field)
     if parameter.kind in ("labels", "mask"):
-        image = image.dominant() if isinstance(image, Unmixing) else image
-        like = image if isinstance(image, Cube | LabelMap) else None
-        return io.open_labels(given, like=like, field=field)
+        return _labels(given, image, field)
     if parameter.kind in ("array", "unmixing"):
         return io.open_cube(given).source[:]
     return given if parameter.kind == "bool" else parameter.parsed(given)
+
+
+def _labels(file: str, image: Any, field: str | None) -> LabelMap:
+    image = image.dominant() if isinstance(image, Unmixing) else image
+    like = image if isinstance(image, Cube | LabelMap) else None
+    return io.open_labels(file, like=like, field=field)
 
 
 def _run(method: Method, options: argparse.Namespace) -> int:

@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 from .arrays import Array
+from .errors import HsiError
 from .record import Record
 
 Cell = str | int | float
@@ -46,6 +47,13 @@ class Report:
 
     def __getitem__(self, name: str) -> Cell:
         return self.summary[name]
+
+    def column(self, name: str) -> list[Cell]:
+        """Return the cells under a heading."""
+        if name not in self.columns:
+            raise HsiError(f"There is no column '{name}'; there are {', '.join(self.columns)}.")
+        at = self.columns.index(name)
+        return [row[at] for row in self.rows]
 
     def __str__(self) -> str:
         lines = [self.title, self.note]

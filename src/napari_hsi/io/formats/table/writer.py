@@ -21,7 +21,7 @@ def write_library(library: Library, path: Path, files: Staging) -> None:
     label, positions = library.axis
     columns = {label: positions} | ({} if library.fwhm is None else {"FWHM (nm)": library.fwhm})
     table = np.vstack([*columns.values(), library.spectra]).T
-    _write_rows(files.draft(path), [[*columns, *library.names], *table.tolist()])
+    write_rows(files.draft(path), [[*columns, *library.names], *table.tolist()])
     files.draft(notes_path(path)).write_text(dump_notes(notes_for(library)), encoding="ascii")
 
 
@@ -38,7 +38,7 @@ def write_report(report: Report, path: Path, files: Staging) -> None:
     if report.record is not None:
         notes = {"format_version": FORMAT_VERSION, "history": report.record.summary()}
         rows += [[], [KEY, dump_notes(notes).replace(";", r"\u003b")]]
-    _write_rows(files.draft(path), rows)
+    write_rows(files.draft(path), rows)
 
 
 def _cell(value: object) -> str:
@@ -50,7 +50,7 @@ def _cell(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[,;"\t\r\n]', text) else text
 
 
-def _write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
+def write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
     text = "".join(",".join(map(_cell, row)) + "\r\n" for row in rows)
     # Excel takes UTF-8 for a legacy code page unless it starts with a byte-order mark.
     path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))

@@ -1,0 +1,5 @@
+"""Areas, tables of objects, and the accuracy of a map."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,3 @@
+from ._areas import areas
+
+__all__ = ["areas"]
