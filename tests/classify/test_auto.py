@@ -8,8 +8,8 @@ from sklearn.kernel_ridge import KernelRidge
 
 import napari_hsi as hsi
 from napari_hsi import samples
-from napari_hsi.classify import _features
-from napari_hsi.classify._ensemble import fit_scale
+from napari_hsi.learning.spatial import features as _features
+from napari_hsi.learning.spatial.ensemble import fit_scale
 from napari_hsi.classify.cache import SceneCache
 from napari_hsi.numerics.kernels import Rbf
 

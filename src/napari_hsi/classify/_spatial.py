@@ -14,11 +14,11 @@ from ..learning.folds import random_rank
 from ..learning.kernel_ridge import KernelRidge
 from ..learning.training import TrainingSet, read_at
 from ..model import Array
-from . import _constants as constants
-from ._embedding import Embedding
-from ._ensemble import fit_ensemble
-from ._features import Features, Scene
-from ._smoothing import smooth_image
+from ..learning.spatial import constants
+from ..learning.spatial.embedding import Embedding
+from ..learning.spatial.ensemble import fit_ensemble
+from ..learning.spatial.features import Features, Scene
+from ..learning.spatial.smoothing import smooth_image
 from .cache import current_cache
 
 _CHUNK = 4096

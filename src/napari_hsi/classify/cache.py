@@ -13,7 +13,7 @@ import numpy as np
 from ..engine import Pixels
 
 if TYPE_CHECKING:
-    from ._features import Scene
+    from ..learning.spatial.features import Scene
 
 
 class SceneCache:
@@ -49,8 +49,8 @@ class SceneCache:
 
     def scene(self, pixels: Pixels, seed: int) -> "Scene":
         """Return the scene of these pixels, computing it if need be."""
-        from ._embedding import fit_embedding
-        from ._features import Scene
+        from ..learning.spatial.embedding import fit_embedding
+        from ..learning.spatial.features import Scene
 
         scene = self.find(pixels, seed)
         if scene is None:

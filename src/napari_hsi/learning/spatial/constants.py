@@ -5,9 +5,9 @@ Ridge, Sentinel-2 Slovenia and EnMAP Potsdam. No scene was held out. Triples tha
 are in the order pixels, objects, fields.
 """
 
-from ..numerics.kernels import Exponential, Rbf
+from ...numerics.kernels import Exponential, Rbf
 
-# Components (`_embedding`). The number of pixels that the principal components are fitted on.
+# Components (`embedding`). The number of pixels that the principal components are fitted on.
 SAMPLED_PIXELS = 30_000
 # The numbers of principal components of the normalised spectra and of the spectra, and of MNF.
 SHAPE_COMPONENTS, PCA_COMPONENTS, MNF_COMPONENTS = 16, 8, 28
@@ -18,14 +18,14 @@ DARK = 0.03
 # How many components of each of the three groups guide the smoothing, and their weights.
 GUIDE_COMPONENTS, GUIDE_WEIGHTS = (6, 4, 12), (0.7, 0.7, 1.1)
 
-# Edge-preserving smoothing (`_features`): its strength, edge exponent and reweighting iterations.
+# Edge-preserving smoothing (`features`): its strength, edge exponent and reweighting iterations.
 OBJECT_FILTER, FIELD_FILTER = (0.5, 2.0, 2), (3.0, 1.3, 3)
 
 # Training pixels (`_spatial`). The pixels of a stroke are strongly correlated, so a stroke of n
 # pixels contributes STROKE_SAMPLING * sqrt(n) of them.
 MAX_TRAINING_PIXELS, STROKE_SAMPLING = 2000, 6.0
 
-# The ensemble (`_ensemble`). Each scale's kernel, gamma and ridge.
+# The ensemble (`ensemble`). Each scale's kernel, gamma and ridge.
 KERNELS = ((Rbf, 0.3, 0.01), (Rbf, 0.3, 0.01), (Exponential, 0.5, 0.001))
 # A smaller stroke counts as separate pixels.
 MIN_STROKE_PIXELS = 4

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import progress
-from ..learning.noise import squared_differences
-from ..model import Array
-from ..numerics.jit import njit
+from ...engine import progress
+from ..noise import squared_differences
+from ...model import Array
+from ...numerics.jit import njit
 
 # The fraction of the strength in each pass; the weak later passes remove streaks.
 _SCHEDULE = np.array([16, 4, 1]) / 42

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import Pixels
-from ..learning.components import Components, components_of, fit_components
-from ..learning.feature_map import AffineMap
-from ..model import Array
-from ..numerics.spectra import lengths
-from . import _constants as constants
+from ...engine import Pixels
+from ..components import Components, components_of, fit_components
+from ..feature_map import AffineMap
+from ...model import Array
+from ...numerics.spectra import lengths
+from . import constants
 
 # Keeps outliers within the float16 that the features are stored in.
 _LIMIT = 1000.0

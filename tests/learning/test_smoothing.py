@@ -1,6 +1,6 @@
 import numpy as np
 
-from napari_hsi.classify._smoothing import _SCHEDULE, EdgeWeights, edge_weights, smooth_image
+from napari_hsi.learning.spatial.smoothing import _SCHEDULE, EdgeWeights, edge_weights, smooth_image
 
 
 def test_each_pass_solves_its_least_squares_problem():

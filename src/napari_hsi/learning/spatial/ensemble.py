@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import parallel_map
-from ..learning.kernel_ridge import KernelRidge, fit_with_residuals
-from ..model import Array
-from ..numerics.kernels import Rbf
-from . import _constants as constants
+from ...engine import parallel_map
+from ..kernel_ridge import KernelRidge, fit_with_residuals
+from ...model import Array
+from ...numerics.kernels import Rbf
+from . import constants
 
 
 class ScaleModel(NamedTuple):

@@ -8,16 +8,16 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..engine import Pixels, derive_spectra, iter_tiles, progress
-from ..engine.pixels import NO_PIXELS
-from ..engine.scheduler import stream, worker_count
-from ..engine.store import ScratchFile, TemporarySource, require_disk
-from ..engine.windows import Window, plan_windows
-from ..learning.noise import squared_differences
-from ..model import Array, Cube, HsiError
-from . import _constants as constants
-from ._embedding import Embedding
-from ._smoothing import EdgeWeights, edge_weights, smooth_image
+from ...engine import Pixels, derive_spectra, iter_tiles, progress
+from ...engine.pixels import NO_PIXELS
+from ...engine.scheduler import stream, worker_count
+from ...engine.store import ScratchFile, TemporarySource, require_disk
+from ...engine.windows import Window, plan_windows
+from ..noise import squared_differences
+from ...model import Array, Cube, HsiError
+from . import constants
+from .embedding import Embedding
+from .smoothing import EdgeWeights, edge_weights, smooth_image
 
 R = TypeVar("R")
 

@@ -1,0 +1,1 @@
+"""The features and the classifier of `classify.auto`, which draw on each pixel's surroundings."""
