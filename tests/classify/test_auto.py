@@ -8,9 +8,9 @@ from sklearn.kernel_ridge import KernelRidge
 
 import napari_hsi as hsi
 from napari_hsi import samples
+from napari_hsi.classify.cache import SceneCache
 from napari_hsi.learning.spatial import features as _features
 from napari_hsi.learning.spatial.ensemble import fit_scale
-from napari_hsi.classify.cache import SceneCache
 from napari_hsi.numerics.kernels import Rbf
 
 

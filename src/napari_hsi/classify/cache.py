@@ -49,13 +49,12 @@ class SceneCache:
 
     def scene(self, pixels: Pixels, seed: int) -> "Scene":
         """Return the scene of these pixels, computing it if need be."""
-        from ..learning.spatial.embedding import fit_embedding
         from ..learning.spatial.features import Scene
 
         scene = self.find(pixels, seed)
         if scene is None:
             self._entry = None
-            scene = Scene(pixels, fit_embedding(pixels, seed), keep=self._keep)
+            scene = Scene.of(pixels, seed, keep=self._keep)
             self._entry = pixels, seed, scene
         return scene
 

@@ -40,7 +40,7 @@ def fit_kernel_ridge(
 
 
 def fit_with_residuals(
-    kernel: Kernel, gram: Array, indicators: Array, ridge: float, groups: list[Array]
+    kernel: Kernel, gram: Array, indicators: Array, ridge: Array | float, groups: list[Array]
 ) -> tuple[KernelRidge, Array, list[Array]]:
     """Also return the leave-one-out residuals, and those of leaving out each group of indices.
 

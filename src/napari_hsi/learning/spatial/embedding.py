@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine import Pixels
-from ..components import Components, components_of, fit_components
-from ..feature_map import AffineMap
 from ...model import Array
 from ...numerics.spectra import lengths
+from ..components import Components, components_of, fit_components
+from ..feature_map import AffineMap
 from . import constants
 
 # Keeps outliers within the float16 that the features are stored in.

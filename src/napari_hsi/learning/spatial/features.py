@@ -13,10 +13,10 @@ from ...engine.pixels import NO_PIXELS
 from ...engine.scheduler import stream, worker_count
 from ...engine.store import ScratchFile, TemporarySource, require_disk
 from ...engine.windows import Window, plan_windows
-from ..noise import squared_differences
 from ...model import Array, Cube, HsiError
+from ..noise import squared_differences
 from . import constants
-from .embedding import Embedding
+from .embedding import Embedding, fit_embedding
 from .smoothing import EdgeWeights, edge_weights, smooth_image
 
 R = TypeVar("R")
@@ -61,6 +61,34 @@ class Scene:
         self._small = math.prod(self.shape) <= _IN_MEMORY_PIXELS
         self._keep = keep
         self._files: dict[int, ScratchFile] = {}
+
+    @classmethod
+    def of(cls, pixels: Pixels, seed: int, *, keep: bool = False) -> "Scene":
+        """Return the scene of these pixels, with components fitted to them."""
+        return cls(pixels, fit_embedding(pixels, seed), keep=keep)
+
+    def like(self, pixels: Pixels) -> "Scene":
+        """Return the same features of another cube, which has the same bands and units."""
+        return Scene(pixels, self.embedding, self.noise, keep=self._keep)
+
+    def features_at(self, positions: Array) -> Array:
+        """Return the (n, d) features of valid pixels, given by their flat positions."""
+        rows, columns = np.divmod(positions, self.shape[1])
+
+        def inside(window: Window) -> Array:
+            y, x = window.core
+            within = (rows >= y.start) & (rows < y.stop) & (columns >= x.start) & (columns < x.stop)
+            return np.flatnonzero(within)
+
+        def pick(window: Window, features: Features) -> tuple[Array, Array]:
+            own, (y, x) = inside(window), window.padded
+            at = rows[own] - y.start, columns[own] - x.start
+            return own, np.hstack([image[at] for image in features.scales])
+
+        chosen = [number for number, window in enumerate(self.windows) if len(inside(window))]
+        parts = zip(*self.visit(pick, chosen, "Finding edges"), strict=True)
+        order, found = map(np.concatenate, parts)
+        return np.asarray(found[np.argsort(order)])
 
     def visit(
         self, function: Callable[[Window, Features], R], numbers: Sequence[int], stage: str

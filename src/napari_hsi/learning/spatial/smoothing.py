@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine import progress
-from ..noise import squared_differences
 from ...model import Array
 from ...numerics.jit import njit
+from ..noise import squared_differences
 
 # The fraction of the strength in each pass; the weak later passes remove streaks.
 _SCHEDULE = np.array([16, 4, 1]) / 42
