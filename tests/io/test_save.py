@@ -230,10 +230,11 @@ def test_unmixing(tmp_path, heard, suffix):
 
 
 def test_files_of_format_version_1_open_whole():
+    saved_with = {1: "#e6483d", 2: "#123456", 4: "#f0b400", 5: "#b45fd8", 6: "#22c3d6"}
     for suffix in (".hdr", ".tif", ".h5"):
         assert_cube(FIXTURES / f"cube{suffix}", sample_cube())
         labels = open_any(FIXTURES / f"labels{suffix}")
-        assert_same(labels, sample_labels(), "names", "colors", "georef")
+        assert_same(labels, sample_labels().replace(colors=saved_with), "names", "colors", "georef")
     assert_cube(FIXTURES / "cube.zarr", sample_cube())
     assert_unmixing(FIXTURES / "unmixing.h5", sample_unmixing())
     for suffix in (".sli", ".csv"):

@@ -5,8 +5,17 @@ import re
 
 from .errors import HsiError
 
-# Distinct from each other, and visible on both a dark and a light background.
+# Visible on a dark and a light background. After the first four, each is the colour farthest
+# (CIEDE2000) from those before it, in the worst of normal vision and the three dichromacies.
 _PALETTE = (
+    "#e66100", "#56b4e9", "#1a8a6a", "#f0d030", "#7444c8", "#a4442c", "#a4bc80", "#d48ca4",
+    "#685068", "#8c74a4", "#8074f8", "#b0e0f8", "#80985c", "#20ecb0", "#086850", "#98208c",
+    "#8c6880", "#d4b0c8", "#b0e080", "#b08cbc", "#bcb044", "#2ca480", "#bc5c38", "#8068bc",
+    "#e02c8c", "#804438", "#ec748c", "#8c80c8", "#c82050", "#505c08", "#80d4bc", "#80b0b0",
+    "#6898f8", "#b06868", "#507450", "#5ca438", "#f8bca4", "#b0bce0", "#d4a4a4", "#a42068",
+)  # fmt: skip
+# Part of the file format, so it must never change.
+_IMPLIED = (
     "#e6483d", "#3cb44b", "#4387e8", "#f0b400", "#b45fd8", "#22c3d6", "#f58231", "#f06eb8",
     "#9acd32", "#2a9d8f", "#a9713b", "#8f8ff0", "#b03060", "#8a8a1e", "#e9a48a", "#7d8fa3",
 )  # fmt: skip
@@ -15,8 +24,13 @@ _GOLDEN_RATIO = 0.6180339887
 
 def default_color(number: int) -> str:
     """Return the colour of class or material `number`, counted from 1."""
-    if 1 <= number <= len(_PALETTE):
-        return _PALETTE[number - 1]
+    return _PALETTE[number - 1] if 1 <= number <= len(_PALETTE) else implied_color(number)
+
+
+def implied_color(number: int) -> str:
+    """Return the colour of a class for which a file saved by napari-hsi lists none."""
+    if 1 <= number <= len(_IMPLIED):
+        return _IMPLIED[number - 1]
     red, green, blue = colorsys.hsv_to_rgb(
         number * _GOLDEN_RATIO % 1, 0.5 + 0.15 * (number % 3), 0.95 - 0.2 * (number % 2)
     )

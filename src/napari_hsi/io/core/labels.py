@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Array, HsiError, LabelMap, warn
-from ...model.colors import default_color
+from ...model.colors import default_color, implied_color
 from . import limits
 from .notes import metadata_in
 from .raster import Raster, is_integral
@@ -54,6 +54,8 @@ def as_labels(raster: Raster, nodata: float | None = None) -> LabelMap:
         georef=raster.georef,
         metadata=raster.metadata | metadata_in(raster.notes),
     )
+    if raster.notes.get("kind") == "labels":
+        labels.colors |= {v: implied_color(v) for v in labels.names.keys() - raster.class_colors}
     colors = labels.colors | {v: raster.palette[v] for v in labels.names.keys() & raster.palette}
     labels = labels.replace(colors=colors) if raster.palette else labels
     if zero.any() and (nodata is not None or _is_zero_a_class(raster, zero, missing)):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...model import Cube, HsiError, LabelMap, Library, warn
-from ...model.colors import default_color
+from ...model.colors import implied_color
 from .exposure import camera_settings
 
 KEY = "napari_hsi"
@@ -39,12 +39,12 @@ def notes_for(item: Cube | Library | LabelMap) -> Notes:
     notes: Notes = {"format_version": FORMAT_VERSION, "history": history}
     if isinstance(item, LabelMap):
         present = item.counts()
-        # Only what differs from the defaults, so that a map of many segments stays small.
+        # Only what differs from what is implied, so that a map of many segments stays small.
         notes["classes"] = [
             [value, name, item.colors[value]]
             for value, name in item.names.items()
             if value not in present
-            or (name, item.colors[value]) != (f"Class {value}", default_color(value))
+            or (name, item.colors[value]) != (f"Class {value}", implied_color(value))
         ]
         notes["kind"] = "labels"
     elif isinstance(item, Library):

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from ....model import Array, Georef, HsiError, Library, warn
-from ....model.colors import default_color, to_hex
+from ....model.colors import implied_color, to_hex
 from ..._registry import formats
 from ...core import limits
 from ...core.decoding import Decoding
@@ -271,7 +271,7 @@ def _classes(header: Header, notes: Notes) -> tuple[dict[int, str], dict[int, st
     for value, name in list(names.items())[1:]:
         if [name] != _as_listed([exact.get(value, f"Class {value}")]):
             exact[value] = name
-        if value in colors and (value in exact or colors[value] != default_color(value)):
+        if value in colors and (value in exact or colors[value] != implied_color(value)):
             exact_colors[value] = colors[value]
     return exact, exact_colors
 

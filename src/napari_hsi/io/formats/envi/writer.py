@@ -7,7 +7,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ....model import Array, Cube, HsiError, LabelMap, Library
-from ....model.colors import default_color, to_rgb
+from ....model.colors import implied_color, to_rgb
 from ...core.errors import listing
 from ...core.labels import compact
 from ...core.notes import dump_notes, notes_for
@@ -49,7 +49,7 @@ def write_labels(labels: LabelMap, path: Path, files: Staging) -> None:
     classes = range(1, max(labels.names, default=0) + 1)
     if len(classes) < _LISTED_CLASSES:  # the lists must name every value up to the largest
         names = [safe_name(labels.names.get(value, f"Class {value}")) for value in classes]
-        colors = ["#000000", *(labels.colors.get(v) or default_color(v) for v in classes)]
+        colors = ["#000000", *(labels.colors.get(v) or implied_color(v) for v in classes)]
         fields |= {
             "file type": "ENVI Classification",
             "classes": len(colors),
