@@ -35,7 +35,7 @@ def test_a_layer_that_cannot_be_drawn_is_reported_once(user, workspace, monkeypa
 
     scene, errors = new_scene(mixed_scene()[0]), []
     monkeypatch.setattr(view, "show_error", errors.append)
-    monkeypatch.setattr("napari_hsi.gui.layers.stretch.composite", gone)
+    monkeypatch.setattr("napari_hsi.figures.stretch.composite", gone)
     for change in (workspace.add, workspace.switch):
         change(scene)
         user.wait()

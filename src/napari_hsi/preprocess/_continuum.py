@@ -61,7 +61,7 @@ def continuum_removal(
 
 
 def _remove(positions: Array, divide: bool, spectra: Array) -> Array:
-    from ._hull import remove_hull  # here, so that listing the methods does not load numba
+    from ..numerics.hull import remove_hull  # here, so that listing the methods loads no numba
 
     order = np.argsort(positions, kind="stable")
     values = np.array(spectra, order="C")

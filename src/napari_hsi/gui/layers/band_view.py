@@ -6,27 +6,14 @@ import numpy as np
 from napari.layers import Layer
 from qtpy.QtCore import QObject
 
-from ...model import Cube
+from ...figures.stretch import band_caption, composite_caption
 from ..compat.qt import listen
 from ..workspace.items import BANDS, COLOUR, OUTLINES, CubeItem, Result
 from .positions import data_position
-from .stretch import composite_caption
 from .tags import KEY, Tag
 from .view import LayerView
 
 _CAPTION_STYLE = {"position": "top_left", "font_size": 9}
-
-
-def band_caption(cube: Cube, band: int) -> str:
-    """Describe a band, counted from 1."""
-    caption = f"Band {band + 1} of {cube.shape[0]}"
-    if cube.wavelengths is not None:
-        caption += f": {cube.wavelengths[band]:.1f} nm"
-    elif cube.other_axis is not None:
-        caption += f": {cube.other_axis.label} {cube.other_axis.values[band]:g}"
-    elif cube.band_names is not None:
-        caption += f": {cube.band_names[band]}"
-    return caption if cube.good_bands[band] else f"{caption} (bad band)"
 
 
 class BandView(QObject):

@@ -7,9 +7,9 @@ import numpy as np
 from napari.utils.colormaps import Colormap
 
 from ...engine import materialize
+from ...figures import stretch
 from ...model import Array, Cube, LabelMap
 from ..workspace.items import BANDS, COLOUR, CubeItem, Pin
-from . import stretch
 from .classes import class_options
 from .pyramid import LARGE_PIXELS, cube_levels, image_levels
 

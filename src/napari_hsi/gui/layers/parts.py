@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...figures import stretch
 from ...model import Array, Cube
 from ..workspace.items import (
     BANDS,
@@ -23,7 +24,7 @@ from ..workspace.maps import CLASSES, maps_of, outlined_regions, panels_of
 from ..workspace.placement import Placement
 from ..workspace.scene import Scene
 from ..workspace.workspace import Workspace
-from . import describe, results, stretch
+from . import describe, results
 from .describe import LayerData
 from .tags import KEY, Tag
 

@@ -4,14 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import progress
+from ...figures import stretch
 from ...model import Array, Cube, LabelMap, Unmixing
-from ...model.colors import to_rgb
 from ..workspace.maps import Map, extra_values
-from . import stretch
 from .describe import LayerData, classes_layer, map_layer, picture_layer, ramp
 
-_PIXELS_AT_ONCE = 2**18
 _OUTLINE_SIDE, _FINEST_OUTLINE = 448, 16
 
 
@@ -23,11 +20,11 @@ def result_layer(content: Any, map_: Map, limits: Array | None = None) -> LayerD
         case "dominant":
             return classes_layer(content.dominant(), opacity=1.0)
         case "mixture":
-            return picture_layer(mixture(content))
+            return picture_layer(stretch.mixture(content))
         case "abundance":
             colormap = ramp(content.endmembers.colors[map_.index])
-            values = content.abundances[map_.index]
-            return map_layer(values, colormap=colormap, contrast_limits=_shared_limits(content))
+            values, shared = content.abundances[map_.index], stretch.abundance_limits(content)
+            return map_layer(values, colormap=colormap, contrast_limits=shared)
         case "rmse":
             return map_layer(content.rmse, colormap="magma")
         case "colour":
@@ -47,12 +44,6 @@ def legend_of(content: Any, map_: Map) -> tuple[str, ...]:
     return *library.colors, *(library.names if map_.kind == "dominant" else ())
 
 
-def _shared_limits(result: Unmixing) -> tuple[float, float]:
-    """All materials share one scale. NNLS and UCLS amounts can lie outside 0 to 1."""
-    lows, highs = zip(*map(stretch.limits, result.abundances), strict=True)
-    return min(lows) if min(lows) < -0.05 else 0.0, max(1.0, *highs)
-
-
 def _colour_layer(cube: Cube, limits: Array | None) -> LayerData:
     limits = stretch.band_limits(cube) if limits is None else limits
     return picture_layer(stretch.composite(cube, stretch.composite_bands(cube), limits))
@@ -68,20 +59,6 @@ def _extra_layer(content: LabelMap | Unmixing, map_: Map) -> LayerData:
         color = list(content.colors.values())[map_.index]
         return map_layer(values, colormap=ramp(color), contrast_limits=(0.0, 1.0))
     return map_layer(values)
-
-
-def mixture(result: Unmixing) -> Array:
-    """Blend the materials' colours by their fractions, as RGBA; left-out pixels are clear."""
-    colors = np.array([to_rgb(color) for color in result.endmembers.colors], np.float32)
-    _, height, width = result.abundances.shape
-    picture, step = np.empty((height, width, 4), np.uint8), max(1, _PIXELS_AT_ONCE // width)
-    for top in progress.steps(range(0, height, step), "Making the composite"):
-        block = result.abundances[:, top : top + step]
-        shares = np.fmax(block, 0)
-        shares /= np.maximum(shares.sum(axis=0), 1)
-        picture[top : top + step, :, :3] = np.tensordot(shares, colors, (0, 0)).round()
-        picture[top : top + step, :, 3] = 255 * np.isfinite(block).any(axis=0)
-    return picture
 
 
 def outline_zoom(shape: tuple[int, ...]) -> int:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ....figures import stretch
 from ....io import probe
 from ....model import Array, ArraySource, Cube, HsiError, LabelMap
 from ....model.colors import to_rgb
-from ...layers import stretch
 from ...layers.describe import LayerData
 from ...layers.files import labels_layers, scene_layers
 from ...workspace.scene import Scene

@@ -1,9 +1,9 @@
 """Chooses the three bands of the current cube's colour picture."""
 
+from ....figures import stretch
 from ....model import Cube
 from ...compat.qt import listen
 from ...elements.basic import Choice, Form
-from ...layers import stretch
 from ...session.session import Session
 from ...workspace.items import COLOUR
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model import Array
-from ..numerics.jit import njit
+from .jit import njit
 
 
 @njit(nogil=True, cache=True)  # type: ignore[untyped-decorator]

@@ -1,0 +1,1 @@
+"""Describes pictures, legends and charts for the canvas and for print, and draws figures."""
