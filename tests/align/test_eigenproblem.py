@@ -15,6 +15,7 @@ from napari_hsi.align._eigenproblem import (
     scatter_matrices,
     solve_projections,
 )
+from napari_hsi.align._graphs import Graph, graph_scatter
 from napari_hsi.align._image import describe_image
 from napari_hsi.engine import Pixels
 from napari_hsi.learning.feature_map import AffineMap
@@ -92,3 +93,17 @@ def test_an_axis_with_opposite_signs_is_mirrored(images):
     first, second = align_signs(twice, [i.labels for i in twice], [straight, mirrored])
     assert first is straight
     np.testing.assert_array_equal(second.matrix, straight.matrix)
+
+
+@pytest.mark.parametrize("radius", [None, 1.3])
+@pytest.mark.parametrize("kind", ["epsilon", "gaussian"])
+def test_graphs_with_a_radius_equal_the_dense_construction(kind, radius):
+    points = np.random.default_rng(0).normal(size=(1200, 3))  # more than one block
+    distances = cdist(points, points)
+    scaled = distances / (radius or np.median(np.sort(distances)[:, 5]))
+    weights = (scaled <= 1) * 1.0 if kind == "epsilon" else np.exp(-(scaled**2))
+    np.fill_diagonal(weights, 0)
+    scatter, total = graph_scatter(points, Graph(kind, 5, radius), "")
+    assert total == pytest.approx(weights.sum())
+    expected = points.T @ (np.diag(weights.sum(axis=1)) - weights) @ points
+    np.testing.assert_allclose(scatter, expected, atol=1e-6)

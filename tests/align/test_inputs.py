@@ -36,6 +36,7 @@ def align(labels=PAINT, other=OTHER, first=PAINT, **options):
         ({"mask": [None, PAINT == 0]}, "'other' has no data or is masked out"),
         ({"labels": PAINT * 10}, "'other' shares no class"),
         ({"mask": [PAINT]}, "2 images but 1 masks"),
+        ({"graph": "epsilon", "radius": 1e-5}, "radius of 1e-05 links no pixels"),
         ({"dimensions": 14}, "at most 13 latent axes"),
         ({"other": hsi.Cube.from_array(np.ones((12, 15, 4)))}, "are the same"),
         ({"other": striped_scene()[0], "labels": None, "same_ground": True}, "one pixel grid"),

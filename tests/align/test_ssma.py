@@ -63,6 +63,19 @@ def test_two_spirals_come_to_lie_on_each_other(deformation):
     assert (aligned.classify()[1].data == other_truth).mean() > 0.95
 
 
+@pytest.mark.parametrize("graph", ["neighbours", "epsilon", "gaussian"])
+def test_the_published_method_maps_from_the_latent_space_alone(graph):
+    (first, truth), (second, other_truth) = spiral(0), spiral(1)
+    cubes, labels = [table(first), table(second * [-3, 1])], [few(truth, 40), few(other_truth, 20)]
+    published = {"match": False, "spatial": False, "classifier": "latent", "mu": 0.3, "ridge": 1e-3}
+    mapped = hsi.align.ssma(cubes, labels, graph=graph, **published, **QUICK).classify()[1]
+    assert (mapped.data == other_truth).mean() > 0.75  # chance is a third
+    # One latent axis cannot part the turns of a spiral, and the image's own bands may not help.
+    flat = hsi.align.ssma(cubes, labels, graph=graph, dimensions=1, **published, **QUICK)
+    along = flat.classify()[1].data.ravel()[np.argsort(spectra(flat.project(1)).ravel())]
+    assert np.count_nonzero(np.diff(along)) < 40
+
+
 def test_labels_alone_undo_a_mirror():
     points, truth = spiral(0)
     cubes, labels = [table(points), table(points * [-3, 1])], [few(truth, 40)] * 2

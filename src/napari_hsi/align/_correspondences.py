@@ -19,8 +19,7 @@ from ..model import Array, Cube
 from ..numerics.resample import resample, same_wavelengths
 from ._eigenproblem import Correspondences
 from ._ground import on_one_grid, paired_spectra
-from ._image import Image, balanced_subset, shared_classes
-from ._inputs import FOLDS
+from ._image import FOLDS, Image, balanced_subset, shared_classes
 from ._kernel_ridge import train_ridge
 from ._matching import match_distributions
 

@@ -1,7 +1,7 @@
 """Solves the alignment, choosing its settings by cross-validation on the labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -11,7 +11,6 @@ import numpy as np
 from ..engine import parallel_map, progress
 from ..learning.feature_map import AffineMap
 from ..learning.kernel_ridge import KernelRidge
-from ..learning.svm import train_svm
 from ..model import Array
 from ._correspondences import Link
 from ._eigenproblem import (
@@ -22,9 +21,9 @@ from ._eigenproblem import (
     scatter_matrices,
     solve_projections,
 )
-from ._image import Image, balanced_subset
-from ._inputs import FOLDS
+from ._image import FOLDS, Image, balanced_subset
 from ._kernel_ridge import train_ridge
+from ._scores import Predictions
 
 # The constants of `ssma`, here and in its other modules, were chosen by trial, looking at the
 # accuracy on Indian Pines, Houston, Samson and Jasper Ridge. No scene was held out.
@@ -42,14 +41,6 @@ _PRIOR_LABELS = 40
 class Setting(NamedTuple):
     mu: float
     ridge: float
-
-
-class Score(NamedTuple):
-    """Accuracy on an image's held-out labels; NaN if none could be held out."""
-
-    pixels: int
-    aligned: float
-    baseline: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +68,13 @@ class Problem:
     classes: Array
     dimensions: int
     weighting: Weighting
+    latent_only: bool = False
+
+    def alone(self, number: int) -> "Problem":
+        """Return the same problem without the other images."""
+        image = self.images[number]
+        axes = min(self.dimensions, image.size)
+        return replace(self, images=[image], links=[], colocated=[], dimensions=axes)
 
     def pairs(self, fold: int | None) -> list[Correspondences]:
         return self.colocated + [link.pairs(self.images, fold) for link in self.links]
@@ -101,7 +99,7 @@ class Problem:
         """Train in the latent space on about `budget` labels, image `number`'s own first."""
         labels, each = self._labels(fold), max(2, budget // len(self.classes))
         own = balanced_subset(labels[number], each)
-        remaining = (budget - len(own)) // len(self.classes) // (len(labels) - 1)
+        remaining = (budget - len(own)) // len(self.classes) // max(1, len(labels) - 1)
         points, values, ridges = [], [], []
         for other, (image, projection) in enumerate(zip(self.images, projections, strict=True)):
             kept = own if other == number else balanced_subset(labels[other], max(2, remaining))
@@ -148,44 +146,43 @@ def _errors(problem: Problem, settings: list[Setting], fold: int) -> Array:
     return errors
 
 
-def validate(problem: Problem, setting: Setting) -> list[tuple[float, Score]]:
-    """Return, for each image, the latent classifier's weight in the ensemble and the accuracies."""
+def validate(problem: Problem, setting: Setting) -> list[tuple[float, Predictions]]:
+    """Return, for each image, the latent classifier's weight and the held-out predictions.
+
+    The control is this very procedure on the image alone, so a gain is due to the other images.
+    """
+    return [
+        (weight, Predictions(aligned, _cross_validated(problem.alone(number), setting)[0][1]))
+        for number, (weight, aligned) in enumerate(_cross_validated(problem, setting))
+    ]
+
+
+def _cross_validated(problem: Problem, setting: Setting) -> list[tuple[float, Array]]:
     by_fold = parallel_map(partial(_held_out, problem, setting), range(FOLDS), "Scoring")
     results = []
-    for number, folds in enumerate(zip(*by_fold, strict=True)):
-        prior = _LINKED_WEIGHT if problem.has_correspondences(number) else _UNLINKED_WEIGHT
-        latent, own, baseline, labels = map(np.concatenate, zip(*folds, strict=True))
-        if len(labels) == 0:
-            results.append((prior, Score(0, np.nan, np.nan)))
-            continue
-        difference, residual = latent - own, (labels[:, None] == problem.classes) - own
+    for number, image in enumerate(problem.images):
+        latent, own = np.zeros((2, len(image.labels), len(problem.classes)))
+        for fold, scores in enumerate(by_fold):
+            predicted = image.predicted_in(fold)
+            latent[predicted], own[predicted] = scores[number]
+        held_out = image.folds >= 0
+        difference = (latent - own)[held_out]
+        residual = ((image.labels[:, None] == problem.classes) - own)[held_out]
         best = (difference * residual).sum() / max((difference**2).sum(), 1e-12)
         weight = float(np.clip(best, 0, 1))
-        weight += (prior - weight) * _PRIOR_LABELS / (_PRIOR_LABELS + len(labels))
-        aligned = problem.classes[(own + weight * difference).argmax(axis=1)]
-        accuracies = (float(np.mean(predicted == labels)) for predicted in (aligned, baseline))
-        results.append((weight, Score(len(labels), *accuracies)))
+        prior = _LINKED_WEIGHT if problem.has_correspondences(number) else _UNLINKED_WEIGHT
+        weight += (prior - weight) * _PRIOR_LABELS / (_PRIOR_LABELS + len(residual))
+        weight = 1.0 if problem.latent_only else weight
+        classes = problem.classes[(own + weight * (latent - own)).argmax(axis=1)]
+        results.append((weight, np.where(own.any(axis=1), classes, 0)))
     return results
 
 
-def _held_out(problem: Problem, setting: Setting, fold: int) -> list[tuple[Array, ...]]:
+def _held_out(problem: Problem, setting: Setting, fold: int) -> list[tuple[Array, Array]]:
     projections = problem.projections(problem.matrices(fold), setting, fold)
-    results: list[tuple[Array, ...]] = []
+    results = []
     for number, image in enumerate(problem.images):
         progress.check()
-        held_out = image.folds == fold
         ensemble = problem.ensemble(projections, number, fold)
-        member_scores = ensemble.member_scores(image.features[held_out])
-        progress.check()
-        results.append((*member_scores, _baseline(image, fold, held_out), image.labels[held_out]))
+        results.append(ensemble.member_scores(image.features[image.predicted_in(fold)]))
     return results
-
-
-def _baseline(image: Image, fold: int, held_out: Array) -> Array:
-    """Predict with the baseline: an RBF SVM on the image's own standardised bands and labels."""
-    labels = image.training(fold)
-    kept = balanced_subset(labels, _POOLED_LABELS // len(np.unique(labels[labels > 0])))
-    spectra = image.sample.spectra.astype(np.float64)
-    spread = spectra[kept].std(axis=0)
-    spectra = (spectra - spectra[kept].mean(axis=0)) / np.where(spread > 0, spread, 1)
-    return train_svm(spectra[kept], labels[kept], cost=100).predict(spectra[held_out])

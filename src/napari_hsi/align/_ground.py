@@ -45,7 +45,7 @@ def require_shared_ground(cubes: Sequence[Cube]) -> None:
 
 
 def carried(drawn: Array, source: Cube, target: Cube) -> Array:
-    """Move labels, as (position, value, fold), to the target's pixels under their centres.
+    """Move labels, as (position, value, fold, stroke), to the target's pixels under their centres.
 
     Those outside it are dropped, as are those that share a pixel with another class.
     """

@@ -1,4 +1,4 @@
-"""A standardised sample of one image, with its nearest-neighbour graph."""
+"""A standardised sample of one image, with the graph of its geometry."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,9 @@ from ..engine import Pixels, Sample
 from ..learning.components import components_of
 from ..learning.feature_map import AffineMap, standard_scale, whitening
 from ..model import Array, HsiError
-from ..numerics.graphs import laplacian, neighbour_graph
+from ._graphs import Graph, graph_scatter
 
+FOLDS = 5
 # Components past these hold only noise, and would make every fit slower.
 _COMPONENTS = 50
 _WHITENING_RIDGE = 0.02
@@ -27,6 +28,8 @@ class Image:
         Class values; 0 for none.
     folds : ndarray, shape (n,)
         The cross-validation fold that holds each labelled pixel out; -1 for never.
+    strokes : ndarray, shape (n,)
+        The stroke of each labelled pixel. No two images use one number, but for the same stroke.
     random : ndarray of bool, shape (n,)
         The pixels that were drawn without regard to labels, and so represent the whole image.
     encode, decode : AffineMap
@@ -34,7 +37,7 @@ class Image:
         bands, and back.
     features : ndarray, shape (n, d)
     scatter : ndarray, shape (d, d)
-        X Lap_g X' of the nearest-neighbour graph, whose total weight is `graph_weight`.
+        X Lap_g X' of the image's graph, whose total weight is `graph_weight`.
     whiten : AffineMap
         Whitens the differences between neighbours in the graph.
     """
@@ -43,6 +46,7 @@ class Image:
     sample: Sample
     labels: Array
     folds: Array
+    strokes: Array
     random: Array
     encode: AffineMap
     decode: AffineMap
@@ -56,15 +60,40 @@ class Image:
         """The number of features."""
         return int(self.features.shape[1])
 
+    @property
+    def held_out_whole(self) -> Array:
+        """Flag the pixels that are held out together with the rest of their stroke."""
+        held_out = self.folds >= 0
+        pairs = np.unique([self.strokes[held_out], self.folds[held_out]], axis=1)
+        strokes, folds = np.unique(pairs[0], return_counts=True)
+        return np.asarray(held_out & np.isin(self.strokes, strokes[folds == 1]))
+
+    def predicted_in(self, fold: int) -> Array:
+        """Flag the labels that `fold` holds out, and a share of the unlabelled pixels.
+
+        The latter tell how much of the map each class covers.
+        """
+        share = np.arange(len(self.labels)) % FOLDS == fold
+        return np.asarray((self.folds == fold) | (share & (self.labels == 0)))
+
     def training(self, fold: int | None) -> Array:
         """Return the labels without those that `fold` holds out."""
         return self.labels if fold is None else np.where(self.folds == fold, 0, self.labels)
 
 
 def describe_image(
-    pixels: Pixels, sample: Sample, labels: Array, folds: Array, random: Array, neighbours: int
+    pixels: Pixels,
+    sample: Sample,
+    labels: Array,
+    folds: Array,
+    random: Array,
+    graph: Graph | int,
+    strokes: Array | None = None,
 ) -> Image:
-    """Standardise the sample and link each of its pixels to the most similar ones."""
+    """Standardise the sample and link each of its pixels to the most similar ones.
+
+    A number for `graph` is that of the nearest neighbours. Without `strokes`, each pixel is one.
+    """
     spectra = sample.spectra.astype(np.float64)
     mean, gain = spectra.mean(axis=0), standard_scale(spectra)
     if not gain.any():
@@ -74,13 +103,12 @@ def describe_image(
     encode = AffineMap(gain[:, None] * axes.T, -(mean * gain) @ axes.T)
     features = encode(spectra)
 
-    graph = neighbour_graph(features, neighbours)
-    scatter, weight = features.T @ (laplacian(graph) @ features), float(graph.sum())
+    graph = graph if isinstance(graph, Graph) else Graph(neighbours=graph)
+    scatter, weight = graph_scatter(features, graph, pixels.cube.name)
     whiten = AffineMap(whitening(scatter / weight, _WHITENING_RIDGE, 1e-9))
     decode = AffineMap(axes * spectra.std(axis=0), mean)
-    return Image(
-        pixels, sample, labels, folds, random, encode, decode, features, scatter, weight, whiten
-    )
+    drawn = labels, folds, np.arange(len(labels)) if strokes is None else strokes, random
+    return Image(pixels, sample, *drawn, encode, decode, features, scatter, weight, whiten)
 
 
 def class_means(points: Array, labels: Array, classes: Array) -> Array:

@@ -6,15 +6,15 @@ import numpy as np
 
 from ..engine import Pixels, progress
 from ..engine.pixels import NO_PIXELS
-from ..learning.folds import spatial_groups
+from ..learning.folds import find_strokes, spatial_groups
 from ..learning.training import read_at
 from ..model import Array, Cube, HsiError, LabelMap, warn
 from ..model.arrays import require_size
 from ..model.colors import default_color
+from ._graphs import Graph
 from ._ground import carried, on_one_grid, require_shared_ground
-from ._image import Image, describe_image, shared_classes
+from ._image import FOLDS, Image, describe_image, shared_classes
 
-FOLDS = 5
 _LABELS_PER_IMAGE = 1600
 _LABELS_PER_CLASS = 200
 _MAX_CLASSES = 255
@@ -70,7 +70,7 @@ def read_images(
     *,
     same_ground: bool,
     unlabelled: int,
-    neighbours: int,
+    graph: Graph,
     seed: int,
 ) -> list[Image]:
     """Sample each image. With `same_ground`, those on one grid are sampled at the same pixels."""
@@ -83,6 +83,8 @@ def read_images(
         _draw_labels(pixels, painted, names, each, rng)
         for pixels, painted in zip(all_pixels, labels, strict=True)
     ]
+    for number, part in enumerate(drawn):
+        part[3] = part[3] * len(drawn) + number
     cubes = [pixels.cube for pixels in all_pixels]
     groups = [
         [
@@ -99,7 +101,7 @@ def read_images(
     images = []
     for number, (pixels, painted) in enumerate(zip(all_pixels, labels, strict=True)):
         lenders = range(len(cubes)) if same_ground else [number]
-        positions, values, folds = _merged(
+        positions, values, folds, strokes = _merged(
             [carried(drawn[other], cubes[other], pixels.cube) for other in lenders]
         )
         if len(positions) == 0:
@@ -117,7 +119,8 @@ def read_images(
             raise HsiError(_ONLY_NO_DATA.format(pixels.cube.name))
         values, folds = np.where(labelled, values[found], 0), np.where(labelled, folds[found], -1)
         folds, random = _trainable(folds, values), np.isin(sample.positions, others[number])
-        images.append(describe_image(pixels, sample, values, folds, random, neighbours))
+        strokes = np.where(labelled, strokes[found], -1)
+        images.append(describe_image(pixels, sample, values, folds, random, graph, strokes))
     _check_classes(images, names)
     return images
 
@@ -149,8 +152,8 @@ def _draw_labels(
     each: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Return the position, value and fold, (3, n), of up to `each` valid pixels of every class."""
-    drawn = [np.empty((3, 0), np.int64)]
+    """Return position, value, fold and stroke, (4, n), of up to `each` valid pixels a class."""
+    drawn = [np.empty((4, 0), np.int64)]
     if painted is None or not painted.data.any():
         return drawn[0]
     name = pixels.cube.name
@@ -169,8 +172,10 @@ def _draw_labels(
             continue
         positions = np.sort(rng.choice(members, min(each, len(members)), replace=False))
         folds = (spatial_groups(inside, positions, FOLDS) + offset) % FOLDS
-        drawn.append(np.stack([positions, np.full(len(positions), value), folds]))
-    return np.hstack(drawn)
+        drawn.append(np.stack([positions, np.full(len(positions), value), folds, 0 * folds]))
+    found = np.hstack(drawn)
+    found[3] = find_strokes(painted.data).flat[found[0]]
+    return found
 
 
 def _merged(drawn: list[Array]) -> Array:

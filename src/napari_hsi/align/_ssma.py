@@ -1,20 +1,21 @@
 """Semi-supervised manifold alignment."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
 from ..engine import FittedBands, Option, Seed, method, progress
 from ..model import Array, Cube, HsiError, LabelMap, Report, warn
-from ..model.report import Cell
 from ._alignment import Alignment
 from ._correspondences import find_links, pixel_correspondences
 from ._eigenproblem import Weighting
-from ._fit import Problem, Score, Setting, choose_setting, validate
+from ._fit import Problem, Setting, choose_setting, validate
+from ._graphs import Graph, GraphKind
 from ._image import Image
 from ._inputs import class_list, open_images, read_images
 from ._mapping import AlignedClassifier
+from ._scores import Predictions, alignment_report
 
 _MOST_DIMENSIONS = 30
 
@@ -31,7 +32,10 @@ def ssma(
     mu: Annotated[float | None, Option("Weight of geometry", min=0, max=1e6)] = None,
     ridge: Annotated[float | None, Option("Ridge", min=1e-9, max=1e3)] = None,
     weighting: Annotated[Weighting, Option("Axis weights")] = "inverse",
+    classifier: Annotated[Literal["blend", "latent"], Option("Classifier")] = "blend",
+    graph: Annotated[GraphKind, Option("Graph")] = "neighbours",
     neighbours: Annotated[int, Option("Graph neighbours", min=1, max=100)] = 9,
+    radius: Annotated[float | None, Option("Graph radius", min=1e-6, max=1e6)] = None,
     unlabelled: Annotated[int, Option("Unlabelled pixels", min=50, max=20_000)] = 2500,
     mask: Annotated[
         Sequence[Array | LabelMap | None] | Array | LabelMap | None, Option("Mask")
@@ -69,8 +73,17 @@ def ssma(
     weighting : {'inverse', 'textbook'}
         'inverse' scales each axis by 1/sqrt(lambda), so that the best axes count most;
         'textbook' scales it by sqrt(lambda), as published.
+    classifier : {'blend', 'latent'}
+        'blend' averages a classifier in the latent space with one on the image's own labels;
+        'latent' uses the latent space alone, as published.
+    graph : {'neighbours', 'epsilon', 'gaussian'}
+        Within an image, link each pixel to its nearest neighbours, to all pixels within the radius,
+        or to all with the weight exp(-(distance / radius)^2).
     neighbours : int
         How many similar pixels each pixel is linked to within its image.
+    radius : float, optional
+        For the 'epsilon' and 'gaussian' graphs, as a distance between standardised spectra. By
+        default each image's median distance from a pixel to the last of its neighbours.
     unlabelled : int
         How many pixels of each image are drawn at random to learn its geometry.
     mask : array or sequence of arrays, optional
@@ -103,17 +116,19 @@ def ssma(
         names,
         same_ground=same_ground,
         unlabelled=unlabelled,
-        neighbours=neighbours,
+        graph=Graph(graph, neighbours, radius),
         seed=seed,
     )
     classes = np.unique(np.hstack([image.labels[image.labels > 0] for image in images]))
     dimensions = _dimensions(dimensions, images, len(classes))
     links = find_links(images) if match and not same_ground else []
     colocated = pixel_correspondences(images, unlabelled, seed) if same_ground else []
-    problem = Problem(images, links, colocated, classes, dimensions, weighting)
+    problem = Problem(
+        images, links, colocated, classes, dimensions, weighting, classifier == "latent"
+    )
     _warn_of_missing_classes(problem, names)
     setting = choose_setting(problem, mu, ridge)
-    weights, scores = zip(*validate(problem, setting), strict=True)
+    weights, predictions = zip(*validate(problem, setting), strict=True)
     projections = problem.projections(problem.matrices(None), setting, None)
     classifiers = [
         AlignedClassifier(
@@ -128,7 +143,7 @@ def ssma(
         )
         for number in progress.steps(range(len(images)), "Training")
     ]
-    report = _report(problem, setting, scores)
+    report = _report(problem, setting, predictions)
     return Alignment(images, projections, problem.pairs(None), classifiers, report)
 
 
@@ -156,30 +171,17 @@ def _warn_of_missing_classes(problem: Problem, names: dict[int, str]) -> None:
             )
 
 
-def _report(problem: Problem, setting: Setting, scores: Sequence[Score]) -> Report:
-    linked_by = dict.fromkeys(range(len(scores)), "classes")
+def _report(problem: Problem, setting: Setting, predictions: Sequence[Predictions]) -> Report:
+    linked_by = ["classes"] * len(predictions)
     for link in problem.links:
         linked_by[link.fine] = linked_by[link.coarse] = link.kind
     for pair in problem.colocated:
         linked_by[pair.first] = linked_by[pair.second] = "position"
-    rows: list[list[Cell]] = [
-        [
-            image.pixels.cube.name,
-            score.aligned,
-            score.baseline,
-            score.pixels,
-            linked_by[number],
-        ]
-        for number, (image, score) in enumerate(zip(problem.images, scores, strict=True))
-    ]
-    borrowed = " On the same ground each image also has the others' labels." * bool(
-        problem.colocated
+    note = (
+        "Accuracy on strokes held out a fifth at a time, without help from adjacent pixels. "
+        "'Target only' is the same method on that image alone."
     )
-    return Report(
-        "Alignment scores",
-        summary={"Latent axes": problem.dimensions, "mu": setting.mu, "Ridge": setting.ridge},
-        columns=["Image", "Aligned", "Target only", "Labels scored", "Linked by"],
-        rows=rows,
-        note="Accuracy on labels held out a fifth at a time, without help from adjacent pixels. "
-        f"'Target only' is an SVM on that image alone.{borrowed} Few labels give rough figures.",
-    )
+    if problem.colocated:
+        note += " On the same ground both figures also draw on the other images' labels."
+    summary = {"Latent axes": problem.dimensions, "mu": setting.mu, "Ridge": setting.ridge}
+    return alignment_report(problem.images, predictions, linked_by, summary, note)

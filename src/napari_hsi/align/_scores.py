@@ -1,0 +1,75 @@
+"""The report on an alignment: each image's accuracy with the other images and without."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..learning.accuracy import Accuracy, accuracy_interval
+from ..model import Array, Report
+from ..model.report import Cell
+from ._image import Image
+
+_COLUMNS = ("Aligned", "Target only")
+
+
+class Predictions(NamedTuple):
+    """The class of each pixel in an image's sample, predicted without its fold; 0 for none."""
+
+    aligned: Array
+    alone: Array
+
+
+def alignment_report(
+    images: Sequence[Image],
+    predictions: Sequence[Predictions],
+    links: Sequence[str],
+    summary: Mapping[str, Cell],
+    note: str,
+) -> Report:
+    """Return the table of accuracies. Their intervals go into the summary and the note."""
+    rows: list[list[Cell]] = []
+    figures, sentences = dict(summary), [note]
+    for number, (image, found) in enumerate(zip(images, predictions, strict=True)):
+        name, whole = image.pixels.cube.name, image.held_out_whole
+        scored = whole if whole.any() else image.folds >= 0
+        accuracies = [_accuracy(image, classes, scored) for classes in found]
+        values = [accuracy.value for accuracy in accuracies]
+        rows.append([name, *values, int(scored.sum()), links[number]])
+        for column, accuracy in zip(_COLUMNS, accuracies, strict=True):
+            figures[interval_key(number, column, "low")] = accuracy.low
+            figures[interval_key(number, column, "high")] = accuracy.high
+        sentences.append(f"'{name}': {_sentence(accuracies[0], scored)}")
+    return Report(
+        "Alignment scores",
+        summary=figures,
+        columns=["Image", *_COLUMNS, "Labels scored", "Linked by"],
+        rows=rows,
+        note=" ".join(sentences),
+    )
+
+
+def interval_key(number: int, column: str, end: str) -> str:
+    """Return the name in the summary of one end of an interval."""
+    return f"Image {number}, {column.lower()}, {end}"
+
+
+def _accuracy(image: Image, predicted: Array, scored: Array) -> Accuracy:
+    if not predicted[scored].any():
+        return Accuracy(np.nan, 0.0, 1.0, 0)
+    right = (predicted == image.labels)[scored]
+    if not image.held_out_whole.any():  # a piece of a stroke says nothing about other places
+        return Accuracy(float(right.mean()), 0.0, 1.0, 0)
+    values, counts = np.unique(predicted[image.random & (predicted > 0)], return_counts=True)
+    areas = dict(zip(values.tolist(), counts.tolist(), strict=True))
+    return accuracy_interval(right, image.strokes[scored], image.labels[scored], areas)
+
+
+def _sentence(accuracy: Accuracy, scored: Array) -> str:
+    if accuracy.strokes:
+        return accuracy.sentence
+    pieces = " Its figures come from pieces of single strokes, and are too high."
+    return (
+        "There are too few strokes to tell the accuracy; paint each class in two places or more."
+        + pieces * bool(scored.any())
+    )
