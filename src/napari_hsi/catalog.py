@@ -131,6 +131,7 @@ _BUILT_IN = (
         "measure", "Measure", "Areas, tables of objects, and the accuracy of a map.", (Report,),
         tools=(
             "areas",
+            "threshold", "where", "select", "wand", "invert", "combine", "majority", "sieve",
         ),
     ),
     Family(

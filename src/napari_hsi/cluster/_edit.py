@@ -30,7 +30,8 @@ class _Edited(FittedModel[LabelMap]):
         return Pixels(cube)  # the inner model checks the bands
 
     def on(self, pixels: Pixels) -> LabelMap:
-        labels = self.model.apply(pixels.cube).replace(names=self.names, colors=self.colors)
+        labels = self.model.apply(pixels.cube, mask=pixels.mask)
+        labels = labels.replace(names=self.names, colors=self.colors)
         edited = _with_mean_spectra(pixels.cube, self.edit(pixels.cube, labels))
         edited.model = self
         return edited

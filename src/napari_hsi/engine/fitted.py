@@ -9,7 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from ..model import Array, Cube, HsiError, Record, warn
+from ..model import Array, Cube, HsiError, LabelMap, Record, warn
 from ..model.axis import Axis
 from .check.notices import giving_notices
 from .history import recorded, stamp
@@ -205,15 +205,18 @@ class FittedModel(ABC, Generic[R]):
     def on(self, pixels: Pixels) -> R:
         """Return the result for these pixels, with this model as its `model`."""
 
-    def apply(self, cube: Cube) -> R:
+    def apply(self, cube: Cube, *, mask: Array | LabelMap | None = None) -> R:
         """Return the result for another cube, with the same classes or components.
 
-        The result's history names both `cube` and the step that fitted the model.
+        With a `mask`, only its pixels are mapped. The result's history names both `cube` and the
+        step that fitted the model.
         """
         if not isinstance(cube, Cube):
             raise HsiError(f"A model applies to a Cube, not to a {type(cube).__name__}.")
         with serial_blas(), giving_notices():
-            result = self.on(self.pixels_of(cube))
+            pixels = self.pixels_of(cube)
+            result = self.on(pixels if mask is None else pixels.within(np.asarray(mask)))
         if self.record is not None:
-            stamp(result, "apply", {"cube": recorded(cube), "fitted": self.record})
+            masked = {} if mask is None else {"mask": recorded(mask)}
+            stamp(result, "apply", {"cube": recorded(cube), "fitted": self.record} | masked)
         return result

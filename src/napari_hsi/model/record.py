@@ -89,5 +89,5 @@ def checksum_of(*arrays: Any) -> int:
 class Fitted(Protocol):
     """What a method learned from one cube, as `engine.FittedModel` implements it."""
 
-    def apply(self, cube: "Cube") -> Any:
+    def apply(self, cube: "Cube", *, mask: Any = None) -> Any:
         """Return the result for `cube`, with the same classes or components."""

@@ -31,8 +31,9 @@ def band_math(
     formula : str
         One of NDVI, EVI, SAVI, NDRE, PRI, NDWI, NDMI, NBR and NDSI, or arithmetic such as
         '(b40 - b30) / (b40 + b30)' (bands counted from 1) or '800nm / 670nm' (the nearest good
-        band). It may use + - * / ^, comparisons, and, or, not, abs, sqrt, exp, log, log10, min,
-        max, where and nan. Separate several formulas with ';', and name one as in 'ratio = b2/b1'.
+        band). It may use those indices, the bands' own names, + - * / ^, comparisons, and, or,
+        not, abs, sqrt, exp, log, log10, min, max, where and nan. Separate several formulas with
+        ';', and name one as in 'ratio = b2/b1'.
 
     Returns
     -------
@@ -45,7 +46,8 @@ def band_math(
     >>> np.asarray(hsi.preprocess.band_math(cube, "NDVI; b2 / b1")).ravel().round(2).tolist()
     [0.6, 4.0]
     """
-    entries = [_entry(part.strip()) for part in formula.split(";") if part.strip()]
+    known = _names(cube)
+    entries = [_entry(part.strip(), known) for part in formula.split(";") if part.strip()]
     if not entries:
         raise HsiError("The formula is empty; write one such as NDVI or b40 / b30.")
     names, formulas = [name for name, _ in entries], [parsed for _, parsed in entries]
@@ -62,20 +64,27 @@ def band_math(
         empty = np.delete(used, pixels.bands)[0] + 1
         raise HsiError(f"Band {empty} holds no data; use another in the formula.")
     for name in _NEED_REFLECTANCE:
-        if name in names and np.median(pixels.quick_sample()) > 2:
+        used_here = re.search(rf"(?i)\b{name}\b(?!\s*=[^=])", formula)
+        if used_here and known[name] == PRESETS[name][1] and np.median(pixels.quick_sample()) > 2:
             warn(f"{name} needs reflectance from 0 to 1, but the values are larger; scale them.")
     columns = {band: int(np.searchsorted(used, index)) for band, index in indices.items()}
     source = derive_spectra(pixels, partial(_compute, formulas, columns), len(formulas))
     return new_bands(cube, source, names[0] if len(names) == 1 else "band math", names)
 
 
-def _entry(text: str) -> tuple[str, Formula]:
+def _names(cube: Cube) -> dict[str, str]:
+    """Return the formula of each name. An index is computed if the wavelengths allow it."""
+    names = [name.upper() for name in cube.band_names or ()]
+    bands = {name: f"b{at}" for at, name in enumerate(names, 1) if names.count(name) == 1}
+    indices = {name: formula for name, (_, formula) in PRESETS.items()}
+    return indices | bands if cube.wavelengths is None else bands | indices
+
+
+def _entry(text: str, known: dict[str, str]) -> tuple[str, Formula]:
     name = text
     if named := re.fullmatch(r"([\w ]+?)\s*=(?!=)\s*(.*)", text, re.DOTALL):
         name, text = named[1], named[2]
-    if text.upper() in PRESETS:
-        return name if named else text.upper(), parse(PRESETS[text.upper()][1])
-    return name, parse(text)
+    return name.upper() if not named and name.upper() in PRESETS else name, parse(text, known)
 
 
 def _index(cube: Cube, band: Band) -> int:
@@ -85,6 +94,9 @@ def _index(cube: Cube, band: Band) -> int:
                 f"There is no b{band.value}: the bands are b1 to b{cube.shape[0]}. "
                 f"For a wavelength write {band.value}nm."
             )
+        for at, name in enumerate(cube.band_names or (), 1):
+            if at != band.value and re.fullmatch(rf"[bB]0*{band.value}", name):
+                warn(f"b{band.value} counts the bands; the band named {name} is b{at}.")
         if not cube.good_bands[int(band.value) - 1]:
             warn(f"The formula uses band {band.value}, which is flagged bad.")
         return int(band.value) - 1

@@ -2,13 +2,15 @@
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model import Array, HsiError
+from .indices import PRESETS
 
 _LONGEST = 2000
 _WAVELENGTH = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)\s*nm\b")
@@ -24,6 +26,8 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "abs": (np.abs, 1), "sqrt": (np.sqrt, 1), "exp": (np.exp, 1), "log": (np.log, 1),
     "log10": (np.log10, 1), "min": (np.minimum, 2), "max": (np.maximum, 2), "where": (np.where, 3),
 }  # fmt: skip
+# A band's name does not change what these mean.
+_RESERVED = re.compile(rf"(b[0-9]+|nm|nan|and|or|not|{'|'.join(_FUNCTIONS)})\b")
 
 
 class Band(NamedTuple):
@@ -62,11 +66,11 @@ class Formula:
         return np.where(np.isfinite(stack[0]), stack[0], np.nan)
 
 
-def parse(text: str) -> Formula:
-    """Read a formula, or say what is wrong with it."""
+def parse(text: str, named: Mapping[str, str]) -> Formula:
+    """Read a formula, or say what is wrong with it. `named` gives the formulas of its names."""
     if len(text) > _LONGEST:
         raise HsiError(f"The formula is longer than {_LONGEST} characters; split it into steps.")
-    plain = " ".join(text.lower().replace("^", "**").replace("\u2212", "-").split())
+    plain = _expanded(_plain(text), named).replace("^", "**")
     try:
         tree = ast.parse(_WAVELENGTH.sub(r"nm(\1)", plain), mode="eval")
         formula = Formula(tuple(_postfix(tree.body)))
@@ -77,6 +81,17 @@ def parse(text: str) -> Formula:
     if not formula.bands:
         raise HsiError(f"The formula '{text}' names no band. {_HINT}")
     return formula
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.lower().replace("\u2212", "-").split())
+
+
+def _expanded(text: str, named: Mapping[str, str]) -> str:
+    formulas = {_plain(name): formula for name, formula in named.items()}
+    usable = [name for name in formulas if name[:1].isalpha() and not _RESERVED.match(name)]
+    longest_first = "|".join(map(re.escape, sorted(usable, key=len, reverse=True)))
+    return re.sub(rf"(?<![\w.])({longest_first})(?!\w)", lambda m: f"({formulas[m[1]]})", text)
 
 
 def _postfix(node: ast.AST) -> list[float | Band | _Call]:
@@ -100,12 +115,16 @@ def _postfix(node: ast.AST) -> list[float | Band | _Call]:
             return _applied(_OPERATORS[type(operator)], left, right)
         case ast.Compare(left, [comparison], [right]) if type(comparison) in _OPERATORS:
             return _applied(_OPERATORS[type(comparison)], left, right)
+        case ast.Compare(left, comparisons, rest) if len(rest) > 1:  # such as 0.2 < NDVI < 0.6
+            pairs = zip(comparisons, pairwise([left, *rest]), strict=True)
+            parts: list[ast.expr] = [ast.Compare(a, [sign], [b]) for sign, (a, b) in pairs]
+            return _postfix(ast.BoolOp(ast.And(), parts))
         case ast.BoolOp(logic, [first, *others]):
             rest = others[0] if len(others) == 1 else ast.BoolOp(logic, others)
             return _applied(_OPERATORS[type(logic)], first, rest)
     raise HsiError(
         f"'{ast.unparse(node)}' cannot be part of a formula. {_HINT} "
-        f"The functions are {', '.join(_FUNCTIONS)}."
+        f"The indices are {', '.join(PRESETS)}, and the functions {', '.join(_FUNCTIONS)}."
     )
 
 

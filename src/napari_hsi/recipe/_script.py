@@ -112,6 +112,8 @@ def _call(step: Record, texts: dict[str, str]) -> str:
         return _SAMPLES[step.arguments["name"]].format(**texts)
     if step.method == "array":
         return f"hsi.open_cube('CUBE_FILE')  # save the layer {texts['name']} and name its file"
+    if step.method == "apply" and "mask" in texts:
+        return "{fitted}.model.apply({cube}, mask={mask})".format(**texts)
     if step.method in _CALLS:
         return _CALLS[step.method].format(**texts)
     first, *rest = texts.items()

@@ -61,7 +61,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "array": _array,
     "replace": _replace,
     "rename": _rename,
-    "apply": lambda cube, fitted: fitted.model.apply(cube),
+    "apply": lambda cube, fitted, mask=None: fitted.model.apply(cube, mask=mask),
     "as_cube": lambda unmixing: unmixing.as_cube(),
     "dominant": lambda unmixing: unmixing.dominant(),
     "align.project": lambda alignment, index: alignment.project(index),

@@ -110,7 +110,10 @@ class Recipe:
         image = self._applied(earlier, results)
         if step.learned and isinstance(image, Cube):
             fitted = step.arguments.get("fitted", step)  # a model may be applied more than once
-            if step.arguments.get("mask") is not None:
+            mask = step.arguments.get("mask")
+            if isinstance(mask, Record) and self._follows_source(mask):
+                return self._model_of(fitted).apply(image, mask=self._applied(mask, results))
+            if mask is not None:
                 _warn_left_out(step, "mask")
             return self._model_of(fitted).apply(image)
         together = [value for value in step.arguments.values() if isinstance(value, list)]
