@@ -130,7 +130,7 @@ _BUILT_IN = (
     Family(
         "measure", "Measure", "Areas, tables of objects, and the accuracy of a map.", (Report,),
         tools=(
-            "areas",
+            "areas", "regions", "sample", "accuracy",
             "threshold", "where", "select", "wand", "invert", "combine", "majority", "sieve",
         ),
     ),

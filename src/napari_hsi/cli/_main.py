@@ -14,7 +14,7 @@ from .._version import __version__
 from ..model import HsiError, collect_warnings
 from ..model.errors import explain
 from ..recipe import open_recipe
-from ..recipe.batch import FORMATS, run_batch
+from ..recipe.batch import FORMATS, gather_tables, run_batch
 from ._console import Parser, add_scheduler_flag, cluster, console, tell
 from ._inputs import add_open_flags, expanded, info
 from ._methods import add_method, plain
@@ -77,17 +77,19 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
 
 def _run_recipe(options: argparse.Namespace) -> int:
-    recipe, failed = open_recipe(options.recipe), 0
+    recipe, outcomes = open_recipe(options.recipe), []
     label, cubes = options.recipe.stem, [Path(name) for name in expanded(options.cubes)]
     for outcome in run_batch(recipe, cubes, options.output, options.format, label):
         for warning in dict.fromkeys(outcome.warnings):
             tell("warning", f"{outcome.cube}: {warning}")
         if outcome.error:
             tell("error", f"{outcome.cube}: {outcome.error}")
-            failed += 1
         else:
             print(outcome.output)
-    return 1 if failed else 0
+        outcomes.append(outcome)
+    if gathered := gather_tables(outcomes, options.output, label):
+        print(gathered)
+    return 1 if any(outcome.error for outcome in outcomes) else 0
 
 
 def _view(files: list[str], commands: list[str]) -> int:

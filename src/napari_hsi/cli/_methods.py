@@ -1,6 +1,7 @@
 """A subcommand for each catalog method, with flags from its signature."""
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ from ._inputs import add_open_flags, expanded, open_options, opened_cube
 
 # Kinds of file that may have an attribute table.
 _HAVE_FIELDS = ("labels", "mask", "library")
+_PRINTED = (Report, int)
+# A longer table is printed only if it is not saved.
+_MOST_PRINTED_ROWS = 50
 
 
 def plain(text: str) -> str:
@@ -43,7 +47,7 @@ def add_method(commands: Any, method: Method) -> None:
         "-o",
         "--output",
         type=Path,
-        required=not {Report, int} & set(method.returns),  # these are printed
+        required=not any(issubclass(kind, _PRINTED) for kind in method.returns),
         help="the folder to write in"
         if aligns
         else "the file to write; its suffix sets the format",
@@ -56,7 +60,7 @@ def add_method(commands: Any, method: Method) -> None:
 
 
 def _is_saved(method: Method) -> bool:
-    return set(method.returns) <= set(catalog.RESULT_TYPES)
+    return all(issubclass(kind, catalog.RESULT_TYPES) for kind in method.returns)
 
 
 def _cube_of(method: Method) -> str | None:
@@ -109,7 +113,11 @@ def _value(
     if Unmixing in parameter.classes and not opening:
         # Where an array of maps will do as well, any image is read as that array.
         if LabelMap in parameter.classes and probe.kind_of(given) != "unmixing":
-            if parameter.kind != "cube" or probe.kind_of(given) == "labels":
+            if parameter.kind != "cube" or probe.kind_of(given) in (
+                "labels",
+                "class map",
+                "vectors",
+            ):
                 return _labels(given, image, field)
         elif parameter.kind == "unmixing" and not parameter.open:
             return probe.open_unmixing(given)
@@ -149,7 +157,9 @@ def _run(method: Method, options: argparse.Namespace) -> int:
     if method.name.startswith("align."):
         _save_alignment(result, next(iter(arguments.values())), output)
         return 0
-    if isinstance(result, Report | int) or not output:
+    if output and isinstance(result, Report) and len(result.rows) > _MOST_PRINTED_ROWS:
+        print(replace(result, columns=[], rows=[]))
+    elif isinstance(result, _PRINTED) or not output:
         print(result)
     if output:
         io.save(result, output)

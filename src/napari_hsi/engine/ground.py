@@ -112,6 +112,10 @@ class Ground:
         by_row = _interpolated(areas, down, wanted)
         return _interpolated(by_row.T, across, np.arange(self.shape[1])).T
 
+    def areas_at(self, row: ArrayLike, column: ArrayLike) -> Array:
+        """Return the area in m² of single pixels."""
+        return np.nan_to_num(_area(self.steps(row, column)))
+
     def coordinates(self, row: ArrayLike, column: ArrayLike) -> tuple[Array, Array] | None:
         """Return the map's (x, y) in its own unit, or None without georeferencing."""
         if self.georef is None:

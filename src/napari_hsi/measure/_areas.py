@@ -89,7 +89,7 @@ def areas(
         totals = float(cover.mapped[1, at]), float(cover.whole[1, at])
         for name, pixels, area in zip(names, *cover.parts[:, at].tolist(), strict=True):
             row: list[Cell] = [name, round(pixels) if kind == "Class" else pixels]
-            row += [100 * area / total if total else "" for total in totals]
+            row += [100 * area / total if total else np.nan for total in totals]
             row += [area / size for size in units.values()]
             rows.append(row if regions is None else [zone, *row])
     columns = [kind, "Pixels", "Percent", f"Percent of {within}", *(f"Area ({u})" for u in units)]
@@ -101,6 +101,7 @@ def areas(
         summary=summary,
         columns=columns if regions is None else ["Region", *columns],
         rows=rows,
+        plain=True,
         note=f"Percent is of the area that is mapped. {ground_note(ground)}",
     )
 

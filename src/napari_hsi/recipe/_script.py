@@ -69,6 +69,9 @@ def as_python(result: Any, folder: Path) -> str:
             value = value.tolist()
         if isinstance(value, list | tuple):
             return f"[{', '.join(source(name, item) for item in value)}]"
+        if isinstance(value, dict):
+            pairs = (f"{source(name, key)}: {source(name, item)}" for key, item in value.items())
+            return f"{{{', '.join(pairs)}}}"
         if isinstance(value, float) and not np.isfinite(value):
             return f"float('{value}')"
         return repr(os.fspath(value) if isinstance(value, os.PathLike) else value)

@@ -11,6 +11,9 @@ from ..io.probe import PathLike
 from ..model import Cube, HsiError, LabelMap, Record, Unmixing, warn
 from ._steps import function_of, in_order, inputs_of, is_step, main_input, source_key, source_of
 
+# Steps whose maps are places, such as fields, that hold for any image of the same ground.
+_ON_THE_GROUND = ("measure.areas", "measure.regions")
+
 
 def replay(step: Record, known: dict[Record, Any]) -> Any:
     """Return a step's result, running whatever `known` lacks and adding the results to it."""
@@ -146,14 +149,22 @@ def _filled(step: Record, result_of: Callable[[Record], Any]) -> dict[str, Any]:
 def _without_maps(step: Record, arguments: dict[str, Any], image: Any) -> dict[str, Any]:
     """Leave out the maps that were made for the original cube's pixels."""
     for name, value in step.arguments.items():
-        items = value if isinstance(value, list) else [value]
+        several = list(value.values()) if isinstance(value, dict) else value
+        items = several if isinstance(several, list) else [value]
         if not any(_is_map(item, step, name, image) for item in items):
+            continue
+        if step.method in _ON_THE_GROUND and all(map(_has_place, (image, *items))):
             continue
         if not catalog.get(step.method).parameters[name].optional:
             raise HsiError(f"'{step.method}' needs {name}, which belong to the original cube.")
         _warn_left_out(step, name)
         arguments[name] = None
     return arguments
+
+
+def _has_place(value: Any) -> bool:
+    georef = getattr(value, "georef", None)
+    return bool(georef and georef.crs)
 
 
 def _is_map(value: Any, step: Record, name: str, image: Any) -> bool:

@@ -8,7 +8,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from ...recipe import open_recipe
-from ...recipe.batch import FORMATS, Outcome, run_batch
+from ...recipe.batch import FORMATS, Outcome, gather_tables, run_batch
 from ..controls.choices import Remembered
 from ..elements.basic import Choice, Form, PathField, button, row, set_tip, text_label
 from ..elements.tables import Table
@@ -38,7 +38,7 @@ class BatchWidget(Panel):
         top, bottom = Form(), Form()
         top.add("Recipe", self.recipe, "Written by Save > Save recipe in another widget.")
         bottom.add("Save in", self.folder)
-        bottom.add("Format", self.format)
+        bottom.add("Format", self.format, "For maps. Tables are saved as CSV, each and together.")
         Remembered(self.session, "batch.recipe", self.recipe.edit)
         Remembered(self.session, "batch.folder", self.folder.edit)
         Remembered(self.session, "batch.format", self.format)
@@ -152,13 +152,15 @@ class BatchWidget(Panel):
         suffix = self.format.currentData()
         self.outcomes = outcomes = []
 
-        def work() -> None:
+        def work() -> Path | None:
             for outcome in run_batch(open_recipe(recipe), cubes, folder, suffix, recipe.stem):
                 outcomes.append(outcome)
+            return gather_tables(outcomes, folder, recipe.stem)
 
         self.runner.start(work, self._report)
 
-    def _report(self, _: None) -> None:
+    def _report(self, gathered: Path | None) -> None:
         saved = sum(not outcome.error for outcome in self.outcomes)
         tell = self.runner.say if saved == len(self.outcomes) else self.runner.fail
-        tell(f"Saved {saved} of {len(self.outcomes)} results.")
+        together = f" {gathered.name} holds all their rows." if gathered else ""
+        tell(f"Saved {saved} of {len(self.outcomes)} results.{together}")

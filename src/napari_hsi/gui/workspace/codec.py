@@ -29,6 +29,7 @@ from ...model import (
     warn,
 )
 from ...model.axis import Axis
+from ...model.report import RegionTable
 from ...recipe.replay import can_replay, replay
 from .placement import Placement
 
@@ -44,9 +45,10 @@ _FIELDS: dict[type, tuple[str, ...]] = {
     ),
     Report: (
         "title", "summary", "columns", "rows", "note", "confusion", "confusion_rows",
-        "confusion_columns",
+        "confusion_columns", "plain",
     ),
 }  # fmt: skip
+_FIELDS[RegionTable] = (*_FIELDS[Report], "regions", "spectra", "spread")
 _TYPES = {kind.__name__: kind for kind in _FIELDS}
 _CUBE_FIELDS = (
     "wavelengths", "fwhm", "other_axis", "flagged_good", "band_names", "default_bands", "georef",

@@ -221,13 +221,17 @@ class Workspace:
         self.compared = []
         self.changed()
 
-    def add_result(self, scene: Scene, result: Result) -> None:
-        """Add a result and show it on its scene, on the kind of map that was being looked at."""
+    def add_result(self, scene: Scene, result: Result, *, show: bool = True) -> None:
+        """Add a result and show it on its scene, on the kind of map that was being looked at.
+
+        A table that describes the map on show leaves it there, with `show` False.
+        """
         result.name = _unique(result.name, (other.name for other in scene.items))
         scene.results.append(result)
         self.touch(scene)
         before = scene.shown and scene.shown.family == result.family and chosen_map(scene.shown)
-        self._show(scene, result, before.key if before else "")
+        if show:
+            self._show(scene, result, before.key if before else "")
         self.changed()
 
     def show(self, result: Result, key: str | None = "") -> None:

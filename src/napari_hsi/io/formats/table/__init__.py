@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ....model import Library, Report
+from ....model.report import RegionTable
 from ..._registry import Format, Writer
 from ..envi.pair import DATA_SUFFIXES
 from . import reader, writer
@@ -22,6 +23,7 @@ FORMAT = Format(
     writers={
         Library: Writer("CSV", (".csv",), writer.write_library),
         Report: Writer("CSV", (".csv",), writer.write_report),
+        RegionTable: Writer("ENVI spectral library", (".sli",), writer.write_spectra),
     },
     rank=0,
 )

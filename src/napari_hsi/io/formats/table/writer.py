@@ -1,16 +1,23 @@
 """Writes libraries and reports as CSV that spreadsheets open safely."""
 
+import codecs
 import math
 import re
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 
 import numpy as np
 
-from ....model import Library, Report
-from ...core.notes import FORMAT_VERSION, KEY, dump_notes, notes_for, notes_path
+from ....engine import progress
+from ....model import HsiError, Library, Report
+from ....model.report import RegionTable
+from ..._registry import writer_for
+from ...core.notes import FORMAT_VERSION, KEY, Notes, dump_notes, notes_for, notes_path
 from ...storage.staging import Staging
 
+_BUFFER_BYTES = 2**25
 # Where a formula could start: at the start of a cell, also as a spreadsheet that splits at
 # semicolons or tabs sees it.
 _FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=[;\t])|(?<=[\r\n])(?=.*[;\t]))(?=['\"]*\s*[=+\-@])")
@@ -26,7 +33,17 @@ def write_library(library: Library, path: Path, files: Staging) -> None:
 
 
 def write_report(report: Report, path: Path, files: Staging) -> None:
-    """Write the table, the overall figures and the confusion matrix, one below the other."""
+    """Write the table, the overall figures and the confusion matrix, one below the other.
+
+    Measurements are the table alone, with the rest in a JSON file beside it.
+    """
+    if report.plain:
+        write_rows(files.draft(path), report.full_table())
+        about: Notes = {"format_version": FORMAT_VERSION, "kind": "table", "title": report.title}
+        about |= {"note": report.note, "summary": report.summary}
+        about |= {"history": report.record.summary()} if report.record else {}
+        files.draft(notes_path(path)).write_text(dump_notes(about), encoding="ascii")
+        return
     rows: list[Iterable[object]] = [[report.title], *([[report.note]] if report.note else [])]
     rows += [[], *report.summary.items()]
     if report.rows:
@@ -41,6 +58,13 @@ def write_report(report: Report, path: Path, files: Staging) -> None:
     write_rows(files.draft(path), rows)
 
 
+def write_spectra(table: RegionTable, path: Path, files: Staging) -> None:
+    """Write the regions' mean spectra as a library."""
+    if table.spectra is None:
+        raise HsiError("This table has no spectra to save as a library. Save it as CSV.")
+    writer_for(Library, path).write(table.spectra, path, files)
+
+
 def _cell(value: object) -> str:
     if not isinstance(value, str):
         return (
@@ -51,6 +75,15 @@ def _cell(value: object) -> str:
 
 
 def write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    text = "".join(",".join(map(_cell, row)) + "\r\n" for row in rows)
-    # Excel takes UTF-8 for a legacy code page unless it starts with a byte-order mark.
-    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+    with SpooledTemporaryFile(_BUFFER_BYTES, dir=str(path.parent)) as body:
+        is_ascii = True
+        for row in rows:
+            progress.check()
+            line = ",".join(map(_cell, row)) + "\r\n"
+            is_ascii &= line.isascii()
+            body.write(line.encode("utf-8", "replace"))
+        body.seek(0)
+        with path.open("wb") as file:
+            # Excel takes UTF-8 for a legacy code page unless it starts with a byte-order mark.
+            file.write(b"" if is_ascii else codecs.BOM_UTF8)
+            shutil.copyfileobj(body, file)

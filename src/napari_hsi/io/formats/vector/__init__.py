@@ -2,14 +2,20 @@
 
 import re
 
-from ..._registry import Format
-from . import geojson, ogr, roi
+from ....model.report import RegionTable
+from ..._registry import Format, Writer
+from . import geojson, ogr, roi, writer
 
 _GEOJSON_KEY = re.compile(
     rb'"Feature(Collection)?"|"geometry"\s*:\s*\{|"coordinates"\s*:\s*\[\s*[-\d[]'
 )
 
-GEOPACKAGE = Format("GeoPackage", ogr.read, suffixes=(".gpkg",))
+GEOPACKAGE = Format(
+    "GeoPackage",
+    ogr.read,
+    suffixes=(".gpkg",),
+    writers={RegionTable: Writer("GeoPackage", (".gpkg",), writer.write_geopackage)},
+)
 SHAPEFILE = Format("Shapefile", ogr.read, suffixes=(".shp",))
 GEOJSON = Format(
     "GeoJSON",
@@ -19,6 +25,7 @@ GEOJSON = Format(
         path.suffix.lower() == ".json" and bool(_GEOJSON_KEY.search(start.replace(b"\0", b"")))
     ),
     patterns=("*.json",),
+    writers={RegionTable: Writer("GeoJSON", (".geojson",), writer.write_geojson)},
 )
 ENVI_ROI = Format(
     "ENVI regions of interest",

@@ -1,0 +1,1 @@
+"""A map's accuracy and corrected areas, from a stratified random sample."""

@@ -1,0 +1,1 @@
+"""The table with a row for each class, object or polygon."""
