@@ -107,7 +107,8 @@ def test_a_new_format_is_one_module(tmp_path, monkeypatch):
 def test_the_registry_loads_no_slow_library():
     code = (
         "import sys; from napari_hsi.io import probe; probe.filename_patterns();"
-        "print({'rasterio', 'h5py', 'zarr', 'tifffile', 'pyogrio', 'scipy'} & set(sys.modules))"
+        "slow = {'rasterio', 'h5py', 'zarr', 'tifffile', 'pyogrio', 'scipy', 'matplotlib'};"
+        "print(slow & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

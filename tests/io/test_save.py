@@ -352,7 +352,7 @@ def test_unfit_targets_are_refused(tmp_path):
     (tmp_path / "photos.zarr").mkdir()
     (tmp_path / "photos.zarr" / "keep.jpg").touch()
     for item, name, cause in (
-        (sample_cube(), "x.png", r"\.tif"),
+        (sample_cube(), "x.jpg", r"\.tif"),
         (sample_library(), "x.tif", r"\.csv"),
         (sample_cube(), "absent/x.tif", "does not exist"),
         (sample_cube(), "photos.zarr", "other files"),

@@ -81,20 +81,23 @@ def composite_caption(cube: Cube, bands: Sequence[int]) -> str:
     return f"{kind}: {', '.join(f'{cube.wavelengths[band]:.0f}' for band in bands)} nm"
 
 
-def composite(cube: Cube, bands: Sequence[int], stretch: Array) -> Array:
-    """Return a (y, x, 3) uint8 picture, given each band's contrast limits."""
-    source, (_, height, width) = cube.source, cube.shape
-    picture = np.empty((height, width, 3), np.uint8)
+def composite(cube: Cube, bands: Sequence[int], stretch: Array, *, alpha: bool = False) -> Array:
+    """Return a (y, x, 3) uint8 picture, given each band's contrast limits.
+
+    With `alpha` it has a fourth channel, which is 0 at no-data and at fill values.
+    """
+    source, (_, height, width) = screened_source(cube) if alpha else cube.source, cube.shape
+    picture = np.empty((height, width, 3 + alpha), np.uint8)
     tall = split_rows(slice(0, height), max(1, _STRIP_PIXELS // width))
     tiles = tall if source.skips_rows else plan_tiles(source)
-    tasks = [partial(_strip, source, rows, bands, stretch[[*bands]]) for rows in tiles]
+    tasks = [partial(_strip, source, rows, bands, stretch[[*bands]], alpha) for rows in tiles]
     strips = stream(tasks, "Making the colour picture", batch=len(tasks))
     for rows, strip in zip(tiles, strips, strict=True):
         picture[rows] = strip
     return picture
 
 
-def _strip(source: Source, rows: slice, bands: Sequence[int], stretch: Array) -> Array:
+def _strip(source: Source, rows: slice, bands: Sequence[int], stretch: Array, alpha: bool) -> Array:
     if _is_chunked(source):  # decode each chunk once
         span = source[min(bands) : max(bands) + 1, rows]
         planes = np.array([span[band - min(bands)] for band in bands])
@@ -102,6 +105,8 @@ def _strip(source: Source, rows: slice, bands: Sequence[int], stretch: Array) ->
         planes = np.array([source[band, rows] for band in bands])
     low, high = stretch.T[:, :, None, None]
     scaled = (planes - low.astype(np.float32)) * (255 / (high - low)).astype(np.float32)
+    if alpha:
+        scaled = np.vstack([scaled, np.isfinite(planes).all(axis=0)[None] * np.float32(255)])
     return np.asarray(np.fmin(np.fmax(scaled, 0), 255).astype(np.uint8).transpose(1, 2, 0))
 
 
@@ -115,6 +120,14 @@ def band_caption(cube: Cube, band: int) -> str:
     elif cube.band_names is not None:
         caption += f": {cube.band_names[band]}"
     return caption if cube.good_bands[band] else f"{caption} (bad band)"
+
+
+def band_title(cube: Cube, band: int) -> str:
+    """Say what a band's numbers are: the name of a map, which holds its unit, or else the band."""
+    if cube.band_names is not None and cube.wavelengths is None and cube.other_axis is None:
+        return cube.band_names[band]
+    lone = cube.shape[0] == 1 and cube.wavelengths is None
+    return "Value" if lone else band_caption(cube, band)
 
 
 def abundance_limits(result: Unmixing) -> tuple[float, float]:

@@ -27,6 +27,8 @@ def write_own(path: str, layers: list[Layer]) -> bool:
     """Save layers if they are this plugin's and the suffix is one of its formats."""
     suffixes = [suffix for known in probe.save_formats(Cube).values() for suffix in known]
     own = all(tag_in(layer.metadata) is not None for layer in layers)
+    if probe.is_figure(Path(path)):  # napari's writer gives the bare picture, which may be data
+        return False
     return own and path.lower().endswith(tuple(suffixes)) and bool(_write(path, layers))
 
 

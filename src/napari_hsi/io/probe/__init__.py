@@ -11,6 +11,7 @@ from ..core.errors import AxesError, ChoiceError
 from ..core.limits import size_text
 from ..core.paths import PathLike, display_path, local_paths
 from ..core.text import read_text, to_number, typed_number
+from ..formats.figure import FIGURE_FORMATS, is_figure, save_figure, save_rows
 from ..storage.staging import staging
 from .file import File, inspect, kind_of, open_any, open_unmixing
 from .formats import filename_patterns, is_ordinary, is_readable, save_formats
@@ -18,6 +19,7 @@ from .kinds import Kind
 from .preview import Preview, sample_bands
 
 __all__ = [
+    "FIGURE_FORMATS",
     "AxesError",
     "ChoiceError",
     "Decoding",
@@ -29,6 +31,7 @@ __all__ = [
     "display_path",
     "filename_patterns",
     "inspect",
+    "is_figure",
     "is_ordinary",
     "is_readable",
     "kind_of",
@@ -38,7 +41,9 @@ __all__ = [
     "read_text",
     "require_savable",
     "sample_bands",
+    "save_figure",
     "save_formats",
+    "save_rows",
     "size_text",
     "staging",
     "to_number",

@@ -13,7 +13,7 @@ NEVER_DATA = (
     ".hdr", ".aux", ".bak", ".bmp", ".csv", ".enp", ".h5", ".hdf5", ".jpeg", ".jpg", ".json",
     ".kml", ".log", ".mat", ".md", ".nav", ".nc", ".npy", ".npz", ".ovr", ".pdf", ".png", ".prj",
     ".qml", ".roi", ".sta", ".stx", ".tfw", ".txt", ".xlsx", ".xml", ".yaml", ".zip",
-    ".cpg", ".dbf", ".geojson", ".gpkg", ".msk", ".shp", ".shx", *TIFF_SUFFIXES,
+    ".cpg", ".dbf", ".geojson", ".gpkg", ".msk", ".shp", ".shx", ".svg", *TIFF_SUFFIXES,
 )  # fmt: skip
 
 
