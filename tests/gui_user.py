@@ -137,7 +137,7 @@ class User:
     def type(self, field, text):
         QTest.mouseClick(self.reach(field), LEFT)
         QTest.keyClick(field, Qt.Key.Key_A, CTRL)
-        QTest.keyClicks(field, text)
+        QTest.keyClicks(field, text) if text else QTest.keyClick(field, Qt.Key.Key_Delete)
         QTest.keyClick(field, Qt.Key.Key_Return)
         self.wait()
 
@@ -208,3 +208,20 @@ class User:
             self._send(QEvent.Type.MouseMove, position, NONE, LEFT, modifiers)
         self._send(QEvent.Type.MouseButtonRelease, positions[-1], LEFT, NONE, modifiers)
         pause(0.01)
+
+    def drag_in_plot(self, plot, *points):
+        """Drag through (x, y) points in a plot's own units."""
+        self.reach(plot)
+        box, target = plot.getViewBox(), plot.viewport()
+        places = [QPointF(plot.mapFromScene(box.mapViewToScene(QPointF(*x)))) for x in points]
+        events = [
+            (QEvent.Type.MouseMove, places[0], NONE, NONE),
+            (QEvent.Type.MouseButtonPress, places[0], LEFT, LEFT),
+            *((QEvent.Type.MouseMove, place, NONE, LEFT) for place in places[1:]),
+            (QEvent.Type.MouseButtonRelease, places[-1], LEFT, NONE),
+        ]
+        for kind, place, button, held in events:
+            event = QMouseEvent(kind, place, target.mapToGlobal(place), button, held, PLAIN)
+            QApplication.sendEvent(target, event)
+            pause(0.015)  # pyqtgraph drops moves that follow each other closely
+        self.wait()

@@ -22,7 +22,7 @@ import napari
 import numpy as np
 from gui_user import User, pause, until
 from napari._app_model import get_app_model
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Shapes
 from napari.utils.notifications import notification_manager
 from qtpy.QtWidgets import QApplication
 from scenes import striped_scene
@@ -32,7 +32,18 @@ from napari_hsi.gui.plugin.launch import open_viewer
 from napari_hsi.gui.session import projects
 from napari_hsi.gui.widgets.docks import dock_of, show_widget
 
-WIDGETS = ("Scenes", "Prepare", "Unmix", "Cluster", "Segment", "Classify", "Align", "Spectra")
+WIDGETS = (
+    "Scenes",
+    "Prepare",
+    "Unmix",
+    "Cluster",
+    "Segment",
+    "Classify",
+    "Align",
+    "Spectra",
+    "Select",
+    "Measure",
+)
 METHODS = {
     "Prepare": [("pca", {"count": 3}), ("subset", {"top": 2, "left": 3}), ("normalize", {})],
     "Unmix": [("fcls", {})],
@@ -46,6 +57,7 @@ ACTIONS = {
     "run": 5, "cancel": 1, "show_result": 2, "compare": 1, "live": 0.5, "pin": 1, "slide": 1,
     "rename": 1, "reorder": 1, "hide": 1, "delete": 2, "close_widget": 2, "open_widget": 2,
     "grid": 1, "three_d": 0.5, "plain_view": 4, "save_project": 1, "open_project": 0.7,
+    "select": 3, "use_selection": 2, "wand": 1,
 }  # fmt: skip
 
 
@@ -138,6 +150,59 @@ class Walk:
             else:
                 self.user.drag(*(layer.data_to_world(start + step) for step in (0, 3)))
             assert layer.data[tuple(start)] == layer.selected_label
+            self.note_paint()
+
+    def on_plain_canvas(self):
+        """Return a world position on the current cube, if the mouse can reach one."""
+        scene, viewer = self.workspace.scene, self.viewer
+        if scene and viewer.dims.ndisplay == 2 and not viewer.canvas.grid.enabled:
+            pixel = [self.random.randrange(size) for size in scene.cube.shape]
+            return self.user.session.placement(scene.cube).world(pixel)
+        return None
+
+    def select(self):
+        widget = self.front("Select")
+        self.workspace.remember("select.tool", self.pick(widget.tools).title)
+        self.user.wait()
+        tool, place = widget.tool, self.on_plain_canvas()
+        if not widget.in_front or self.workspace.scene is None:
+            return
+        if tool.title == "Threshold" and tool.threshold.isEnabled():
+            tool.threshold.region.lines[0].setValue(np.mean(tool.threshold.region.getRegion()))
+            # What is lit comes from the map that the widget names.
+            values, (low, high) = tool.choice.chosen.read(), tool.threshold.limits
+            inside = (values >= (-np.inf if low is None else low)) & (values <= (high or np.inf))
+            np.testing.assert_array_equal(widget.picked.flags, inside)
+        elif tool.title == "Formula":
+            tool.edit.setText("b2 > b1")
+            tool.edit.returnPressed.emit()
+        elif tool.title == "Scatter plot":
+            (left, right), (bottom, top) = tool.plot.getViewBox().viewRange()
+            tool.plot.lassoed.emit(np.array([(left, bottom), (left, top), (right, top)]))
+        elif tool.title == "Classes":
+            tool.legend.selectRow(0)
+        elif place is not None:
+            if tool.title == "Shapes":
+                self.user.press(tool, "Rectangle")
+            self.user.drag(place, place + 2, place + 4)
+
+    def use_selection(self):
+        widget = self.front("Select")
+        if widget.picked is None:
+            self.select()
+            self.user.wait()
+        self.pick(
+            [widget.keep_button] * 2 + [widget.endmember_button, widget.invert_button]
+        ).click()
+        self.note_paint()
+
+    def wand(self):
+        labelling = self.front("Classify").labelling
+        if (place := self.on_plain_canvas()) is not None:
+            labelling.wand_button.click()
+            self.user.drag(place)
+            self.user.wait()
+            labelling.wand_button.click()
             self.note_paint()
 
     def undo(self):
@@ -288,7 +353,9 @@ class Walk:
         """Only the cube that the widgets name is drawn, with nothing of another scene."""
         on_show, cubes = self.workspace.on_show, self.cubes_on_screen()
         assert len(cubes) <= len(on_show)
-        shown = [self.view.tags[layer] for layer in self.viewer.layers if layer.visible]
+        shown = [
+            self.view.tags[x] for x in self.viewer.layers if x.visible and not isinstance(x, Shapes)
+        ]
         assert all(tag.scene in on_show for tag in shown)
         if not self.workspace.compared:
             assert len({tag.item for tag in shown if hasattr(tag.item, "content")}) <= len(on_show)

@@ -14,6 +14,9 @@ contributions:
     - id: napari-hsi.prepare
       title: Prepare
       python_name: napari_hsi.gui.widgets.prepare.widget:PrepareWidget
+    - id: napari-hsi.select
+      title: Select
+      python_name: napari_hsi.gui.widgets.select.widget:SelectWidget
     - id: napari-hsi.unmix
       title: Unmix
       python_name: napari_hsi.gui.widgets.unmix.widget:UnmixWidget
@@ -96,6 +99,8 @@ contributions:
       display_name: Spectra
     - command: napari-hsi.prepare
       display_name: Prepare
+    - command: napari-hsi.select
+      display_name: Select
     - command: napari-hsi.unmix
       display_name: Unmix
     - command: napari-hsi.cluster

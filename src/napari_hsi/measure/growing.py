@@ -49,15 +49,15 @@ class Growth:
         return flags
 
     def _usual_step(self) -> float:
-        """Return the median distance between neighbours around the seed."""
+        """Return the lower quartile of the distances between neighbours, which leaves out edges."""
         window = map(slice, (self._seed - _NOISE_REACH).clip(0), self._seed + _NOISE_REACH + 1)
         values = self._pixels.source[:, *window][self._pixels.bands].astype(float)
         steps = [np.linalg.norm(np.diff(values, axis=axis), axis=0).ravel() for axis in (1, 2)]
         known = np.concatenate(steps)
         known = known[np.isfinite(known)]
-        # Flat or coarsely quantised ground has a median of 0, which no tolerance would widen.
-        least = 1e-3 * np.linalg.norm(self._spectrum)
-        return float(max(np.median(known) or known.mean() / 2, least) if known.size else least)
+        # On flat or coarsely quantised ground it is 0, which no tolerance would widen.
+        step = (np.quantile(known, 0.25) or known.mean() / 4) if known.size else 0
+        return float(step or 1e-3 * np.linalg.norm(self._spectrum) or 1e-3)
 
     def _widen(self, low: Array, high: Array) -> bool:
         (top, left), (bottom, right) = self._low, self._high

@@ -115,8 +115,8 @@ def _postfix(node: ast.AST) -> list[float | Band | _Call]:
             return _applied(_OPERATORS[type(operator)], left, right)
         case ast.Compare(left, [comparison], [right]) if type(comparison) in _OPERATORS:
             return _applied(_OPERATORS[type(comparison)], left, right)
-        case ast.Compare(left, comparisons, rest) if len(rest) > 1:  # such as 0.2 < NDVI < 0.6
-            pairs = zip(comparisons, pairwise([left, *rest]), strict=True)
+        case ast.Compare(left, comparisons, sides) if len(sides) > 1:  # such as 0.2 < NDVI < 0.6
+            pairs = zip(comparisons, pairwise([left, *sides]), strict=True)
             parts: list[ast.expr] = [ast.Compare(a, [sign], [b]) for sign, (a, b) in pairs]
             return _postfix(ast.BoolOp(ast.And(), parts))
         case ast.BoolOp(logic, [first, *others]):

@@ -31,7 +31,9 @@ def listen(emitter: Any, method: Callable[..., Any]) -> Callable[[], None]:
     return stop
 
 
-def listen_to_drags(callbacks: list[Any], method: Callable[[Any], Iterator[None]]) -> None:
+def listen_to_drags(
+    callbacks: list[Any], method: Callable[[Any], Iterator[None]], *, first: bool = False
+) -> None:
     """Add a QObject's generator method to a viewer's mouse drag callbacks, in the same way."""
     weak = WeakMethod(method)
 
@@ -40,7 +42,8 @@ def listen_to_drags(callbacks: list[Any], method: Callable[[Any], Iterator[None]
             yield from target(event)
 
     vars(relay)["weak"] = weak
-    callbacks[:] = [c for c in callbacks if not hasattr(c, "weak") or _living(c.weak)] + [relay]
+    callbacks[:] = [c for c in callbacks if not hasattr(c, "weak") or _living(c.weak)]
+    callbacks.insert(0 if first else len(callbacks), relay)
 
 
 def _living(weak: Callable[[], Any]) -> Any:

@@ -11,7 +11,7 @@ from ...io import open_library
 from ...model import HsiError, Unmixing
 from ..elements.basic import Choice, PathField
 from ..session.session import Session
-from ..workspace.items import Item, labels_on
+from ..workspace.items import MASKS, Item, Result, labels_on
 from ..workspace.scene import Scene
 from .choices import Remembered, label_maps, stored_choice
 
@@ -85,7 +85,9 @@ def _item_field(session: Session, parameter: Parameter, key: str) -> Field:
         if kind in ("cube", "unmixing"):
             return item.cube if kind == "cube" else item.content
         labels = labels_on(item, scene.cube)()
-        return labels.data != 0 if kind == "mask" else labels
+        # A mask with a history is made again for each cube of a batch.
+        recorded = isinstance(item, Result) and item.family == MASKS
+        return labels.data != 0 if kind == "mask" and not recorded else labels
 
     return Field(choice, get, choice.choose, choice.changed)
 

@@ -54,7 +54,7 @@ class Hover(QObject):
     def _on_press(self, event: Any) -> Iterator[None]:
         viewer, start = self._session.viewer, np.array(event.pos)
         active = viewer.layers.selection.active
-        using_tool = active is not None and active.mode != "pan_zoom"
+        using_tool = (active and active.mode != "pan_zoom") or not viewer.scene.camera.mouse_pan
         if using_tool or event.button != 1 or viewer.dims.ndisplay != 2:
             return
         yield

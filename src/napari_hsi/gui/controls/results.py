@@ -16,6 +16,7 @@ from ..session.session import Session
 from ..workspace.items import Item, Result
 from ..workspace.maps import chosen_map, maps_of, outlined_regions, panels_of
 from .choices import ItemChoice
+from .tidy import tidy
 
 # More panels than this would be too small to read, and slow to draw.
 _MOST_PANELS = 20
@@ -28,6 +29,7 @@ class ResultBar(QWidget):
         self, session: Session, family: str, runner: Runner, show: Callable[[Result | None], object]
     ) -> None:
         super().__init__()
+        self._session = session
         self._workspace, self._family, self._runner = session.workspace, family, runner
         self.choice = ItemChoice(
             session, self._results, lambda: self.result, show, "None on show", self._label
@@ -144,6 +146,7 @@ class ResultBar(QWidget):
         if isinstance(result.content, LabelMap):
             copy = partial(self._workspace.new_labels, scene, result.content, origin=result.origin)
             menu.addAction("Copy to training labels", copy)
+            menu.addAction("Tidy…", partial(tidy, self._session, self._runner, result))
         if isinstance(result.content, Unmixing | Cube):
             menu.addAction("Use as a cube", partial(self.use_as_cube, result))
         menu.addAction("Delete this result", partial(self._workspace.remove, result))

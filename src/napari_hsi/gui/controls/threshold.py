@@ -67,11 +67,7 @@ class Threshold(QWidget):
         self._bars.setData(edges.repeat(2), np.r_[0, counts.repeat(2), 0] * step)
         self.plot.label_axes(label, "Pixels")
         self.plot.setXRange(low, high, padding=0.04)
-        if limits is None:
-            split = np.count_nonzero(counts) > 1
-            middle = threshold_otsu(hist=(counts, edges[1:])) if split else (low + high) / 2
-            limits = self._rounded(middle), None
-        self.set_limits(*limits)
+        self.set_limits(*limits or (self._rounded(_split(counts, edges)), None))
 
     def set_limits(self, low: float | None, high: float | None) -> None:
         """Show these limits. Nothing is emitted."""
@@ -115,6 +111,15 @@ class Threshold(QWidget):
         if self.limits != before:
             self.changed.emit()
             self.chosen.emit()
+
+
+def _split(counts: Array, edges: Array) -> float:
+    """Return Otsu's threshold, moved to the middle of any gap that it lies in."""
+    filled = np.flatnonzero(counts)
+    if len(filled) < 2:
+        return float(edges.mean())
+    last = threshold_otsu(hist=(counts, np.arange(len(counts))))
+    return float(edges[last + 1] + edges[filled[filled > last][0]]) / 2
 
 
 def _number(text: str, otherwise: float | None) -> float | None:

@@ -12,17 +12,19 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractItemView, QMenu, QPushButton, QWidget
 
 from ...io import probe
-from ...model import HsiError, LabelMap
+from ...model import Array, HsiError, LabelMap
 from ...model.colors import default_color
 from ..compat.qt import listen
 from ..controls.export import save_as
+from ..controls.wand import HINT, Stroke, Wand
 from ..elements.basic import ask_open, button, column, row, set_tip
 from ..elements.tables import Legend
 from ..jobs.runner import Runner
 from ..layers.files import read_labels
 from ..layers.paint import Paint, paint_of
+from ..layers.positions import image_shape, placement_from
 from ..session.session import Session
-from ..workspace.items import LABELS, CubeItem, labels_on
+from ..workspace.items import LABELS, CubeItem, Item, cut_window, labels_on
 from ..workspace.scene import Scene
 from .edits import erase, fill, require_editable, shape_pixels
 from .features import ask_field, needs_choice
@@ -60,8 +62,13 @@ class ClassList(QWidget):
         self.more_button.setMinimumWidth(64)
         self.more_button.setMenu(QMenu(self))
         self.more_button.menu().aboutToShow.connect(self._fill_menu)
-        buttons = row(self.add_button, self.delete_button, self.undo_button, self.more_button)
-        column(self.legend, buttons, self.files, holder=self)
+        self.wand = Wand(self, session)
+        tip = f"Paint connected pixels with a similar spectrum. {HINT}"
+        self.wand_button = button("Wand", self._on_wand_button, tip)
+        self.wand_button.setCheckable(True)
+        edits = self.wand_button, self.delete_button, self.undo_button, self.more_button
+        column(self.legend, row(self.add_button, *edits), self.files, self.wand.runner, holder=self)
+        self.wand.finished.connect(self._on_wand)
         self.legend.cellPressed.connect(self._on_row)
         self.legend.renamed.connect(self._on_renamed)
         self.legend.recolored.connect(self._on_recolored)
@@ -212,9 +219,45 @@ class ClassList(QWidget):
             if not layer.visible:  # another plugin's, which the view has only now taken on
                 layer.visible = True
             layer.selected_label, self.viewer.layers.selection.active = value, layer
-            if layer.mode not in _PAINTING:
+            if self.wand.active:
+                for other in self._paints:
+                    other.selected_label, other.mode = value, "pan_zoom"
+            elif layer.mode not in _PAINTING:
                 layer.mode = "paint"
             self._mark_selected()
+
+    def paint_pixels(self, grid: Item, flags: Array, value: int) -> int:
+        """Paint the flagged pixels of an item in a class, or for 0 a new one; return its value."""
+        if not flags.any():
+            raise HsiError("No pixel is selected.")
+        self._make_layers()
+        scene = self._workspace.scene_of(grid)
+        if scene is None or scene not in self.scenes() or (labels := scene.training) is None:
+            raise HsiError(f"'{grid.name}' is not among the images that are being painted.")
+        self._workspace.train_on(scene, labels)
+        layer = self._session.view.paint_layer(labels)
+        require_editable(layer)
+        value = value or self._new_class("")
+        on_labels = cut_window(flags, np.subtract(labels.origin, grid.origin), labels.shape)
+        fill(self.viewer, layer, np.array(np.nonzero(on_labels)), value)
+        return value
+
+    def _on_wand_button(self) -> None:
+        self.wand.set_active(self.wand_button.isChecked())
+        self.wand.runner.say(HINT if self.wand.active else "")
+        if value := self._selected():
+            self.select(value)
+
+    def _on_wand(self, stroke: Stroke) -> None:
+        assert stroke.flags is not None
+        with self._runner.guard():
+            self.select(self.paint_pixels(stroke.item, stroke.flags, self._selected()))
+
+    def _on_mode(self) -> None:
+        """Picking up the brush puts the wand down."""
+        if self.wand.active and any(layer.mode != "pan_zoom" for layer in self._paints):
+            self.wand.active = False
+            self.wand_button.setChecked(False)
 
     def from_shapes(self, shapes: Shapes, *, separately: bool = False) -> None:
         """Paint a Shapes layer's shapes in the selected class, or each in a new one."""
@@ -222,7 +265,8 @@ class ClassList(QWidget):
             self._make_layers()
             layer, value = self.layer, self._selected()
             require_editable(layer)
-            areas = [pixels for pixels in shape_pixels(shapes, layer) if pixels.size]
+            covered = shape_pixels(shapes, placement_from(layer), image_shape(layer))
+            areas = [pixels for pixels in covered if pixels.size]
             if not areas:
                 raise HsiError(f"No shape of '{shapes.name}' lies on the image; draw one first.")
             with layer.block_history():
@@ -263,6 +307,7 @@ class ClassList(QWidget):
             paint.changed.connect(self._on_pixels)
             paint.classes_changed.connect(self._on_classes)
             self._stops.append(listen(layer.events.selected_label, self._mark_selected))
+            self._stops.append(listen(layer.events.mode, self._on_mode))
             self._stops.append(listen(layer.events.paint, self._on_stroke))
         self._erased_together = []
         self._show()
@@ -302,6 +347,7 @@ class ClassList(QWidget):
 
     def _update_buttons(self) -> None:
         self.add_button.setEnabled(self.scene is not None)
+        self.wand_button.setEnabled(self.scene is not None)
         self.more_button.setEnabled(self.scene is not None)
         self.undo_button.setEnabled(self.layer is not None)
         self._mark_selected()

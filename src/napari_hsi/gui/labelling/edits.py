@@ -8,7 +8,7 @@ from napari.layers import Labels, Shapes
 from skimage.draw import line
 
 from ...model import Array, HsiError
-from ..layers.positions import data_position, image_shape, placement_from
+from ..layers.positions import data_position, placement_from
 from ..workspace.placement import Placement
 
 _ELLIPSE_CORNERS = 128
@@ -42,16 +42,15 @@ def shape_outlines(shapes: Shapes, grid: Placement) -> Iterator[tuple[Array, str
         yield _ellipse(corners) if kind == "ellipse" else corners, kind
 
 
-def shape_pixels(shapes: Shapes, layer: Labels) -> Iterator[Array]:
-    """Yield the (2, n) rows and columns that each shape covers on `layer`."""
-    size = image_shape(layer)
-    for corners, kind in shape_outlines(shapes, placement_from(layer)):
+def shape_pixels(shapes: Shapes, grid: Placement, size: tuple[int, int]) -> Iterator[Array]:
+    """Yield the (2, n) rows and columns that each shape covers on a grid."""
+    for corners, kind in shape_outlines(shapes, grid):
         if kind in ("line", "path"):
             ends = np.rint(corners).astype(int)
             pixels = np.hstack([line(*ends[k], *ends[k + 1]) for k in range(len(ends) - 1)])
             yield pixels[:, ((pixels.T >= 0) & (size > pixels.T)).all(axis=1)]
         else:
-            yield _inside(corners, size)
+            yield enclosed(corners, size)
 
 
 def _ellipse(box: Array) -> Array:
@@ -60,7 +59,7 @@ def _ellipse(box: Array) -> Array:
     return np.asarray(box.mean(axis=0) + np.cos(angles) * across + np.sin(angles) * down)
 
 
-def _inside(corners: Array, size: tuple[int, int]) -> Array:
+def enclosed(corners: Array, size: tuple[int, int]) -> Array:
     """Find the pixels whose centres a polygon encloses, by counting crossings along each row.
 
     scikit-image tests every pixel against every edge, which takes seconds for a large shape.

@@ -20,7 +20,8 @@ from .reader import get_reader
 from .writer import write_own
 
 _TABS = (
-    "Scenes", "Open cube", "Prepare", "Unmix", "Cluster", "Segment", "Classify", "Align", "Batch",
+    "Scenes", "Open cube", "Prepare", "Select", "Unmix", "Cluster", "Segment", "Classify", "Align",
+    "Batch",
 )  # fmt: skip
 _SPECTRA_SHARE, _TABS_SHARE = 0.26, 0.25
 

@@ -14,6 +14,8 @@ BANDS, COLOUR, LABELS, OUTLINES, PINS = "bands", "colour", "labels", "outlines",
 SELECTION = "selection"
 # These mark places, and are no picture of their own.
 MARKS = (OUTLINES, PINS, SELECTION)
+# The family of the results that are masks.
+MASKS = "mask"
 _LONGEST_PREFIX = 12
 
 

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QWidget
 
 from .... import catalog
 from ....engine.method import Method
-from ....model import Cube, HsiError, Library
+from ....model import Cube, HsiError, LabelMap, Library
 from ...controls.choices import Remembered
 from ...controls.fields import Field, make_field
 from ...controls.forms import field_key
@@ -222,4 +222,5 @@ class EndmemberSource(QObject):
 def _described(argument: tuple[str, Any]) -> tuple[str, Any]:
     """Stand in for a mask by its checksum."""
     name, value = argument
+    value = value.data if isinstance(value, LabelMap) else value
     return name, zlib.crc32(value.tobytes()) if isinstance(value, np.ndarray) else value
