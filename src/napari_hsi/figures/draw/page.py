@@ -124,7 +124,12 @@ class Page:
     def line(self, points: Sequence[tuple[float, float]], **style: Any) -> None:
         """Draw a line or markers; `style` is that of matplotlib's `Line2D`."""
         self._corners += points
-        usual: dict[str, Any] = {"color": "black", "linewidth": STROKE, "linestyle": "-", "marker": ""}
+        usual: dict[str, Any] = {
+            "color": "black",
+            "linewidth": STROKE,
+            "linestyle": "-",
+            "marker": "",
+        }
         usual["solid_capstyle"], (x, y) = "butt", np.transpose(points)
         self.add(Line2D(x, y, transform=self.transform, **usual | style))
 
