@@ -13,7 +13,8 @@ GRIDS = {
     "across the date line": (4326, (0.1, 0, 176, 0, -0.1, 20)),
     "grads": (4807, (0.01, 0, 1, 0, -0.01, 52)),
     "Web Mercator": (3857, (9000, 0, 1e6, 0, -9000, 9e6)),
-    "UTM at a zone's edge": (32633, (30, 0, 170_000, 0, -30, 500_000)),
+    "Web Mercator on the equator": (3857, (30, 0, 1e6, 0, -30, 900)),
+    "UTM far outside its zone": (32633, (30, 0, 1_400_000, 0, -30, 500_000)),
     "UTM, rotated": (32633, (24, 18, 500_000, 18, -24, 5e6)),
     "US feet": (2263, (3, 0, 1e6, 0, -3, 2e5)),
     "over the pole": (3413, (25_000, 0, -1e6, 0, -25_000, 7e5)),
@@ -46,8 +47,12 @@ def test_sizes_agree_with_geodesics(name):
     assert ground.degrees(7, 9) == pytest.approx(degrees(7.5, 9.5))
 
 
-def test_a_faithful_projection_keeps_its_round_figures():
-    assert (Ground(grid(32633, (30, 0, 400_000, 0, -30, 5e6)), SHAPE).areas() == 900).all()
+def test_utm_keeps_its_round_figures_and_knows_their_error():
+    georef = grid(32633, (30, 0, 170_000, 0, -30, 500_000))
+    ground = Ground(georef, SHAPE)
+    assert (ground.areas() == 900).all()
+    factors = pyproj.Proj(georef.crs).get_factors(*ground.degrees(0, 0))
+    assert ground.area_error == pytest.approx(1 - 1 / factors.areal_scale, rel=0.01)
 
 
 def test_a_world_map_covers_the_earth():

@@ -92,3 +92,44 @@ def test_classes_named_after_the_numbers_of_an_unnamed_reference_are_paired():
     with pytest.warns(hsi.HsiWarning, match="paired by name"):
         report = hsi.metrics.score_classification(mapped, hsi.LabelMap([[10, 11, 14, 11]]))
     assert report["Overall accuracy"] == 0.75
+
+
+def renumbered(right=0.6):
+    """A map in the painter's own numbers, an unnamed reference, and paint on the first row."""
+    rng = np.random.default_rng(0)
+    truth = rng.integers(1, 6, (30, 40))
+    own = np.array([0, 3, 1, 2, 5, 4])[truth]
+    mapped = np.where(rng.random(truth.shape) < right, own, rng.integers(1, 6, truth.shape))
+    paint = own * (np.arange(30) == 0)[:, None]
+    return hsi.LabelMap(mapped, list("ABCDE")), truth, paint, mapped == own
+
+
+def test_an_unnamed_reference_is_paired_by_the_training_pixels_or_else_by_overlap():
+    mapped, truth, paint, right = renumbered()
+    with pytest.warns(hsi.HsiWarning, match="under their training pixels"):
+        report = score(mapped, truth, training=paint)
+    assert report["Overall accuracy"] == pytest.approx(right[1:].mean())
+    assert report.pairs == {1: 3, 2: 1, 3: 2, 4: 5, 5: 4}
+    with pytest.warns(hsi.HsiWarning, match="Paired by number, only"):
+        report = score(mapped, truth)
+    assert report["Overall accuracy"] == pytest.approx(right.mean())
+    assert "flatters" in report.note
+
+
+def test_a_map_that_is_merely_poor_keeps_its_numbers():
+    mapped, truth, _, _ = renumbered(right=0)
+    assert score(mapped, truth)["Overall accuracy"] == pytest.approx(np.mean(mapped.data == truth))
+    swapped = np.array([0, 2, 1, 3, 4, 5])[truth]
+    with pytest.warns(hsi.HsiWarning, match="by overlap, 100.0%"):
+        assert score(swapped, truth)["Overall accuracy"] == pytest.approx(np.mean(truth > 2))
+
+
+def test_given_pairs_can_join_classes_and_leave_some_out():
+    mapped = hsi.LabelMap([[1, 1, 2, 2, 2, 1]], ["Corn", "Hay"])
+    reference = hsi.LabelMap([[7, 8, 1, 9, 2, 1]], {9: "Road"})
+    for pairs in ({7: 1, 8: "corn", 1: 2, "Road": None}, "7=1, 8=Corn; 1=hay, road="):
+        report = score(mapped, reference, pairs=pairs)
+        assert (report["Overall accuracy"], report["Pixels scored"]) == (3 / 5, 5)
+        assert "Left out: 'Road'. The map has no class for 'Class 2'" in report.note
+    with pytest.raises(hsi.HsiError, match="map has no class 'Oats'"):
+        score(mapped, reference, pairs="7=Oats")

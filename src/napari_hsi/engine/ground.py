@@ -31,6 +31,8 @@ _NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?|[.,]\d+)"
 _SIZE = re.compile(rf"{_NUMBER}(?:\s*[x\u00d7*]\s*{_NUMBER})?\s*([^\W\d]*)")
 # A projection's own metres are used while its areas are this close to the ellipsoid's.
 _SCALE_TOLERANCE = 9e-4
+# UTM is off by up to 0.2% at a zone's edge, yet by custom a 30 m pixel there counts as 900 m².
+_UTM_TOLERANCE = 1e-2
 # Areas are interpolated between pixels this far apart, which is right to about 1e-5.
 _NODE_METRES = 20_000
 
@@ -52,7 +54,8 @@ class Ground:
     """The size and position of each pixel of an image.
 
     Sizes are in metres on the ellipsoid, whatever the unit and distortion of the coordinate
-    system. Positions are (row, column) with pixel centres at whole numbers, as in napari.
+    system; only UTM and its like keep their own. Positions are (row, column) with pixel centres
+    at whole numbers, as in napari.
 
     Parameters
     ----------
@@ -134,22 +137,35 @@ class Ground:
         return np.asarray(longitude), np.asarray(latitude)
 
     @cached_property
+    def area_error(self) -> float:
+        """By what share, at most, the `areas` differ from those on the ellipsoid."""
+        return 0.0 if self._typed or self._flat_steps is None else self._distortion
+
+    @cached_property
     def _flat_steps(self) -> Array | None:
         """The `steps` of every pixel, where they are all alike."""
         if self._typed is not None:
             return np.array([[0, -self._typed[0], 0], [self._typed[1], 0, 0]])
+        projection = None if self._crs is None else _horizontal(self._crs).coordinate_operation
+        like_utm = projection is not None and "Transverse Mercator" in projection.method_name
+        faithful = self._distortion < (_UTM_TOLERANCE if like_utm else _SCALE_TOLERANCE)
+        return self._map_steps if faithful else None
+
+    @cached_property
+    def _map_steps(self) -> Array | None:
+        """The `steps` in the map's own metres, if its coordinates are lengths."""
         if self.georef is None or self._crs is None or self.geographic or not self._crs.axis_info:
             return None
         axis, (a, b, _, d, e, _) = self._crs.axis_info[0], self.georef.transform
         steps = np.array([[b, e, 0], [a, d, 0]]) * axis.unit_conversion_factor
-        if not 0 < _area(steps) < math.inf or axis.unit_name.lower() == "unknown":
-            return None
-        if (
-            self._nodes is None
-            or np.abs(self._nodes[2] / _area(steps) - 1).max() < _SCALE_TOLERANCE
-        ):
-            return steps
-        return None
+        usable = 0 < _area(steps) < math.inf and axis.unit_name.lower() != "unknown"
+        return steps if usable else None
+
+    @cached_property
+    def _distortion(self) -> float:
+        if self._map_steps is None or self._nodes is None:
+            return 0.0
+        return float(np.abs(self._nodes[2] / _area(self._map_steps) - 1).max())
 
     @cached_property
     def _nodes(self) -> tuple[Array, Array, Array] | None:
@@ -197,6 +213,13 @@ class Ground:
 
 def _area(steps: Array) -> Array:
     return np.asarray(np.linalg.norm(np.cross(steps[..., 0, :], steps[..., 1, :]), axis=-1))
+
+
+def _horizontal(crs: "CRS") -> "CRS":
+    """Strip a system of its heights and of its link to another datum."""
+    if crs.is_bound and crs.source_crs is not None:
+        return _horizontal(crs.source_crs)
+    return _horizontal(crs.sub_crs_list[0]) if crs.is_compound else crs
 
 
 def _interpolated(values: Array, nodes: Array, wanted: Array) -> Array:

@@ -19,7 +19,7 @@ Pairs: TypeAlias = Annotated[
         help="The map's class for each true class, by number or name: text such as '2=1, 3=1, "
         "8=Hay', in Python also a dict. True classes that are not listed count as wrong, and "
         "'8=' or None leaves one out. 'overlap' pairs them so that most pixels agree. By default "
-        "they are paired by name, and else by number.",
+        "equal names, and then equal numbers, are pairs.",
     ),
 ]
 

@@ -13,6 +13,7 @@ _UNITS = (
     (200.0, "m", "ha", 1e4),
     (math.inf, "km", "km²", 1e6),
 )
+_NOTABLE_ERROR = 9e-4
 
 
 def _units(ground: Ground) -> tuple[str, str, float]:
@@ -40,4 +41,7 @@ def ground_note(ground: Ground) -> str:
     sides = f"{size[1] / metres:.4g} x {size[0] / metres:.4g} {name}"
     if ground.geodesic:
         return f"Areas are on the ellipsoid; the pixel at the centre is {sides}."
+    if ground.area_error >= _NOTABLE_ERROR:
+        off = f"{ground.area_error:.2%}"
+        return f"A pixel is {sides} on the map; areas on the ground differ by up to {off}."
     return f"A pixel is {sides}."

@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from .. import measure
 from ..classify.cache import current_cache
 from ..engine import Mask, method, progress
 from ..engine.grids import regrid_labels
+from ..engine.ground import Ground
+from ..engine.pairing import Pairs, pair_classes
 from ..engine.pixels import as_mask
 from ..learning.classifier import Classifier
 from ..learning.folds import find_strokes, stratified_group_folds
 from ..learning.training import quoted
-from ..model import Array, Cube, HsiError, LabelMap, Report, collect_warnings, warn
+from ..model import Array, Cube, HsiError, LabelMap, Report, collect_warnings
 from ..model.arrays import require_size
 from ..model.report import Cell
 from ._confusion import Confusion, confusion
@@ -22,6 +25,7 @@ def score_classification(
     result: LabelMap,
     reference: LabelMap | None = None,
     *,
+    pairs: Pairs = None,
     training: LabelMap | None = None,
     cube: Cube | None = None,
     mask: Mask = None,
@@ -35,8 +39,8 @@ def score_classification(
     result : LabelMap
         The class map.
     reference : LabelMap, optional
-        The true classes. They are paired with the map's by name where both have given names
-        that agree, and otherwise by value.
+        The true classes. Unless `pairs` says otherwise, they are paired with the map's by name,
+        then with the class whose training pixels lie on them, and then by value.
     training : LabelMap, optional
         The pixels to leave out. A result of `classify` knows its own; give them for a map that
         was read from a file.
@@ -69,7 +73,6 @@ def score_classification(
         counted, note = _on_held_out_strokes(result, cube, scored)
         return _report(result, counted, result.names, note)
     require_size(reference.shape, result.shape, "reference labels")
-    reference = _paired(reference, result)
     note = "Scored against the reference"
     if (training := training or _own_training(result)) is None:
         note += ". The map's training pixels are not known, or lie in another image."
@@ -78,6 +81,10 @@ def score_classification(
         used = training.data != 0
         scored &= ~used
         note += f", with the {np.count_nonzero(used)} training pixels left out."
+    pairing = pair_classes(result, reference, pairs, scored=scored, training=training)
+    left_out = [name for v, name in reference.names.items() if pairing.partners[v] is None]
+    reference = pairing.applied(reference, result)
+    note += f" {pairing.note}".rstrip() + (f" Left out: {quoted(left_out)}." if left_out else "")
     counted = confusion(reference.data, result.data, scored)
     if counted.counts.size == 0:
         raise HsiError(
@@ -86,7 +93,9 @@ def score_classification(
         )
     if unknown := [reference.names[v] for v in counted.rows.tolist() if v not in result.names]:
         note += f" The map has no class for {quoted(unknown)}, whose pixels count as wrong."
-    return _report(result, counted, reference.names | result.names, note)
+    report = _report(result, counted, reference.names | result.names, note)
+    report.pairs = pairing.partners
+    return report
 
 
 def _own_training(result: LabelMap) -> LabelMap | None:
@@ -97,34 +106,6 @@ def _own_training(result: LabelMap) -> LabelMap | None:
     if record and record.method.startswith("classify.") and "labels" in record.arguments:
         return regrid_labels(record.arguments["labels"], result.georef, result.shape)
     return None
-
-
-def _paired(reference: LabelMap, result: LabelMap) -> LabelMap:
-    """Renumber the reference if it gives the map's class names other values."""
-    ours, theirs = (
-        {name.casefold(): v for v, name in labels.names.items() if name != f"Class {v}"}
-        for labels in (result, reference)
-    )
-    # A class that was renamed "Class 10" means the reference's value 10, though that has no name.
-    theirs |= {n.casefold(): v for v, n in reference.names.items() if n.casefold() in ours}
-    moved = {theirs[name]: ours[name] for name in theirs.keys() & ours.keys()}
-    if all(old == new for old, new in moved.items()):
-        clashes = sorted({*ours.values()} & {*theirs.values()} - moved.keys())
-        if clashes:
-            mapped, true = result.names[clashes[0]], reference.names[clashes[0]]
-            warn(
-                f"Classes were paired by value, such as '{mapped}' with the reference's '{true}'. "
-                "To pair them otherwise, give them the reference's names."
-            )
-        return reference
-    warn("The reference numbers its classes differently, so they were paired by name.")
-    spare = max(*result.names, *reference.names) + 1
-    for old in sorted(reference.names.keys() - moved.keys()):
-        moved[old], spare = spare, spare + 1
-    data = np.zeros(reference.shape, np.min_scalar_type(spare))
-    for old, new in moved.items():
-        data[reference.data == old] = new
-    return LabelMap(data, {moved[old]: name for old, name in reference.names.items()})
 
 
 def _on_held_out_strokes(
@@ -183,36 +164,23 @@ def _report(result: LabelMap, counted: Confusion, names: dict[int, str], note: s
         "Pixels scored": total,
     }
     titles = [names.get(value, f"Class {value}") for value in values.tolist()]
-    pixel = _pixel_area(result)
+    known = Ground(result.georef, result.shape).known
+    square_metres = measure.areas(result).column("Area (m²)") if known else []
+    on_ground = dict(zip(sorted(result.names.keys() | areas.keys()), square_metres, strict=False))
     rows: list[list[Cell]] = []
     for at, (title, value) in enumerate(zip(titles, values.tolist(), strict=True)):
         precision, recall = (float(right[at] / n[at]) if n[at] else "" for n in (mapped, true))
         area = areas.get(value, 0)
         rows.append([title, precision, recall, int(true[at]), area])
-        rows[-1] += [] if pixel is None else [area * pixel]
+        rows[-1] += [on_ground.get(value, 0.0)] if known else []
     headings = ["Class", "Precision", "Recall", "Scored (px)", "Area (px)"]
     return Report(
         "Classification accuracy",
         summary=summary,
-        columns=headings + ([] if pixel is None else ["Area (m²)"]),
+        columns=headings + (["Area (m²)"] if known else []),
         rows=rows,
         note=note,
         confusion=counts,
         confusion_rows=titles,
         confusion_columns=titles + (["No class"] if rejected else []),
     )
-
-
-def _pixel_area(result: LabelMap) -> float | None:
-    """Return a pixel's area in square metres, if the map is in a projected coordinate system."""
-    if result.georef is None or not result.georef.crs:
-        return None
-    from rasterio.crs import CRS
-    from rasterio.errors import CRSError
-
-    try:
-        metres = float(CRS.from_user_input(result.georef.crs).linear_units_factor[1])
-    except CRSError:
-        return None
-    a, b, _, d, e, _ = result.georef.transform
-    return abs(a * e - b * d) * metres**2

@@ -29,6 +29,9 @@ class Report:
         Pixel counts, with reference classes down and predicted classes across.
     confusion_rows, confusion_columns : list of str
         The class names along each axis of `confusion`.
+    pairs : dict of int to int or None
+        For scores against reference classes, the map's class that each was paired with: 0 for
+        none, and None if it was left out.
     plain : bool
         It holds measurements. Its CSV file is then the table alone, for other programs to read.
 
@@ -48,6 +51,7 @@ class Report:
     confusion: Array | None = None
     confusion_rows: list[str] = field(default_factory=list)
     confusion_columns: list[str] = field(default_factory=list)
+    pairs: dict[int, int | None] = field(default_factory=dict)
     plain: bool = False
     record: Record | None = None
 

@@ -1,5 +1,6 @@
 """Shows a Report: overall figures, a table and the confusion matrix."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ from napari import Viewer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ...model import Report
-from ...model.report import format_cell
+from ...model.report import Cell, format_cell
 from ..elements.basic import button, set_tip, text_label
 from ..elements.plots import Plot
 from ..elements.tables import Table
 from ..jobs.runner import Runner
 from .export import save_as
+from .pairing import PairingTable
 
 _LONGEST_TICK = 12
 _MOST_NUMBERED = 8
@@ -65,18 +67,50 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_TICK else f"{name[: _LONGEST_TICK - 1]}…"
 
 
+def _joined_intervals(
+    headings: Sequence[str], rows: Sequence[Sequence[Cell]]
+) -> tuple[list[str], list[list[str]]]:
+    """Format a table, with the columns "X, low" and "X, high" in brackets after X."""
+    groups = [
+        [at, *(headings.index(x) for x in (f"{name}, low", f"{name}, high") if x in headings)]
+        for at, name in enumerate(headings)
+    ]
+    limits = {at for group in groups if len(group) == 3 for at in group[1:]}
+    groups = [group if len(group) == 3 else group[:1] for group in groups if group[0] not in limits]
+
+    def text(cells: list[Cell]) -> str:
+        if isinstance(cells[0], float) and np.isnan(cells[0]):
+            return "n/a"
+        value, *ends = map(format_cell, cells)
+        return f"{value} ({' to '.join(ends)})" if ends else value
+
+    formatted = [[text([row[at] for at in group]) for group in groups] for row in rows]
+    return [headings[group[0]] for group in groups], formatted
+
+
+def describe_report(report: Report) -> str:
+    """Return the overall figures, a line each, and the note."""
+    names, (values,) = _joined_intervals(list(report.summary), [list(report.summary.values())])
+    figures = [
+        f"{name[:1].upper()}{name[1:]}: {value}".replace("_", " ")
+        for name, value in zip(names, values, strict=True)
+    ]
+    return "\n".join(filter(None, [*figures, report.note]))
+
+
 class ReportView(QWidget):
-    """Hidden until it has a report."""
+    """Hidden until it has a report. Whoever can score again connects to `pairing.chosen`."""
 
     def __init__(self, viewer: Viewer, runner: Runner) -> None:
         super().__init__()
         self.report: Report | None = None
         self._runner = runner
         self.summary, self.table, self.confusion = text_label(), Table(), ConfusionPlot(viewer)
+        self.pairing = PairingTable()
         self.export_button = button("Export report as CSV…", self._export)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.summary, self.table, self.confusion, self.export_button):
+        for widget in (self.summary, self.pairing, self.table, self.confusion, self.export_button):
             layout.addWidget(widget)
         self.hide()
 
@@ -85,12 +119,9 @@ class ReportView(QWidget):
         self.setVisible(report is not None)
         if report is None:
             return
-        figures = [
-            f"{name[:1].upper()}{name[1:]}: {format_cell(value)}".replace("_", " ")
-            for name, value in report.summary.items()
-        ]
-        self.summary.setText("\n".join(filter(None, [*figures, report.note])))
-        self.table.set_rows(report.columns, report.rows)
+        self.pairing.set_report(report)
+        self.summary.setText(describe_report(report))
+        self.table.set_rows(*_joined_intervals(report.columns, report.rows))
         self.confusion.setVisible(report.confusion is not None)
         if report.confusion is not None:
             self.confusion.set_report(report)

@@ -45,7 +45,7 @@ _FIELDS: dict[type, tuple[str, ...]] = {
     ),
     Report: (
         "title", "summary", "columns", "rows", "note", "confusion", "confusion_rows",
-        "confusion_columns", "plain",
+        "confusion_columns", "pairs", "plain",
     ),
 }  # fmt: skip
 _FIELDS[RegionTable] = (*_FIELDS[Report], "regions", "spectra", "spread")
