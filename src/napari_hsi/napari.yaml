@@ -32,6 +32,9 @@ contributions:
     - id: napari-hsi.align
       title: Align
       python_name: napari_hsi.gui.widgets.align.widget:AlignWidget
+    - id: napari-hsi.measure
+      title: Measure
+      python_name: napari_hsi.gui.widgets.measure.widget:MeasureWidget
     - id: napari-hsi.batch
       title: Batch
       python_name: napari_hsi.gui.widgets.batch:BatchWidget
@@ -111,6 +114,8 @@ contributions:
       display_name: Classify
     - command: napari-hsi.align
       display_name: Align
+    - command: napari-hsi.measure
+      display_name: Measure
     - command: napari-hsi.batch
       display_name: Batch
     - command: napari-hsi.more_methods
@@ -133,6 +138,7 @@ contributions:
       - command: napari-hsi.open_cube
       - command: napari-hsi.batch
     napari/layers/measure:
+      - command: napari-hsi.measure
       - command: napari-hsi.spectra
     napari/layers/filter:
       - command: napari-hsi.prepare

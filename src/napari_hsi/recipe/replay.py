@@ -1,6 +1,7 @@
 """Runs a chain of steps again, on its own cube or on others."""
 
 from collections.abc import Callable, Container
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,17 @@ import numpy as np
 
 from .. import catalog, io
 from ..io.probe import PathLike
-from ..model import Cube, HsiError, LabelMap, Record, Unmixing, warn
-from ._steps import function_of, in_order, inputs_of, is_step, main_input, source_key, source_of
+from ..model import Cube, HsiError, LabelMap, Record, Report, Unmixing, warn
+from ._steps import (
+    chain_of,
+    function_of,
+    in_order,
+    inputs_of,
+    is_step,
+    main_input,
+    source_key,
+    source_of,
+)
 
 # Steps whose maps are places, such as fields, that hold for any image of the same ground.
 _ON_THE_GROUND = ("measure.areas", "measure.regions")
@@ -29,6 +39,12 @@ def can_replay(step: Record, known: Container[Record] = ()) -> bool:
         return True
     runs = is_step(step.method) and step.method != "array"
     return runs and all(can_replay(earlier, known) for earlier in inputs_of(step))
+
+
+def slim_history(report: Report) -> None:
+    """Let a report's record name the steps behind its maps, where it can, and drop their copies."""
+    with suppress(HsiError):
+        report.record = chain_of(report)
 
 
 class Recipe:

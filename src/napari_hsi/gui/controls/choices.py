@@ -79,6 +79,7 @@ def stored_choice(
     *,
     scene: Callable[[], Scene | None] | None = None,
     default: Callable[[Scene], Item | None] = lambda _: None,
+    label: Callable[[Item], str] = attrgetter("short_name"),
 ) -> ItemChoice:
     """Return a choice that each scene remembers for itself, such as its mask."""
     workspace = session.workspace
@@ -98,7 +99,7 @@ def stored_choice(
         if (found := owner()) is not None:
             workspace.remember(key, item and item.id, found)
 
-    return ItemChoice(session, listed, current, pick, nothing)
+    return ItemChoice(session, listed, current, pick, nothing, label)
 
 
 def cube_choice(session: Session) -> ItemChoice:
