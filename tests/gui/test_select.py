@@ -107,7 +107,7 @@ def test_the_wand_paints_and_the_map_is_tidied(user, open_widget, add_cube, plot
     assert not scene.training.data[~first].any()
     user.press(classify, "Add class")
     centre = user.viewer.scene.camera.center
-    user.drag((1, 1), (1, 2), (1, 6))
+    user.drag((1, 1), (1, 2), (1, 12))
     user.wait()
     assert_array_equal(scene.training.data[:-1] == 2, ~green[:-1])
     assert (user.viewer.scene.camera.center, scene.pins, scene.selection) == (centre, (), None)
