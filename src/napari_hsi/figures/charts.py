@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..model import Array
+from .legend import ColorBar
 
 Rows = list[list[Any]]
 
@@ -70,6 +71,7 @@ class Grid:
     values: Array
     x: tuple[float, float]
     y: tuple[float, float]
+    bar: ColorBar | None = None
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,8 @@ class Chart:
         if not (self.grids or dots or any((np.diff(x) < 0).any() for _, x, _ in curves)):
             return _side_by_side(self.x.label or "x", curves)
         header = ["Series", self.x.label or "x", self.y.label or "y"]
-        header += ["Class"] * bool(self.key) + ["Value"] * bool(self.grids)
+        header += ["Class"] * bool(self.key)
+        header += [grid.bar.title if grid.bar else "Value" for grid in self.grids[:1]]
         rows: Rows = []
         for at, (name, x, y) in enumerate(curves):
             own = self.series[at] if at < len(self.series) else None

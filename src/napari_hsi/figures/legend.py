@@ -163,5 +163,10 @@ def scale_bar(pixel_metres: float | None, most_pixels: float) -> tuple[float, st
         pixels = round_below(max(most_pixels, 1))
         return pixels, f"{pixels:,.0f} pixel{'s' * (pixels > 1)}"
     metres = round_below(most_pixels * pixel_metres)
-    size, unit = next((one for one in _UNITS if one[0] <= metres * (1 + 1e-9)), _UNITS[-1])
+    size, unit = metric_unit(metres)
     return metres / pixel_metres, f"{metres / size:g} {unit}"
+
+
+def metric_unit(metres: float) -> tuple[float, str]:
+    """Return the size and the symbol of the largest unit that is not longer than a length."""
+    return next((one for one in _UNITS if one[0] <= metres * (1 + 1e-9)), _UNITS[-1])

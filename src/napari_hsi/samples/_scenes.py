@@ -78,7 +78,7 @@ def _materials(nm: Array) -> Library:
         "Clay": (0.4 + 0.25 * rise(480, 150) - 0.2 * rise(2150, 250))
         * (1 - 0.3 * bump(1400, 30) - 0.2 * bump(1910, 45) - 0.4 * bump(2200, 40)),
     }
-    colors = ["#3cb44b", "#e6483d", "#4387e8", "#f0b400"]
+    colors = ["#1a8a6a", "#e66100", "#56b4e9", "#f0d030"]
     return Library(list(spectra.values()), list(spectra), nm, colors=colors)
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from ..charts import Chart, Scale, Series
 from ..legend import round_ticks
-from .legends import GAP, NameList, Sample, swatch
+from .legends import GAP, NameList, Sample, draw_bar, swatch
 from .page import LINE_HEIGHT, TEXT, TITLE, WIDTH, Page
 
 _SIZE, _TICK, _LINE = (290.0, 180.0), 3.0, TEXT * LINE_HEIGHT
@@ -57,6 +57,9 @@ def lay_out_chart(page: Page, chart: Chart) -> None:
         left -= _LINE
     lines = page.wrapped(chart.title, width, TITLE)
     page.paragraph(0, -len(lines) * TITLE * LINE_HEIGHT - 4, chart.title, width, TITLE)
+    for grid in chart.grids:
+        if grid.bar is not None:
+            bottom = draw_bar(page, grid.bar, 0, bottom + GAP / 2, (False, False))
     names = NameList(page, "", _entries(page, chart))
     if names.height <= bottom and width - left + GAP + names.width <= WIDTH:
         names.draw(width + GAP, 0, names.width)

@@ -1,10 +1,11 @@
 """Lays out maps with their titles, scale bar, north arrow and legends."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from string import ascii_lowercase
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from ..legend import ColorBar, Legend, Swatches, merged, scale_bar
 from ..maps import MapFigure, Panel, Sheet, strips
 from .legends import BAR_WIDTH, GAP, NameList, Sample, draw_bar, swatch
 from .page import LEAST_DPI, LINE_HEIGHT, TEXT, TITLE, WIDTH, Page
+
+L = TypeVar("L", bound=Legend)
 
 # In points: the height that all maps may take, the side of a square map, and the least that a
 # map's title gets.
@@ -93,7 +96,7 @@ def lay_out_maps(page: Page, figure: MapFigure) -> None:
     legends = merged(sheet.legend for sheet in sheets if sheet.listed)
     gappy = [x.sheets[0] for x in panels if x.sheets[0].has_gaps(ground.shape)]
     fill = _fill_for(sheets, legends) if gappy else _FILLS[0]
-    lists = _name_lists(page, panels, legends, gappy, fill)
+    lists = _name_lists(page, panels, [_lettered(x, panels) for x in legends], gappy, fill)
     bars = [legend for legend in legends if isinstance(legend, ColorBar)]
 
     layout = _best_layout(ground, len(panels), WIDTH)
@@ -119,9 +122,9 @@ def lay_out_maps(page: Page, figure: MapFigure) -> None:
     for bar in bars:
         if x + BAR_WIDTH > text_width:
             x, y = 0.0, bottom + GAP / 2
-        own_sheets = [x for x in sheets if x.listed and len(merged([bar, x.legend])) == 1]
-        beyond = np.any([sheet.beyond_limits() for sheet in own_sheets], axis=0).tolist()
-        bottom, x = max(bottom, draw_bar(page, bar, x, y - 3, beyond)), x + BAR_WIDTH + 2.5 * GAP
+        beyond = np.any([s.beyond_limits() for s in sheets if _explains(bar, s)], axis=0).tolist()
+        bottom = max(bottom, draw_bar(page, _lettered(bar, panels), x, y - 3, beyond))
+        x += BAR_WIDTH + 2.5 * GAP
     for names in lists:
         if beside:
             top = names.draw(maps_width + 1.5 * GAP, top, side) + GAP
@@ -134,6 +137,23 @@ def lay_out_maps(page: Page, figure: MapFigure) -> None:
         order = "left to right" if layout.tall else "top to bottom"
         note = f"The image is cut into {parts} strips, which follow each other from {order}."
         page.paragraph(0, bottom + GAP / 2, note, text_width)
+
+
+def _explains(legend: Legend, sheet: Sheet) -> bool:
+    return sheet.listed and sheet.legend is not None and merged([legend, sheet.legend]) == [legend]
+
+
+def _lettered(legend: L, panels: list[Panel]) -> L:
+    """Say which panels a legend is for, unless it is for all."""
+    own = [at for at, x in enumerate(panels) if any(_explains(legend, s) for s in x.sheets)]
+    if len(own) == len(panels):
+        return legend
+    return replace(legend, title=f"({', '.join(map(_letter, own))}) {legend.title}".strip())
+
+
+def _letter(index: int) -> str:
+    """Return a, b, ..., z, aa, bb, ..."""
+    return ascii_lowercase[index % 26] * (1 + index // 26)
 
 
 def _fill_for(sheets: list[Sheet], legends: list[Legend]) -> tuple[int, int, int] | None:
@@ -193,8 +213,8 @@ def _draw_panels(
 ) -> float:
     """Draw the maps below their titles, and return the top of the last row of maps."""
     titles = [panel.title for panel in panels]
-    if 1 < len(titles) <= len(ascii_lowercase):  # for the caption to refer to
-        titles = [f"({ascii_lowercase[at]}) {title}" for at, title in enumerate(titles)]
+    if len(titles) > 1:  # for the caption to refer to
+        titles = [f"({_letter(at)}) {title}" for at, title in enumerate(titles)]
     longest = max((page.width_of(word) for title in titles for word in title.split()), default=1)
     size, top = float(np.clip(0.99 * TEXT * cell / longest, _SMALLEST_TEXT, TEXT)), y
     heights = [size * LINE_HEIGHT * len(page.wrapped(title, cell, size)) for title in titles]

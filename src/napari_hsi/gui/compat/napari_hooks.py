@@ -10,7 +10,7 @@ from napari.layers import Layer
 from napari.utils.colormaps import DirectLabelColormap
 from qtpy.compat import isalive
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
-from qtpy.QtWidgets import QLabel, QMainWindow
+from qtpy.QtWidgets import QLabel, QMainWindow, QWidget
 
 from ...model import Array
 
@@ -73,6 +73,15 @@ def main_window(viewer: Viewer) -> QMainWindow | None:
     """
     window = getattr(getattr(viewer, "window", None), "_qt_window", None)
     return window if window is not None and isalive(window) else None
+
+
+def canvas_widget(viewer: Viewer) -> QWidget | None:
+    """Return the widget that the layers are drawn in.
+
+    Without the private names, the canvas has no legend, scale bar or coordinates.
+    """
+    canvas = getattr(getattr(getattr(viewer, "window", None), "_qt_viewer", None), "canvas", None)
+    return getattr(canvas, "native", None)
 
 
 def is_closed(viewer: Viewer) -> bool:

@@ -1,4 +1,4 @@
-"""Saves a result, or the recipe that made it."""
+"""Saves a result, the recipe that made it, or a figure of what is on show."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,10 +6,13 @@ from typing import Any
 from qtpy.QtWidgets import QApplication, QMenu, QPushButton
 
 from ... import io, recipe
-from ...io.probe import save_formats
+from ...io.probe import FIGURE_FORMATS, save_figure, save_formats
 from ...model import LabelMap, Report
-from ..elements.basic import ask_save
+from ..canvas.figure import figure_on_show
+from ..compat.qt import listen
+from ..elements.basic import ask_save, set_tip
 from ..jobs.runner import Runner
+from ..session.session import Session
 from ..workspace.user_folder import user_folder
 
 
@@ -62,3 +65,28 @@ class ExportButton(QPushButton):
     def _copy(self, script: str) -> None:
         QApplication.clipboard().setText(script)
         self._runner.say("The script is on the clipboard.")
+
+
+class FigureButton(QPushButton):
+    """Exports what is on show."""
+
+    def __init__(self, session: Session, runner: Runner) -> None:
+        super().__init__("Export figure…")
+        self._session, self._runner = session, runner
+        set_tip(self, "Save what is on show with its legend and scale bar, as PNG, PDF or SVG.")
+        self.clicked.connect(self.export)
+        runner.busy_changed.connect(self.refresh)
+        listen(session.changed, self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        self.setEnabled(self._session.workspace.scene is not None and not self._runner.busy)
+
+    def export(self, *_: object) -> None:
+        runner = self._runner
+        with runner.guard():
+            title, build = figure_on_show(self._session.view)
+            if (path := ask_save(self, "Export figure", title, FIGURE_FORMATS)) is not None:
+                runner.start(
+                    lambda: save_figure(build(), path), lambda _: runner.say(f"Saved {path.name}.")
+                )

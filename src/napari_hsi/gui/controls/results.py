@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
 from ...model import Cube, LabelMap, Unmixing
+from ..canvas.overlays import COORDINATES, LEGEND, SCALE_BAR
 from ..compat.qt import listen
 from ..elements.basic import Choice, Form, button, row, set_tip
 from ..jobs.runner import Runner
@@ -15,11 +16,29 @@ from ..layers.describe import cube_item
 from ..session.session import Session
 from ..workspace.items import Item, Result
 from ..workspace.maps import chosen_map, maps_of, outlined_regions, panels_of
-from .choices import ItemChoice
+from .choices import ItemChoice, Remembered
 from .tidy import tidy
 
 # More panels than this would be too small to read, and slow to draw.
 _MOST_PANELS = 20
+
+
+class OverlaySwitches(QWidget):
+    """Turns the legend, the scale bar and the coordinates on the canvas off and on."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        needs = "It needs georeferencing, or a pixel size typed in the Measure widget."
+        boxes = []
+        for key, text, tip in (
+            (LEGEND, "Legend", "Show on the image what its colours mean."),
+            (SCALE_BAR, "Scale bar", f"Show a scale bar on the image. {needs}"),
+            (COORDINATES, "Coordinates", f"Show where the cursor is. {needs}"),
+        ):
+            boxes.append(box := QCheckBox(text, checked=True))
+            set_tip(box, tip)
+            Remembered(session, key, box)
+        row(*boxes, holder=self)
 
 
 class ResultBar(QWidget):
@@ -149,6 +168,9 @@ class ResultBar(QWidget):
             menu.addAction("Tidy…", partial(tidy, self._session, self._runner, result))
         if isinstance(result.content, Unmixing | Cube):
             menu.addAction("Use as a cube", partial(self.use_as_cube, result))
+        listed = self._workspace.settings.get(LEGEND, True)
+        switch = partial(self._workspace.remember, LEGEND, not listed)
+        menu.addAction(f"{'Hide' if listed else 'Show'} the legend on the image", switch)
         menu.addAction("Delete this result", partial(self._workspace.remove, result))
 
     def use_as_cube(self, result: Result) -> None:

@@ -13,6 +13,7 @@ from qtpy.QtCore import QPointF, Qt
 from qtpy.QtGui import QImage
 
 from ...figures.charts import Area, Chart, Grid, Range, Scale, Series
+from ...figures.legend import RAMP_STEPS, ColorBar, ramp_of
 from ...model import Array, collect_warnings
 from ...model.errors import explain
 
@@ -32,7 +33,10 @@ class ReadableAxis(pg.AxisItem):
 
 
 def describe(item: Any, name: str | None, meaning: str = "") -> Any:
-    """Name any item of a plot for the export, or with None leave it out. Return the item."""
+    """Name any item of a plot for the export, or with None leave it out. Return the item.
+
+    An image with a name gets a colour bar of that title.
+    """
     item.exported_as = name, meaning
     return item
 
@@ -87,10 +91,10 @@ class _Reader:
         elif isinstance(item, pg.InfiniteLine) and item.angle % 90 == 0:
             self._range(name, [item.value()] * 2, item.pen.color(), item.angle % 180 == 90)
         elif isinstance(item, pg.ImageItem) and item.image is not None:
-            chart.grids.append(_grid(item))
+            chart.grids.append(_grid(item, name))
         elif isinstance(item, pg.TextItem) and item.toPlainText():
-            x, y = map(float, self._data(item.x(), item.y()))
-            chart.notes.append((x, y, item.toPlainText(), self._color(item.color)))
+            x, y = self._data(item.x(), item.y())
+            chart.notes.append((float(x), float(y), item.toPlainText(), self._color(item.color)))
 
     def _color(self, color: Any) -> str:
         return "#000000" if color.name() == self._ink else str(color.name())
@@ -141,13 +145,18 @@ class _Reader:
         self._chart.series.append(series)
 
 
-def _grid(item: pg.ImageItem) -> Grid:
+def _grid(item: pg.ImageItem, name: str) -> Grid:
     values = np.array(item.image if item.axisOrder == "row-major" else item.image.swapaxes(0, 1))
     item.render()
     image = item.qimage.convertToFormat(QImage.Format.Format_RGBA8888)
     picture = pg.functions.ndarray_from_qimage(image).copy()
     first, last = (item.mapToParent(QPointF(*at)) for at in ((0, 0), values.shape[1::-1]))
-    return Grid(picture, values, (first.x(), last.x()), (first.y(), last.y()))
+    bar = None
+    if name and values.ndim == 2 and isinstance(item.lut, np.ndarray):
+        colors = item.lut[np.linspace(0, len(item.lut) - 1, RAMP_STEPS).astype(int)]
+        low, high = map(float, item.levels)
+        bar = ColorBar((ramp_of(colors / 255),), low, high, name)
+    return Grid(picture, values, (first.x(), last.x()), (first.y(), last.y()), bar)
 
 
 def save_in_background(write: Callable[[Path], None], path: Path) -> None:

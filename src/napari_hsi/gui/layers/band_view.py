@@ -16,6 +16,12 @@ from .view import LayerView
 _CAPTION_STYLE = {"position": "top_left", "font_size": 9}
 
 
+def band_of(view: LayerView, layer: Layer, item: CubeItem) -> int:
+    """Return the band that a cube's layer shows."""
+    position = data_position(layer, view.viewer.dims.point)
+    return int(np.clip(position[-3], 0, item.cube.shape[0] - 1)) if layer.ndim > 2 else 0
+
+
 class BandView(QObject):
     """napari's sliders span all layers, hidden ones too; here they span the cube on show."""
 
@@ -94,15 +100,11 @@ class BandView(QObject):
             if not on_screen and tuple(viewer.dims.range[axis]) != wanted:
                 viewer.dims.set_range(axis, wanted)
 
-    def _band_of(self, layer: Layer, item: CubeItem) -> int:
-        position = data_position(layer, self._view.viewer.dims.point)
-        return int(np.clip(position[-3], 0, item.cube.shape[0] - 1)) if layer.ndim > 2 else 0
-
     def _on_slider(self) -> None:
         if self._view.writing or self._layers_changing or (sliding := self._sliding()) is None:
             return
         item, layer = sliding
-        if (band := self._band_of(layer, item)) == item.band:
+        if (band := band_of(self._view, layer, item)) == item.band:
             return
         item.band, workspace = band, self._workspace
         scene = workspace.scene
@@ -129,7 +131,7 @@ class BandView(QObject):
             if (
                 limits is None
                 or not layer.visible
-                or (band := self._band_of(layer, item)) == before
+                or (band := band_of(self._view, layer, item)) == before
             ):
                 continue
             tag.state["band"] = band
@@ -146,7 +148,9 @@ class BandView(QObject):
             return ""
         if tag.part == COLOUR and item.colour_bands is not None:
             return composite_caption(item.cube, item.colour_bands)
-        return band_caption(item.cube, self._band_of(layer, item)) if tag.part == BANDS else ""
+        return (
+            band_caption(item.cube, band_of(self._view, layer, item)) if tag.part == BANDS else ""
+        )
 
     def _show_caption(self) -> None:
         viewer, tags = self._view.viewer, self._view.tags

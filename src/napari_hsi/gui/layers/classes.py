@@ -43,7 +43,11 @@ def class_names(layer: Labels) -> dict[int, str]:
 
 def class_color(layer: Labels, value: int) -> str:
     """Return the colour that a labels layer gives a value, also while it shows only one."""
-    colormap = layer.colormap
+    return color_in(layer.colormap, value)
+
+
+def color_in(colormap: Any, value: int) -> str:
+    """Do the same with the layer's colormap, which a worker may hold."""
     if colormap.use_selection:
         colormap = colormap.model_copy(update={"use_selection": False})
     listed = getattr(colormap, "color_dict", None)

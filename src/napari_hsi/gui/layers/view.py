@@ -143,7 +143,7 @@ class LayerView(QObject):
                     continue
                 if (part := self.parts.get(tag.key)) is not None:
                     visible = part.visible and not (sectioned and layer.ndim == 2)
-                    self._dress(layer, tag, part, visible)
+                    self._dress(layer, tag, part)
                 else:  # a leftover map stays until its successor is drawn, so that nothing flickers
                     visible = layer.visible and tag.scene in on_show and bool(tag.scene.shown)
                 if layer.visible != visible:
@@ -153,7 +153,7 @@ class LayerView(QObject):
                     layer.visible = visible
             self.applied.emit()
 
-    def _dress(self, layer: Layer, tag: Tag, part: Part, visible: bool) -> None:
+    def _dress(self, layer: Layer, tag: Tag, part: Part) -> None:
         if tag.placement != part.placement:
             tag.placement = part.placement
             place(layer, part.placement)
@@ -168,9 +168,6 @@ class LayerView(QObject):
             if tag.state.get("in_grid", False) != in_grid:
                 layer.name_overlay.font_size = _PANEL_FONT_SIZE
                 layer.name_overlay.visible = tag.state["in_grid"] = in_grid
-            wants_bar = visible and not self.workspace.compared and not getattr(layer, "rgb", True)
-            if tag.state.get("colorbar", False) != wants_bar:
-                layer.colorbar.visible = tag.state["colorbar"] = wants_bar
 
     def _take_turn(self) -> None:
         if not self.is_open:

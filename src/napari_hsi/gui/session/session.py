@@ -6,6 +6,8 @@ import napari
 from napari import Viewer
 from psygnal import Signal
 
+from ..canvas.overlays import Overlays
+from ..compat.napari_hooks import canvas_widget
 from ..layers.band_view import BandView
 from ..layers.focus import Focus
 from ..layers.follower import Follower
@@ -33,6 +35,8 @@ class Session:
         self.autosaver = Autosaver(self.view)
         BandView(self.view)
         Follower(self.view, self.focus)
+        canvas = canvas_widget(viewer)
+        self.overlays = None if canvas is None else Overlays(self.view, canvas)
         self.workspace.changed.connect(self._announce)
         self.view.settled.connect(self._announce)
 

@@ -12,7 +12,7 @@ from ...engine import materialize
 from ...engine.method import Method
 from ...model import Cube, HsiError
 from ..controls.choices import cube_choice
-from ..controls.export import ExportButton
+from ..controls.export import ExportButton, FigureButton
 from ..controls.forms import MethodForm
 from ..controls.results import ResultBar
 from ..elements.basic import Form, align_labels, button, column, row, text_label
@@ -79,9 +79,10 @@ class MethodPanel(Panel):
         self.run_button = button("Run", self.run)
         self.run_button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.export = ExportButton(self.runner, self.savable)
+        self.figure_button = FigureButton(self.session, self.runner)
         self.reason = text_label()
         self.footer.layout().addWidget(self.reason)
-        self.footer.layout().addWidget(row(self.run_button, self.export))
+        self.footer.layout().addWidget(row(self.run_button, self.figure_button, self.export))
         self.form.changed.connect(self.update_buttons)
         self.runner.busy_changed.connect(self.update_buttons)
         self.form.method_changed.connect(self._align_labels)

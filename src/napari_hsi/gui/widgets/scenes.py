@@ -16,7 +16,8 @@ from qtpy.QtWidgets import (
     QTreeWidgetItem,
 )
 
-from ..controls.export import ExportButton
+from ..controls.export import ExportButton, FigureButton
+from ..controls.results import OverlaySwitches
 from ..elements.basic import button, row, set_tip, text_label
 from ..session import projects
 from ..workspace.autosave import SavedScene
@@ -59,7 +60,10 @@ class ScenesWidget(Panel):
         self.save_button = button(
             "Save project…", self.save_project, "All scenes with their paint, results and settings."
         )
-        self.add(self.hint, self.tree, row(self.compare_button, self.remove_button, self.export))
+        self.figure_button = FigureButton(self.session, self.runner)
+        self.switches = OverlaySwitches(self.session)
+        buttons = self.compare_button, self.remove_button, self.figure_button, self.export
+        self.add(self.hint, self.tree, row(*buttons), self.switches)
         self.footer.layout().addWidget(row(self.recent_button, self.open_button, self.save_button))
         self.tree.itemClicked.connect(self._on_click)
         self.tree.itemActivated.connect(self._on_click)

@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QWidget
 
 from ....model import Array, Cube, HsiError
 from ...elements.basic import column, text_label
+from ...elements.plot_export import describe
 from ...elements.plots import Plot, sorted_spectrum
 
 _AFTER, _BEFORE = "#4387e8", "#8a8f98"
@@ -48,7 +49,8 @@ class Preview(QWidget):
         self.plot.setLogMode(y=False)
         self.plot.getAxis("left").setTicks(None)
         self.plot.label_axes(cube.axis.label)
-        self.before, self.after = self.plot.curve(_BEFORE, width=1), self.plot.curve(_AFTER)
+        self.before = self.plot.curve(_BEFORE, width=1, name="Before")
+        self.after = self.plot.curve(_AFTER, name="After")
         top, left = result.metadata.get("crop_origin", (0, 0))
         self.show_pixel(*(pixel or (top + result.shape[1] // 2, left + result.shape[2] // 2)))
 
@@ -82,6 +84,7 @@ class Preview(QWidget):
             if step not in _SAME_UNITS or arguments.get("derivative"):
                 before = _stretched(before, after)
                 note = "before in grey (not to scale), after in blue."
+        describe(self.before, "Before (not to scale)" if "not to scale" in note else "Before")
         _draw(self.before, x, before)
         text = f"Row {row}, column {column}: {note if np.isfinite(after).any() else 'no data.'}"
         self.caption.setText(f"{_extent(result)} {text}" if step == "subset" else text)
@@ -104,7 +107,8 @@ class Preview(QWidget):
         self.plot.label_axes("Component", label)
         self.plot.setLogMode(y=True)
         self.plot.getAxis("left").setTicks([_log_ticks(shown[-1], shown[0])])
-        self.before, self.after = self.plot.curve(_BEFORE, width=1), self.plot.curve(_AFTER)
+        self.before = self.plot.curve(_BEFORE, width=1, name="All")
+        self.after = self.plot.curve(_AFTER, name="Kept")
         for curve, count, color in ((self.before, None, _BEFORE), (self.after, kept, _AFTER)):
             dots = {"symbol": "o", "symbolSize": 5, "symbolBrush": color, "symbolPen": None}
             curve.setData(numbers[:count], shown[:count], **dots)

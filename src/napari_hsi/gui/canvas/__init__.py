@@ -1,0 +1,1 @@
+"""What is on the canvas: its legend, scale bar and coordinates, and its figure."""
