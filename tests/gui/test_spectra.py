@@ -47,7 +47,7 @@ def test_class_means_follow_paint_and_undo(viewer, add_cube, open_widget, qtbot)
     layer.paint((15, 8, 8), 3)
     qtbot.waitUntil(lambda: len(widget.classes) == 1)
     painted = np.asarray(cube)[:, layer.data.any(axis=0)]
-    np.testing.assert_allclose(widget.classes[0][1:], [painted.mean(1), painted.std(1)], atol=1e-6)
+    np.testing.assert_allclose(widget.classes[0][1:3], [painted.mean(1), painted.std(1)], atol=1e-6)
     layer.undo()
     qtbot.waitUntil(lambda: not widget.classes)
 
