@@ -8,8 +8,8 @@ import numpy as np
 from ..engine import Mask, Option, Pixels, method
 from ..engine.bands import chosen_bands
 from ..model import Array, Cube, HsiError
+from ..numerics.filters import band_positions
 from ._common import inherited, map_spectra
-from ._filters import band_positions
 from ._subset import BandChoice, take_bands
 
 
