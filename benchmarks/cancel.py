@@ -22,7 +22,9 @@ def _scene(side: int) -> dict[str, Any]:
     cube, library, abundances = planted(side, side)
     strokes = np.zeros((side, side), np.uint8)
     strokes[:: side // 4] = abundances[:, :: side // 4].argmax(axis=0) + 1
-    return {"cube": cube, "endmembers": library, "labels": hsi.LabelMap(strokes), "count": 6}
+    values = np.where(np.indices(strokes.shape)[0] == 0, abundances[0], np.nan)
+    scene = {"cube": cube, "endmembers": library, "labels": hsi.LabelMap(strokes), "count": 6}
+    return scene | {"targets": library.select([0]), "values": values}
 
 
 def _run(method: Method, scene: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ WAVELENGTHS = np.linspace(420, 1000, BANDS)
 # Only what a method cannot do without, and limits that keep it quick.
 _OPTIONS = {
     "preprocess.subset": {"bands": "3-20"},
+    "regress.svr": {"cost": 10, "gamma": 0.3},
     "unmix.elmm": {"max_iter": 3},
     "unmix.graph_blind": {"max_iter": 3},
 }
@@ -40,6 +41,12 @@ def reflectance(values):
     return hsi.Cube.from_array(values.astype(np.float32) / 250, -1, WAVELENGTHS, name="scene")
 
 
+def known_values(labels):
+    """A value for six of the strokes, which follows their class."""
+    rows = np.indices(labels.shape)[0]
+    return np.where((labels.data > 0) & (rows < 15), labels.data + rows / 64, np.nan)
+
+
 def options(name):
     """The plain options for a method."""
     chosen = dict(_OPTIONS.get(name, {}))
@@ -56,6 +63,10 @@ def data_arguments(name, library, labels, cube=None):
     if name == "preprocess.calibrate":
         region = next(key for key, parameter in parameters.items() if parameter.kind == "labels")
         return {region: labels}
+    if "targets" in parameters and parameters["targets"].required:
+        return {"targets": library}
+    if "values" in parameters:
+        return {"values": "v.tif" if isinstance(labels, str) else known_values(labels)}
     if "endmembers" in parameters:
         return {"endmembers": library}
     return {"labels": labels} if "labels" in parameters and parameters["labels"].required else {}

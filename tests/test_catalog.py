@@ -9,6 +9,7 @@ from catalog_cases import (
     NAMES,
     WAVELENGTHS,
     data_arguments,
+    known_values,
     options,
     reflectance,
     run,
@@ -128,6 +129,7 @@ def test_the_command_line_gives_what_python_gives(name, tmp_path, monkeypatch):
     values, library, labels = scene()
     for content, file in ((reflectance(values), "c.hdr"), (library, "e.csv"), (labels, "l.tif")):
         hsi.save(content, file)
+    hsi.save(hsi.Cube.from_array(known_values(labels)[None], 0), "v.tif")
     expected = run(name, hsi.open_cube("c.hdr"), library, labels)
     output = "out.csv" if isinstance(expected, hsi.Library) else "out.h5"
     if name == "align.ssma":

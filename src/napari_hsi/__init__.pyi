@@ -2,17 +2,19 @@ from . import (
     align,
     classify,
     cluster,
+    detect,
     endmembers,
     extend,
     measure,
     metrics,
     preprocess,
+    regress,
     samples,
     segment,
     unmix,
 )
 from ._version import __version__
-from .io import open_cube, open_labels, open_library, save
+from .io import open_cube, open_labels, open_library, open_values, save
 from .model import Cube, HsiError, HsiWarning, LabelMap, Library, Report, Unmixing
 from .recipe import open_recipe, save_recipe
 
@@ -28,6 +30,7 @@ __all__ = [
     "align",
     "classify",
     "cluster",
+    "detect",
     "endmembers",
     "extend",
     "measure",
@@ -36,7 +39,9 @@ __all__ = [
     "open_labels",
     "open_library",
     "open_recipe",
+    "open_values",
     "preprocess",
+    "regress",
     "samples",
     "save",
     "save_recipe",

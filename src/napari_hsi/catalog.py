@@ -122,6 +122,17 @@ _BUILT_IN = (
         methods=("auto", "svm", "random_forest", "nearest_mean", "sam", "subspace", "affine"),
     ),
     Family(
+        "detect", "Detect", "Finding where a material, or anything unusual, lies.", (Cube,),
+        methods=("auto", "rx", "local_rx", "matched_filter", "ace", "cem", "absorption"),
+        tools=("hits", "label_hits", "roc"),
+    ),
+    Family(
+        "regress", "Regress", "Mapping a measured quantity from places where it is known.", (Cube,),
+        inputs={"cube": "cube", "values": "library"},
+        methods=("auto", "pls", "svr"),
+        tools=("known_spectra",),
+    ),
+    Family(
         "align", "Align", "Bringing images from different sensors or dates into one space.",
         ("Alignment",),
         inputs={"cubes": "cube", "labels": "labels"},

@@ -40,7 +40,7 @@ def add_method(commands: Any, method: Method) -> None:
                 f"--{parameter.name.replace('_', '-')}-field",
                 dest=f"_{parameter.name}_field",
                 metavar="NAME",
-                help="the attribute of that file which gives the classes",
+                help="the attribute of that file which gives the classes or values",
             )
     aligns = method.name.startswith("align.")
     parser.add_argument(
@@ -110,6 +110,8 @@ def _arguments(method: Method, options: argparse.Namespace) -> dict[str, Any]:
 def _value(
     parameter: Parameter, opening: dict[str, Any], field: str | None, given: Any, image: Any
 ) -> Any:
+    if parameter.name == "values" and parameter.kind == "library":
+        return io.open_values(given, like=image, field=field)
     if Unmixing in parameter.classes and not opening:
         # Where an array of maps will do as well, any image is read as that array.
         if LabelMap in parameter.classes and probe.kind_of(given) != "unmixing":
@@ -161,6 +163,8 @@ def _run(method: Method, options: argparse.Namespace) -> int:
         print(replace(result, columns=[], rows=[]))
     elif isinstance(result, _PRINTED) or not output:
         print(result)
+    if validation := getattr(getattr(result, "model", None), "validation", None):
+        print(replace(validation, columns=[], rows=[]))
     if output:
         io.save(result, output)
     if getattr(options, "save_recipe", None):

@@ -13,12 +13,11 @@ from ..workspace.items import Result
 from .base import WorkspaceWidget
 from .panel import MethodPanel
 
-_WITH_OWN_WIDGET = ("preprocess", "endmembers", "unmix", "cluster", "segment", "classify", "align")
 _MOST_ROWS = 200
 
 
 def further_families() -> list[catalog.Family]:
-    return [family for family in catalog.families() if family.name not in _WITH_OWN_WIDGET]
+    return [family for family in catalog.families() if not family.builtin]
 
 
 class FamilyWidget(MethodPanel):

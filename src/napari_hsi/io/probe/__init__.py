@@ -17,6 +17,7 @@ from .file import File, inspect, kind_of, open_any, open_unmixing
 from .formats import filename_patterns, is_ordinary, is_readable, save_formats
 from .kinds import Kind
 from .preview import Preview, sample_bands
+from .values import measured_fields
 
 __all__ = [
     "FIGURE_FORMATS",
@@ -36,6 +37,7 @@ __all__ = [
     "is_readable",
     "kind_of",
     "local_paths",
+    "measured_fields",
     "open_any",
     "open_unmixing",
     "read_text",

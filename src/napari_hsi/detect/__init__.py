@@ -1,0 +1,5 @@
+"""Finding where a material, or anything unusual, lies."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
