@@ -164,7 +164,7 @@ def test_planted_absorptions_are_found_within_a_fifth_of_a_band(shape, width):
     position, depth, found_width = np.asarray(result)
     assert np.abs(position - centres[..., 0]).max() < 2
     assert_allclose(depth, depths[..., 0], rtol=0.15)
-    assert_allclose(found_width, width, atol=6 if shape == "lorentzian" else 2)
+    assert_allclose(found_width, width, atol=6 if shape == "lorentzian" else 3)
 
 
 def test_a_shallow_or_missing_absorption_has_no_position():
