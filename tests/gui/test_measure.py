@@ -94,6 +94,7 @@ def test_seeds_from_a_typed_pixel_size_to_files(user, workspace, add_cube, open_
     user.menu(page.regions.parent(), "Add", "Each polygon", file=tmp_path / "seeds.gpkg")
     user.press(widget, "Measure")
     assert shown(table, "Pixels") == ["16", "200", "36"]
+    assert shown(table, "Class")[1] == "Polygon 2 (b1 > 0.4)"
     assert scene.selection is None
     user.viewer.add_shapes([[[-0.5, -0.5], [1.5, 2.5]], [[-0.5, 2.5], [3.5, 4.5]]])
     user.menu(page.regions.parent(), "Add", "Each shape")

@@ -19,7 +19,7 @@ def test_classes_in_the_image_a_mask_and_each_region():
     )
     plots = hsi.LabelMap([[1, 1, 2, 2], [0, 1, 2, 2]], ["West", "East"])
     report = areas(cover, regions=plots, pixel_size=100)
-    assert report.rows[5] == ["East", "Forest", 2, 100, 50, 20_000, 2]
+    assert report.rows[5] == ["East", "Forest", 2, 2, 100, 20_000, 50]
     assert report.column("Pixels") == [2, 0, 1, 0, 0, 2]
     assert areas(cover, top, regions=plots).column("Pixels") == [2, 0, 0, 0, 0, 1]
     with pytest.raises(hsi.HsiError, match="no pixel to measure"):
@@ -31,7 +31,7 @@ def test_fractions_are_added_up_by_name_where_there_are_any():
     library = hsi.Library(np.eye(3), ["Soil", "Leaf", "Soil"])
     report = areas(hsi.Unmixing(fractions, np.zeros((1, 3)), library), pixel_size=2)
     assert report.column("Material") == ["Soil", "Leaf"]
-    assert_allclose([row[1:] for row in report.rows], [[0.9, 45, 30, 3.6], [1.1, 55, 110 / 3, 4.4]])
+    assert_allclose([row[1:] for row in report.rows], [[0.9, 3.6, 45, 30], [1.1, 4.4, 55, 110 / 3]])
     with pytest.warns(hsi.HsiWarning, match="add up to 2.00"):
         areas(hsi.Unmixing(2 * fractions, np.zeros((1, 3)), library))
 

@@ -143,3 +143,12 @@ def test_a_map_without_objects_gives_an_empty_table(tmp_path):
     assert pyogrio.read_info(tmp_path / "none.gpkg")["features"] == 0
     with pytest.raises(hsi.HsiError, match="no spectra"):
         hsi.save(table, tmp_path / "none.sli")
+
+
+def test_polygons_that_touch_and_share_a_class_get_a_row_each(tmp_path):
+    cube = hsi.Cube.from_array(blobs((4, 24))[0]).replace(georef=UTM)
+    strips = hsi.LabelMap(np.repeat(np.arange(12, 0, -1), 2)[None].repeat(4, 0), ["Wheat"] * 12)
+    hsi.save(regions(cube, strips), tmp_path / "plots.gpkg")
+    table = regions(cube, hsi.open_labels(tmp_path / "plots.gpkg", like=cube, field="each"))
+    assert table.column("Class") == [f"Polygon {number} (Wheat)" for number in range(1, 13)]
+    assert_array_equal(table.regions, strips)

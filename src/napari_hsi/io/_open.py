@@ -146,7 +146,8 @@ def open_labels(
         The image on whose grid to put the labels, by the georeferencing of both. Polygons and
         points need it.
     field : str, optional
-        The attribute that gives the class of each polygon or point.
+        The attribute that gives the class of each polygon or point. With "each", every one is a
+        class of its own.
     nodata : float, optional
         A stored value that means no class, beside the file's own. Unless it is 0, the value 0 is
         then a class.

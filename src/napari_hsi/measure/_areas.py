@@ -10,7 +10,7 @@ from ..engine.pixels import as_mask
 from ..model import Array, HsiError, LabelMap, Report, Unmixing, warn
 from ..model.arrays import require_size
 from ..model.report import Cell
-from ._sums import class_name, class_values, numbered, strips
+from ._sums import as_rows, class_name, class_values, numbered, strips
 from ._units import area_units, ground_note
 
 _MOST_ROWS = 2_000_000
@@ -84,23 +84,24 @@ def areas(
 
     units = area_units(ground)
     within = "region" if regions is not None else "image" if mask is None else "mask"
-    rows: list[list[Cell]] = []
-    for at, zone in enumerate(zone_names):
-        totals = float(cover.mapped[1, at]), float(cover.whole[1, at])
-        for name, pixels, area in zip(names, *cover.parts[:, at].tolist(), strict=True):
-            row: list[Cell] = [name, round(pixels) if kind == "Class" else pixels]
-            row += [100 * area / total if total else np.nan for total in totals]
-            row += [area / size for size in units.values()]
-            rows.append(row if regions is None else [zone, *row])
-    columns = [kind, "Pixels", "Percent", f"Percent of {within}", *(f"Area ({u})" for u in units)]
+    counted, covered = cover.parts
+    with np.errstate(invalid="ignore"):
+        shares = [100 * covered / total[1, :, None] for total in (cover.mapped, cover.whole)]
+    in_units = [(f"Area ({unit})", covered / size) for unit, size in units.items()]
+    # What is looked for first comes first, since the widget is narrow.
+    columns = {"Region": np.repeat(zone_names, len(names))} if regions is not None else {}
+    columns[kind] = np.tile(names, len(zone_names))
+    columns["Pixels"] = counted.astype(int) if kind == "Class" else counted
+    columns |= [*in_units[:1], ("Percent", shares[0]), *in_units[1:]]
+    columns[f"Percent of {within}"] = shares[1]
     pixels, area = cover.mapped.sum(axis=1).tolist()
     summary: dict[str, Cell] = {"Pixels mapped": round(pixels)}
-    summary |= {f"Area mapped ({unit})": area / size for unit, size in list(units.items())[-1:]}
+    summary |= {f"Area mapped ({unit})": area / size for unit, size in list(units.items())[:1]}
     return Report(
         "Areas",
         summary=summary,
-        columns=columns if regions is None else ["Region", *columns],
-        rows=rows,
+        columns=list(columns),
+        rows=as_rows(columns.values()),
         plain=True,
         note=f"Percent is of the area that is mapped. {ground_note(ground)}",
     )

@@ -1,12 +1,13 @@
 """Adds up maps over the classes or regions of a label map, a strip at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..engine import progress
 from ..engine.tiles import split_rows
 from ..model import Array, LabelMap
+from ..model.report import Cell
 
 _STRIP_PIXELS = 2**19
 _LARGEST_LOOKUP = 2**22
@@ -37,3 +38,8 @@ def numbered(data: Array, values: list[int]) -> Array:
     lookup = np.zeros(top + 1, dtype)
     lookup[values] = np.arange(1, len(values) + 1)
     return np.asarray(lookup[data])
+
+
+def as_rows(columns: Iterable[Array]) -> list[list[Cell]]:
+    """Turn an array for each column into a report's rows."""
+    return list(map(list, zip(*(cells.ravel().tolist() for cells in columns), strict=True)))

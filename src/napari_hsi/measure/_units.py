@@ -22,9 +22,9 @@ def _units(ground: Ground) -> tuple[str, str, float]:
 
 
 def area_units(ground: Ground) -> dict[str, float]:
-    """Return m² and the unit that suits the pixels, each with its size in m²; none if unknown."""
+    """Return the unit that suits the pixels and m², each with its size in m²; none if unknown."""
     _, name, size = _units(ground)
-    return {"m²": 1.0, name: size} if ground.known else {}
+    return {name: size, "m²": 1.0} if ground.known else {}
 
 
 def length_unit(ground: Ground) -> tuple[str, float]:

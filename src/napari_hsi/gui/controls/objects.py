@@ -158,4 +158,6 @@ class ObjectTable(QWidget):
             self.plot.library(chosen)
             if len(rows) == 1:
                 mean, spread = chosen.spectra[0], table.spread.spectra[rows[0]]
-                self.plot.spread(chosen.axis, mean - spread, mean + spread, chosen.colors[0])
+                self.plot.spread(
+                    chosen.axis, mean - spread, mean + spread, chosen.colors[0], chosen.names[0]
+                )

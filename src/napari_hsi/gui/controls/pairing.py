@@ -1,10 +1,11 @@
 """The table that pairs a reference's classes with a map's."""
 
-from qtpy.QtCore import Signal
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QHeaderView, QWidget
 
 from ...engine.pairing import OVERLAP, Partners
-from ...model import Report
+from ...model import LabelMap, Report
 from ..elements.basic import Choice, Section, button, column, row
 from ..elements.tables import Table
 
@@ -25,6 +26,7 @@ class PairingTable(Section):
         self._names: tuple[dict[int, str], ...] = ()
         self.table = Table(visible_rows=6)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.horizontalHeader().setStretchLastSection(False)
         overlap = button(
             "By overlap", lambda: self.chosen.emit(OVERLAP), "Pair them so that most pixels agree."
         )
@@ -45,18 +47,22 @@ class PairingTable(Section):
         self._partners = {value: report.pairs.get(value, 0) for value in names[0]}
         if names != self._names:
             self._names = names
-            self._fill(*names)
+            self._fill(given["reference"], names[1])
             if any(value != partner for value, partner in self._partners.items()):
                 self.expand(False)
         for at, partner in enumerate(self._partners.values()):
             self.table.cellWidget(at, 1).setCurrentIndex(self._options.index(partner))
 
-    def _fill(self, theirs: dict[int, str], ours: dict[int, str]) -> None:
+    def _fill(self, reference: LabelMap, ours: dict[int, str]) -> None:
         self._options = [*ours, 0, None]
-        self.table.set_rows(["In the reference", "In the map"], [[x, ""] for x in theirs.values()])
-        for at in range(len(theirs)):
+        rows = [[name, ""] for name in reference.names.values()]
+        self.table.set_rows(["In the reference", "In the map"], rows)
+        for at, value in enumerate(reference.names):
+            self.table.item(at, 0).setData(
+                Qt.ItemDataRole.DecorationRole, QColor(reference.colors[value])
+            )
             choice = Choice()
-            choice.addItems([*ours.values(), "(none: count as wrong)", "(leave out)"])
+            choice.addItems([*ours.values(), "(count as wrong)", "(leave out)"])
             choice.activated.connect(self._on_choice)
             self.table.setCellWidget(at, 1, choice)
 

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 from ...model import Report
 from ...model.report import Cell, format_cell
 from ..elements.basic import button, set_tip, text_label
+from ..elements.plot_export import describe
 from ..elements.plots import Plot
 from ..elements.tables import Table
 from ..jobs.runner import Runner
@@ -36,10 +37,13 @@ class ConfusionPlot(Plot):
         assert report.confusion is not None
         self._report, counts = report, report.confusion
         self.reset()
+        named = zip(report.confusion_rows, counts.tolist(), strict=True)
+        rows = [["Reference", *report.confusion_columns], *([name, *row] for name, row in named)]
+        self.table = lambda: rows
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         image = pg.ImageItem(shares, axisOrder="row-major", levels=(0, 1))
         image.setColorMap(pg.colormap.get("viridis"))
-        self.addItem(image)
+        self.addItem(describe(image, "Share of the reference class"))
         numbers = {name: str(number) for number, name in enumerate(report.confusion_rows, 1)}
         down = [f"{_shortened(name)} {numbers[name]}" for name in report.confusion_rows]
         across = [numbers.get(name) or name.split(" ")[-1][:3] for name in report.confusion_columns]

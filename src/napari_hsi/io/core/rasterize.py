@@ -3,6 +3,7 @@
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from .records import Features, column_of
 from .text import natural_key, to_number
 
 CLASS_FIELD = re.compile(r"class(es|[ _]?(name|id|label))?|label|category|material|species", re.I)
+# As the `field`, it makes each feature a class of its own.
+EACH = "each"
 _FAR_PIXELS = 1e9  # GDAL counts pixels in 32 bits
 
 Geometry = tuple[dict[str, Any], int]
@@ -24,6 +27,8 @@ Geometry = tuple[dict[str, Any], int]
 
 def as_class_map(features: Features, like: Cube | LabelMap, field: str | None) -> LabelMap:
     """Label the pixels whose centres a polygon holds, and those under a point or a line."""
+    if field == EACH and EACH not in features.attributes:
+        features = _one_class_each(features)
     texts = _column(features, field)
     values = _class_values(texts, list(features.colors))
     by_feature = [values.get(text, 0) for text in texts]
@@ -62,6 +67,16 @@ def as_value_map(features: Features, like: Cube | LabelMap, field: str | None) -
     values = np.array([math.nan, *numbers], np.float64)
     shapes = [(shape, feature + 1) for shape, feature in _geometries(features, like)]
     return np.asarray(values[_burn([pair for pair in shapes if texts[pair[1] - 1]], like)])
+
+
+def _one_class_each(features: Features) -> Features:
+    """Name each feature by its place in the file, and by its class or name if it has one."""
+    count = 1 + max((shape.feature for shape in features.shapes), default=0)
+    fields = [*filter(CLASS_FIELD.fullmatch, features.attributes)]
+    fields += [name for name in features.attributes if name.casefold() in ("name", "id")]
+    kinds = features.attributes[fields[0]] if fields else [""] * count
+    names = [f"Polygon {at}" + f" ({kind})" * bool(kind) for at, kind in enumerate(kinds, 1)]
+    return replace(features, attributes={EACH: names}, colors={})
 
 
 def _column(features: Features, field: str | None) -> list[str]:

@@ -113,14 +113,17 @@ def accuracy(
         weighted.sum(axis=1) ** 2 / squared.sum(axis=1),
     )
 
-    notes = ["Low and high are the limits of 95% confidence intervals.", pairing.note]
+    notes = [
+        "Areas are corrected for the map's errors. The limits are of 95% confidence.",
+        pairing.note,
+    ]
     if missed := [class_name(result, value) for value in sizes if value not in sampled]:
         notes.append(
             f"No pixel that is mapped as {', '.join(map(repr, missed))} was checked, so the "
             f"figures hold only for the other {whole / sum(areas.values()):.1%} of the map."
         )
         warn(notes[-1])
-    unit, unit_size = list((area_units(ground) or {"pixels": 1.0}).items())[-1]
+    unit, unit_size = next(iter(area_units(ground).items()), ("pixels", 1.0))
     right = strata.shares.diagonal()
     summary: dict[str, Cell] = _with_limits("Overall accuracy", strata.total(right))
     summary |= {"Standard error": strata.standard_error(right), "Pixels checked": len(row)}
@@ -151,8 +154,8 @@ def _class_figures(strata: _Strata, at: int, unit: str, whole: float) -> dict[st
     found, weight = strata.total(shares, own), float(strata.weights[own].sum())
     users = Estimate(*(part / weight if weight else np.nan for part in found))
     return {
-        f"Mapped ({unit})": weight * whole,
         **_with_limits(f"Area ({unit})", strata.total(shares), whole),
+        f"Mapped ({unit})": weight * whole,
         **_with_limits("User's accuracy", users),
         **_with_limits("Producer's accuracy", share_of_sum(found, strata.total(shares, ~own))),
         f"Standard error ({unit})": strata.standard_error(shares) * whole,

@@ -10,7 +10,7 @@ from ...engine.pixels import as_mask
 from ...model import Array, HsiError, LabelMap
 from ...model.report import RegionTable
 from .._regions.geometry import position_columns
-from .._sums import strips
+from .._sums import as_rows, strips
 
 MOST_CLASSES = 100
 # With fewer pixels of a class there is no standard error.
@@ -85,7 +85,7 @@ def sample(
         "Sample to check",
         summary={"Pixels": len(ids)},
         columns=list(cells),
-        rows=list(map(list, zip(*(part.tolist() for part in cells.values()), strict=True))),
+        rows=as_rows(cells.values()),
         note="Fill in the true class of each pixel, in this order. Rows and columns count from 0.",
         regions=LabelMap(marked, georef=result.georef),
     )

@@ -13,7 +13,7 @@ from ...model.arrays import require_size
 from ...model.colors import default_color
 from ...model.report import Cell, RegionTable
 from .._areas import class_cover
-from .._sums import class_name
+from .._sums import as_rows, class_name
 from .._units import area_units, ground_note
 from .geometry import geometry_columns
 from .maps import map_columns, own_map_columns
@@ -115,7 +115,7 @@ def regions(
         plural,
         summary=summary,
         columns=_distinct(heading for heading, _ in columns),
-        rows=list(map(list, zip(*(cells.tolist() for _, cells in columns), strict=True))),
+        rows=as_rows(cells for _, cells in columns),
         note=ground_note(ground),
         regions=LabelMap(data, named, colored, georef=georef),
         spectra=library(means),

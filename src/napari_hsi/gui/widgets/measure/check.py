@@ -89,6 +89,8 @@ class CheckPage(Page):
 
     def run(self, scene: Scene, pixel_size: str | None) -> None:
         item, count = self.map.item, self.count.value()
+        if item.foreign:  # or its layer could not be hidden
+            self.workspace.edit(item, foreign=False)
         grid, name = grid_of(scene, item), f"{item.name} check"
         read, mask = read_later(item, grid), read_later(self.mask.item, grid)
 

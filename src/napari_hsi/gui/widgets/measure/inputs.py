@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem, QMenu, QPushButton
 from superqt.utils import signals_blocked
 
 from ....io import probe
+from ....io.core.rasterize import EACH
 from ....model import Cube, HsiError, LabelMap, Unmixing, warn
 from ...controls.choices import ItemChoice, label_maps
 from ...elements.basic import ask_open, set_tip
@@ -97,7 +98,7 @@ class RegionsButton(QPushButton):
         def read(found: tuple[probe.File, bool]) -> None:
             file, ask = found
             if (choices := ask_field(self, file) if ask else {}) is not None:
-                choices |= {"field": "each"} if each and file.kind == "vectors" else {}
+                choices |= {"field": EACH} if each and file.kind == "vectors" else {}
                 self._runner.start(partial(_read, file, scene, choices), partial(self._add, scene))
 
         def inspect() -> tuple[probe.File, bool]:

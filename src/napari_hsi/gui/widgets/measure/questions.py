@@ -59,7 +59,6 @@ class Questions(QWidget):
         self.prompt, self.classes = text_label(), Legend(visible_rows=5, editable=False)
         self.classes.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.plot = Plot(session.viewer, height=110)
-        self.plot.setMaximumHeight(200)
         self.back_button = button("Back", self.back, "Answer the last pixel again (Backspace).")
         unsure = button("Cannot tell", partial(self.answer, UNSURE), "Leave it out (Space).")
         pause = button("Pause", self.end, "Show the map and the figures so far (Esc).")

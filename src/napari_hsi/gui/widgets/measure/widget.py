@@ -3,9 +3,10 @@
 from typing import Any
 
 from napari import Viewer
-from qtpy.QtWidgets import QTabBar
+from qtpy.QtWidgets import QSizePolicy, QTabBar
 
-from ...elements.basic import Form, align_labels, button, text_label
+from ...controls.export import FigureButton
+from ...elements.basic import Form, align_labels, button, row, text_label
 from ...workspace.items import Result
 from ..base import Panel
 from .check import CheckPage
@@ -38,7 +39,9 @@ class MeasureWidget(Panel):
         self.add(self.tabs, self._top, *self.pages)
         self.reason, self.run_button = text_label(), button("", self.run)
         self.footer.layout().addWidget(self.reason)
-        self.footer.layout().addWidget(self.run_button)
+        self.run_button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self._buttons = row(self.run_button, FigureButton(self.session, self.runner))
+        self.footer.layout().addWidget(self._buttons)
         self.tabs.currentChanged.connect(self._on_tab)
         self.runner.busy_changed.connect(self._update_button)
         self.check.questions.toggled.connect(self.refresh)
@@ -98,5 +101,5 @@ class MeasureWidget(Panel):
         self.reason.setVisible(bool(reason))
         self.run_button.setText(self.page.action)
         self.run_button.setEnabled(not reason and not self.runner.busy)
-        for widget in (self.run_button, self._top):
+        for widget in (self._buttons, self._top):
             widget.setVisible(not asking)
