@@ -31,8 +31,8 @@ def literal(x, spectra, max_classes, max_rmse, threshold, fractions, shade):
                 continue
             f = np.linalg.lstsq(spectra[list(rows)].T, x)[0]
             rmse = np.sqrt(((x - f @ spectra[list(rows)]) ** 2).mean())
-            within = fractions[0] <= f.min() and f.max() <= fractions[1] and rmse <= max_rmse
-            if within and shade[0] <= 1 - f.sum() <= shade[1]:
+            within = fractions[0] <= f.min() and f.max() <= fractions[1] * max(1, f.sum())
+            if within and rmse <= max_rmse and shade[0] <= 1 - f.sum() <= shade[1]:
                 fits.append((rmse, rows, tuple(f)))
         if min(fits)[0] + threshold <= smaller:
             winner = min(winner, min(fits))
@@ -111,3 +111,13 @@ def test_too_many_models_are_refused_before_any_pixel_is_read():
 def test_impossible_settings_are_refused(options, cause):
     with pytest.raises(hsi.HsiError, match=cause):
         hsi.unmix.mesma(*mixed_scene()[:2], **options)
+
+
+@pytest.mark.filterwarnings("ignore:No model within")
+def test_the_limit_on_shade_decides_how_bright_a_pure_pixel_may_be():
+    spectra = smooth_spectra(3, 40)
+    cube = hsi.Cube.from_array(np.array([1.15 * spectra, 1.3 * spectra]))
+    result = hsi.unmix.mesma(cube, spectra, library_scale=1)
+    np.testing.assert_allclose(result.abundances[:, 0], np.eye(3), atol=1e-6)
+    np.testing.assert_allclose(result.maps["shade"][0], -0.15, atol=1e-6)
+    assert result.maps["unmodelled"][1].all()

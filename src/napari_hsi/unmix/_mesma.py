@@ -16,7 +16,7 @@ _MANY_UNMODELLED = 0.1
 _MAX_SPECTRA = 5000
 
 
-@method("MESMA (spectra per class)", short="MESMA")
+@method("MESMA (spectra per class)", short="MESMA", changed="0.2.0")
 def mesma(
     cube: Cube,
     endmembers: Endmembers,
@@ -56,7 +56,8 @@ def mesma(
         A model must lower the RMSE by this much from the best with one class fewer. In
         reflectance, as `max_rmse`.
     min_fraction, max_fraction : float
-        Limits on each class's fraction.
+        Limits on each class's fraction. In a pixel that is brighter than the library, the upper
+        one applies to the class's share of the sum.
     min_shade, max_shade : float
         Limits on shade, which is 1 minus the sum of the fractions. Negative shade allows for
         pixels that are brighter than the library.

@@ -32,9 +32,10 @@ def best_models(
     """Find each pixel's best model of each size whose fractions lie within `limits`.
 
     `spectra` are sorted by `classes`, and `products` is (pixels, spectra). `limits` is the least
-    and greatest fraction, then the least and greatest sum of fractions. Returns the squared length
-    of the fitted spectra, (sizes, pixels), and their rows in the library, (sizes, pixels, 3).
-    Both are -1 where there is no such model or spectrum.
+    and greatest fraction, then the least and greatest sum of fractions. Where the sum is above 1,
+    the greatest fraction grows with it. Returns the squared length of the fitted spectra, (sizes,
+    pixels), and their rows in the library, (sizes, pixels, 3). Both are -1 where there is no such
+    model or spectrum.
     """
     count, pixels = len(spectra), len(products)
     later = np.searchsorted(classes, classes, side="right")
@@ -70,7 +71,8 @@ def _search(
             a = products[i, n] * inverse
             one[n] = a
             fit = a * products[i, n]
-            if fit > best[0, n] and max(low, least_sum) <= a <= min(high, greatest_sum):
+            within = max(low, least_sum) <= a <= min(high * max(a, 1.0), greatest_sum)
+            if within and fit > best[0, n]:
                 best[0, n], codes[0, n] = fit, code_i
         for j in range(later[i] if largest > 1 else count, count):
             j_on_i = gram[i, j] / gram[i, i]
@@ -85,7 +87,8 @@ def _search(
                 pair[n] = one[n] * products[i, n] + along * b
             for n in range(run):
                 a, b, fit = first[n], second[n], pair[n]
-                within = (a >= low) & (a <= high) & (b >= low) & (b <= high)
+                top = high * max(a + b, 1.0)
+                within = (a >= low) & (a <= top) & (b >= low) & (b <= top)
                 if within & (a + b >= least_sum) & (a + b <= greatest_sum) & (fit > best[1, n]):
                     best[1, n], codes[1, n] = fit, code_j
             for k in range(later[j] if largest > 2 else count, count):
@@ -99,8 +102,9 @@ def _search(
                     along = products[k, n] - k_on_i * products[i, n] - k_on_j * products[j, n]
                     c = along * inverse
                     a, b, fit = first[n] - k_on_i * c, second[n] - k_on_j * c, pair[n] + along * c
-                    within = (a >= low) & (a <= high) & (b >= low) & (b <= high) & (c >= low)
-                    within &= (c <= high) & (a + b + c >= least_sum) & (a + b + c <= greatest_sum)
+                    top = high * max(a + b + c, 1.0)
+                    within = (a >= low) & (a <= top) & (b >= low) & (b <= top) & (c >= low)
+                    within &= (c <= top) & (a + b + c >= least_sum) & (a + b + c <= greatest_sum)
                     better = within & (fit > best[2, n])
                     taken[n] = fit if better else -1.0
                     any_better |= better
