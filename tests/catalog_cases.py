@@ -15,6 +15,7 @@ _OPTIONS = {
     "regress.svr": {"cost": 10, "gamma": 0.3},
     "unmix.elmm": {"max_iter": 3},
     "unmix.graph_blind": {"max_iter": 3},
+    "unmix.regression": {"mixtures": 100},
 }
 _SECOND_CUBE = {
     "preprocess.regrid": "like",

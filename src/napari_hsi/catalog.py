@@ -103,7 +103,7 @@ _BUILT_IN = (
         inputs={"cube": "cube", "endmembers": "library"},
         methods=(
             "auto", "fcls", "sclsu", "nnls", "ucls", "mesma", "elmm", "gbm", "mlm", "graph",
-            "graph_blind", "kernel", "fourier_ls", "fourier_svr",
+            "graph_blind", "kernel", "fourier_ls", "fourier_svr", "regression",
         ),
     ),
     Family(

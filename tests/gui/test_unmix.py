@@ -130,6 +130,9 @@ def test_each_source_of_endmembers(
 
     widget.source.choose("from_labels")
     assert not widget.run_button.isEnabled()
+    for method, spectra_per_class in (("auto", 10), ("fcls", 1), ("regression", 10), ("auto", 10)):
+        widget.form.choose(method)
+        assert widget.source.fields["per_class"].get() == spectra_per_class
     painted = np.zeros(cube.shape[1:], int)
     painted[0, :3] = 1, 2, 3
     workspace.new_labels(scene, hsi.LabelMap(painted, list("abc")), name="strokes")

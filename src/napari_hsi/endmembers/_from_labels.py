@@ -32,8 +32,8 @@ def from_labels(
     labels : LabelMap
         One class for each material.
     per_class : int
-        1 gives each class's mean. More give a bundle for MESMA: the means of that many
-        clusters of its pixels, which span its spectral variability.
+        1 gives each class's mean. More give the means of that many clusters of its pixels, which
+        span its variability, for the unmixing methods `auto`, `regression` and `mesma`.
 
     Returns
     -------

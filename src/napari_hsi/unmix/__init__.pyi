@@ -7,6 +7,7 @@ from ._graph_blind import graph_blind
 from ._linear import fcls, nnls, sclsu, ucls
 from ._mesma import mesma
 from ._nonlinear import gbm, mlm
+from ._regression import regression
 
 __all__ = [
     "auto",
@@ -21,6 +22,7 @@ __all__ = [
     "mesma",
     "mlm",
     "nnls",
+    "regression",
     "sclsu",
     "ucls",
 ]

@@ -1,46 +1,25 @@
-"""The default unmixing: the simplest linear model that fits the scene."""
+"""The default unmixing: fractions of area, by the simplest model that the scene bears out."""
 
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, TypeAlias
+from functools import partial
+from typing import Annotated
 
 import numpy as np
 
 from .. import endmembers as finders
-from ..engine import Bands, FittedBands, FittedModel, Mask, Option, Pixels, Seed, method
-from ..learning.library_scale import class_means, shades
-from ..model import Array, Cube, HsiError, Library, Report, Unmixing, warn
-from ..numerics.resample import same_wavelengths
-from ..numerics.spectra import lengths, unit_length
-from ._linear import constrained_maps, scaled_maps
+from ..engine import Bands, Mask, Option, Seed, method, progress
+from ..learning.library_scale import shades
+from ..model import Array, Cube, Library, Report, Unmixing
+from ..numerics.simplex import fcls
+from ._by_class import ClassFit, ClassModel, memberships, representatives, sample_of
 from ._problem import Count, LibraryScale, Normalize, Problem, prepare
+from ._solvers.brightness_prior import Prior, PriorSolver, fit_bundle_prior, fit_prior
+from ._solvers.library_correction import corrected
+from ._solvers.residuals import only_noise
+from ._solvers.synthetic_mixtures import MIXTURES, PARTS, Regressor, fit_scene, regression_weight
 
-Choice: TypeAlias = Literal["plain", "shaded", "shapes"]
-
-# These constants were chosen by trial, looking at the errors on Samson, on Jasper Ridge and on
-# synthetic mixtures. No scene was held out.
-#
-# The number of pixels on which the model is chosen.
-_SAMPLE = 4000
-# The sum-to-one constraint is dropped above this F ratio. Noise alone gives 1, and SCLSU is more
-# accurate than FCLS from about 2.
-_F_THRESHOLD = 3.0
-# A residual with more correlation between adjacent bands is model error; noise has none.
-_RESIDUAL_CORRELATION = 0.5
-# A squared residual below this fraction of the data's is rounding error.
-_EXACT = 1e-8
-# An endmember below this fraction of the median endmember's norm can be confused with shade.
-_DARK = 0.25
-
-_NOTES: dict[Choice, tuple[str, str]] = {
-    "plain": ("FCLS", "The scene shows no shading beyond its noise."),
-    "shaded": ("SCLSU", "Brightness varies, so each pixel has a brightness of its own."),
-    "shapes": (
-        "SCLSU on shapes",
-        "One material is too dark to tell from shade, so all were scaled to one brightness. "
-        "Fractions are then shares of the signal, which favour bright materials; for shares of "
-        "area, choose SCLSU.",
-    ),
-}
+# Below this weight the regression is not worth its time.
+_LEAST_WEIGHT = 0.1
+_TITLE = "Automatic unmixing"
 
 
 @method("Automatic", short="auto", changed="0.2.0")
@@ -55,109 +34,86 @@ def auto(
     bands: Bands = None,
     library_scale: LibraryScale = None,
 ) -> Unmixing:
-    """Start here: maps the materials, allowing for shading where the scene has some.
+    """Start here: maps each material's share of the area, allowing for shade and varying spectra.
 
-    It is FCLS on an evenly lit scene and SCLSU on a shaded one. Where a very dark material would
-    absorb the model error of the others, SCLSU runs on endmembers of equal length.
+    It is FCLS on an evenly lit scene, and moves towards SCLSU as far as the brightness varies.
+    With several spectra for a class, it is blended with `regression` as far as that helps.
 
     Parameters
     ----------
     cube : Cube
         The image to unmix.
     endmembers : Library, optional
-        By default `endmembers.auto` finds them. Spectra that share a name are averaged.
+        Spectra that share a name form a class. By default `endmembers.auto` finds them.
     normalize : {"none", "brightness", "range"}
         As for `fcls`; seldom needed here.
 
     Returns
     -------
     Unmixing
-        ``metadata["report"]`` says which model was used, and `model` applies it to other cubes.
+        One map and one mean spectrum for each class. ``metadata["report"]`` says which model was
+        used, and `model` applies it to other cubes.
 
     Examples
     --------
     >>> cube, truth = hsi.samples.mixed_scene()
     >>> hsi.unmix.auto(cube, truth.endmembers).metadata["report"]["Model"]
     'FCLS'
+
+    From painted regions:
+
+    >>> cube, labels = hsi.samples.two_sensors()[0]
+    >>> hsi.unmix.auto(cube, hsi.endmembers.from_labels(cube, labels, per_class=10))
+    <Unmixing: 5 materials, 100 x 140 pixels>
     """
     if endmembers is None:
         endmembers = finders.auto(cube, count, mask=mask, bands=bands, seed=seed)
-    elif len(set(endmembers.names)) < len(endmembers):
-        warn("Spectra that share a name were averaged. MESMA would choose among them.")
-        endmembers = class_means(endmembers)
-    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
-    try:
-        sample = problem.pixels.sample(_SAMPLE, seed).spectra.astype(np.float64)
-    except HsiError:  # a black cube has no shading, and FCLS itself refuses an empty one
-        choice: Choice = "plain"
-    else:
-        choice = _choose(problem.scaling(sample), problem.endmembers)
-    scale = None if library_scale is None else 1.0  # `problem.library` is already scaled
-    model = _Model(FittedBands.of(problem.pixels), problem.library, choice, normalize, scale)
-    return model.solve(problem)
+    bundles = len(set(endmembers.names)) < len(endmembers)
+    problem = prepare(cube, endmembers, mask, bands, normalize, library_scale, bundles=bundles)
+    return ClassModel.unmix(problem, partial(_train, seed), normalize, library_scale, bundles)
 
 
-def _choose(spectra: Array, endmembers: Array) -> Choice:
-    inverse = np.linalg.pinv(endmembers, rtol=1e-7)
-    abundances = spectra @ inverse
-    residual = spectra - abundances @ endmembers
-    error = np.vdot(residual, residual)
-    # An F test: the error that the sum-to-one constraint adds, against the noise variance.
-    constraint_cost = ((abundances.sum(axis=1) - 1) ** 2).sum() * (
-        spectra.shape[1] - len(endmembers)
+def _train(seed: int, problem: Problem) -> ClassFit:
+    classes = memberships(problem.library)
+    spectra, members = representatives(problem.endmembers, classes)
+    if shades(spectra).any():
+        return _linear(spectra, members, None, "The library has a spectrum for shade.")
+    sample = sample_of(problem, seed)
+    progress.report("Choosing a model")
+    if len(spectra) == classes.shape[1] <= spectra.shape[1]:
+        return _for_single_spectra(sample, spectra)
+    free = fcls(sample, spectra, sum_to_one=False)
+    summed = "All the spectra were fitted and summed by class."
+    if only_noise(sample - free @ spectra, sample, classes.shape[1]):
+        return _linear(spectra, members, fit_bundle_prior(sample, spectra, free), summed)
+    rng = np.random.default_rng(seed)
+    linear, conditions = fit_scene(sample, free, spectra, members, rng)
+    if (weight := regression_weight(linear, members, conditions, rng)) < _LEAST_WEIGHT:
+        return _linear(spectra, members, linear.prior, summed)
+    # A scene varies more than the library's own spectra do, which favours the regression.
+    weight = (1 + weight) / 2
+    mixtures = conditions.mixtures(problem.endmembers, classes, MIXTURES, PARTS, rng)
+    report = Report(
+        _TITLE,
+        summary={"Model": "Regression and linear fit", "Weight of the regression": weight},
+        note="The classes vary beyond their spectra in the library, so a regression on synthetic "
+        "mixtures was blended with a linear fit. It gives an absent class a few percent.",
     )
-    has_shade = shades(endmembers).any()
-    if has_shade or 0 < constraint_cost <= _F_THRESHOLD * error * (inverse.sum(axis=1) ** 2).sum():
-        return "plain"
-    correlated = np.vdot(residual[:, 1:], residual[:, :-1]) > _RESIDUAL_CORRELATION * error
-    model_error = correlated and error > _EXACT * np.vdot(spectra, spectra)
-    norms = lengths(endmembers)
-    return "shapes" if model_error and norms.min() < _DARK * np.median(norms) else "shaded"
+    return ClassFit(linear, members, report, Regressor.fit(*mixtures), weight)
 
 
-@dataclass(frozen=True, eq=False)
-class _Model(FittedModel[Unmixing]):
-    bands: FittedBands
-    library: Library
-    choice: Choice
-    normalize: str
-    library_scale: float | None
+def _for_single_spectra(sample: Array, spectra: Array) -> ClassFit:
+    fitted, note = corrected(sample, spectra), ""
+    if fitted is not spectra:
+        change = np.linalg.norm(fitted - spectra) / np.linalg.norm(spectra)
+        note = f"The spectra were corrected by {change:.1%} to fit the scene."
+    return _linear(fitted, np.eye(len(spectra)), fit_prior(sample, fitted), note)
 
-    def pixels_of(self, cube: Cube) -> Pixels:
-        """Accept other bad bands and other sensors, since a library can be resampled."""
-        if not self._same_sensor(cube):
-            return Pixels(cube)
-        pixels = Pixels(cube, bands=self.bands.indices)
-        if self.library_scale is not None and self.normalize == "none":  # else it is matched anew
-            self.bands.warn_of_other_units(pixels)
-        return pixels
 
-    def on(self, pixels: Pixels) -> Unmixing:
-        library = self.library
-        if not self._same_sensor(pixels.cube):  # resample only from the bands that were in use
-            used = np.isin(np.arange(self.bands.total), self.bands.indices)
-            library = library.replace(spectra=np.where(used, library.spectra, np.nan))
-        options = pixels.mask, pixels.bands, self.normalize, self.library_scale
-        return self.solve(prepare(pixels.cube, library, *options))
-
-    def _same_sensor(self, cube: Cube) -> bool:
-        ours, theirs = self.bands.wavelengths, cube.wavelengths
-        if ours is None or theirs is None:
-            ours, theirs = (
-                None if a is None else a.values for a in (self.bands.axis, cube.other_axis)
-            )
-        if ours is None or theirs is None:
-            return cube.shape[0] == self.bands.total
-        return same_wavelengths(ours, theirs)
-
-    def solve(self, problem: Problem) -> Unmixing:
-        name, note = _NOTES[self.choice]
-        report = Report("Automatic unmixing", summary={"Model": name}, note=note)
-        more: dict[str, Any] = {"metadata": {"report": report}, "model": self}
-        if self.choice == "plain":
-            return problem.result(*constrained_maps(problem), **more)
-        if self.choice == "shapes":
-            norm = np.median(lengths(problem.endmembers))
-            problem = replace(problem, endmembers=norm * unit_length(problem.endmembers))
-        abundances, rmse, brightness = scaled_maps(problem)
-        return problem.result(abundances, rmse, maps={"brightness": brightness}, **more)
+def _linear(spectra: Array, members: Array, prior: Prior | None, note: str) -> ClassFit:
+    name, light = "FCLS", "No pixel needs a brightness of its own."
+    if prior is not None:
+        name = "SCLSU with a brightness prior"
+        light = "Each pixel has a brightness of its own, held near the scene's."
+    report = Report(_TITLE, summary={"Model": name}, note=f"{note} {light}".strip())
+    return ClassFit(PriorSolver(spectra, prior), members, report)

@@ -154,22 +154,27 @@ def ucls(
     <Unmixing: 4 materials, 128 x 128 pixels>
     """
     problem = prepare(cube, endmembers, mask, bands, normalize, library_scale)
-    return problem.result(*_maps(problem, _Unconstrained(problem.endmembers)))
+    return problem.result(*solved_maps(problem, _Unconstrained(problem.endmembers)))
 
 
 def constrained_maps(problem: Problem, *, sum_to_one: bool = True) -> tuple[Array, Array]:
     """Return the abundance and RMSE maps of FCLS, or of NNLS without `sum_to_one`."""
-    return _maps(problem, QuadraticSolver(problem.gram, sum_to_one=sum_to_one).solve)
+    return solved_maps(problem, QuadraticSolver(problem.gram, sum_to_one=sum_to_one).solve)
 
 
 def scaled_maps(problem: Problem) -> tuple[Array, Array, Array]:
     """Return the abundance, RMSE and brightness maps of SCLSU."""
     abundances, rmse = constrained_maps(problem, sum_to_one=False)
-    brightness = abundances.sum(axis=0)
+    return abundances, rmse, as_shares(abundances)
+
+
+def as_shares(amounts: Array) -> Array:
+    """Divide (k, y, x) maps by their sum, in place, and return the sum."""
+    brightness: Array = amounts.sum(axis=0)
     black = brightness == 0
-    abundances /= np.where(black, 1, brightness)
-    abundances[:, black] = 1 / len(abundances)
-    return abundances, rmse, brightness
+    amounts /= np.where(black, 1, brightness)
+    amounts[:, black] = 1 / len(amounts)
+    return brightness
 
 
 class _Unconstrained:
@@ -198,7 +203,10 @@ class _BlockFit:
         return abundances.T.astype(rmse.dtype, order="C").T, rmse
 
 
-def _maps(problem: Problem, solve: Callable[[Array], tuple[Array, Array]]) -> tuple[Array, Array]:
+def solved_maps(
+    problem: Problem, solve: Callable[[Array], tuple[Array, Array]]
+) -> tuple[Array, Array]:
+    """Map abundances and RMSE; `solve` takes x E' and gives a and ||x - a E||^2 - ||x||^2."""
     plain = problem.scaling == Scaling()
     pixels, factor = problem.pixels.unscaled() if plain else (problem.pixels, 1.0)
     fit = _BlockFit(problem.endmembers, problem.scaling, solve, factor)

@@ -107,7 +107,7 @@ class IdentifyWindow(_Window):
             spectrum, match = ours.spectra[0], self._matches.spectra[rows[0]]
             both = np.isfinite(spectrum + match)
             scale = spectrum[both] @ match[both] / (match[both] @ match[both])
-            self.plot.spectrum(ours.axis, scale * match, dashed=True)
+            self.plot.spectrum(ours.axis, scale * match, dashed=True, name="Library match")
 
     def _use_name(self) -> None:
         assert self._matches is not None
@@ -141,9 +141,10 @@ class CountWindow(_Window):
         self.all_button.setVisible(above != main and 2 <= above <= 20)
         numbers, ratios = np.array(report.rows[: max(15, above + 5)], float).T
         self.plot.reset()
-        curve = self.plot.curve("#4387e8")
+        curve = self.plot.curve("#4387e8", name="Power over noise")
         curve.setData(numbers, ratios.clip(0.1), symbol="o", symbolSize=6, symbolBrush="#4387e8")
-        self.plot.curve(dashed=True).setData(numbers[[0, -1]], [report["Threshold"]] * 2)
+        limit = self.plot.curve(dashed=True, name="Threshold")
+        limit.setData(numbers[[0, -1]], [report["Threshold"]] * 2)
 
     def _choose(self, which: int) -> None:
         self.chosen.emit(self._counts[which])

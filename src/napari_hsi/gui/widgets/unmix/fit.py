@@ -44,7 +44,9 @@ class FitDetails(Section):
             terms["total"] = np.sum(list(terms.values()), axis=0)
         self.plot.setMinimumHeight(150 + 20 * len(terms))
         for number, (name, values) in enumerate(terms.items(), 1):
-            curve = self.plot.curve(None if number == len(terms) else default_color(number))
+            curve = self.plot.curve(
+                None if number == len(terms) else default_color(number), name=name
+            )
             curve.setData(np.arange(1, len(values) + 1), values)
             self._legend.addItem(curve, name)
         if stopped:

@@ -65,8 +65,8 @@ class Materials(QWidget):
         self.plot.reset()
         self._curves = self.plot.library(library.select(range(min(len(library), _MOST_CURVES))))
         self.measured, self.fitted = (
-            self.plot.curve("#909090", width=3),
-            self.plot.curve(dashed=True),
+            self.plot.curve("#909090", width=3, name="Measured"),
+            self.plot.curve(dashed=True, name="Fitted"),
         )
         self.show_scene()
 

@@ -32,6 +32,8 @@ _OWN_SOURCES = {
 _SHARED = ("mask", "bands", "seed")
 # A scene's setting: the latest search, and the endmembers that it found.
 _FOUND = "unmix.found"
+# The usual number of spectra from a painted class, by whether the method takes several.
+_PER_CLASS = {False: 1, True: 10}
 
 
 @final
@@ -70,6 +72,8 @@ class EndmemberSource(QObject):
         self._methods = {m.name.partition(".")[2]: m for m in catalog.methods("endmembers")}
         self._entries = {n: (m.title, m.summary) for n, m in self._methods.items()} | _OWN_SOURCES
         self._pinned: tuple[Any, Request | None] = None, None
+        self._bundles: bool | None = None
+        self._per_class: Field | None = None
         self.choice = Choice()
         for index, (title, summary) in enumerate(self._entries.values()):
             self.choice.addItem(title)
@@ -104,6 +108,12 @@ class EndmemberSource(QObject):
         self.choice.setCurrentIndex(list(self._entries).index(name))
         for key, value in values.items():
             self.fields[key].set(value)
+
+    def suit(self, bundles: bool) -> None:
+        """Say whether the method takes several spectra of a class, as painted regions can give."""
+        before, self._bundles = self._bundles, bundles
+        if self._per_class and before is not None and self._per_class.get() == _PER_CLASS[before]:
+            self._per_class.set(_PER_CLASS[bundles])
 
     def blocker(self) -> str:
         """Say what the source still lacks, or return ""."""
@@ -209,6 +219,10 @@ class EndmemberSource(QObject):
                     continue
                 self._made[identity] = made, row(made.widget)
             self.fields[key], holder = self._made[identity]
+            if (name, key) == (PAINTED, "per_class"):
+                self._per_class = self.fields[key]
+                if self._bundles and identity not in self._workspace.settings:
+                    self._per_class.set(_PER_CLASS[True])
             if key == "count":
                 holder.layout().addWidget(self.count_button)
                 if count is not None and identity not in self._workspace.settings:

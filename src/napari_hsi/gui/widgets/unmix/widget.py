@@ -23,6 +23,8 @@ from .materials import Materials
 from .runs import Comparison, abundance_choice, abundances_of, residual
 from .source import FILE, PAINTED, PINS, EndmemberSource, Request
 
+_TAKE_BUNDLES = ("unmix.auto", "unmix.regression", "unmix.mesma")
+
 
 class UnmixWidget(MethodPanel):
     """Endmembers from a search, painted regions, pins or a library, and any unmixing method."""
@@ -122,6 +124,7 @@ class UnmixWidget(MethodPanel):
 
     def _on_method(self) -> None:
         self._known_row.setVisible("reference" in self.form.method.parameters)
+        self.source.suit(self.form.method.name in _TAKE_BUNDLES)
         self.update_buttons()
 
     def _has_reference(self) -> bool:
