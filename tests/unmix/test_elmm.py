@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scenes import mixed_scene, smooth_spectra
 from scipy import optimize
+from unmix_scenes import mixed_its_own_way
 
 import napari_hsi as hsi
 from napari_hsi.engine import Pixels
@@ -165,3 +166,17 @@ def test_a_scene_too_large_to_hold_gives_the_same_result(monkeypatch):
 def test_options_of_the_wrong_size_are_refused(options, cause):
     with pytest.raises(hsi.HsiError, match=cause):
         hsi.unmix.elmm(*mixed_scene()[:2], **options)
+
+
+def test_noise_does_not_push_the_abundances_towards_purity():
+    spectra = 0.4 + 0.3 * smooth_spectra(4, 100)
+    cube, library, truth = mixed_its_own_way("elmm", spectra, side=24, decibels=25)
+    start, found, published = (
+        np.sqrt(np.mean((result.abundances - truth) ** 2))
+        for result in (
+            hsi.unmix.sclsu(cube, library),
+            hsi.unmix.elmm(cube, library),
+            hsi.unmix.elmm(cube, library, denoise=False),
+        )
+    )
+    assert found < start < published

@@ -12,6 +12,7 @@ from ..model.arrays import as_numbers, require_size
 from ..model.cube import as_dask
 from ..numerics.simplex import project_simplex
 from ..preprocess import subset
+from ._by_class import sample_of
 from ._linear import scaled_maps
 from ._problem import (
     Endmembers,
@@ -23,7 +24,7 @@ from ._problem import (
     prepare,
     warn_at_limit,
 )
-from ._solvers.elmm import ElmmSolver, Weights
+from ._solvers.elmm import Denoising, ElmmSolver, Weights
 from ._solvers.local_endmembers import local_endmembers
 
 PerMaterial: TypeAlias = float | Sequence[float]
@@ -35,7 +36,7 @@ _CHUNK_BYTES = 64 * 2**20
 _ARRAYS_PER_MATERIAL = 16
 
 
-@method("ELMM (varying spectra)", short="ELMM")
+@method("ELMM (varying spectra)", short="ELMM", changed="0.2.0")
 def elmm(
     cube: Cube,
     endmembers: Endmembers,
@@ -44,6 +45,7 @@ def elmm(
     lambda_a: Annotated[PerMaterial, Option("Abundance smoothing", min=0, main=True)] = 0.01,
     lambda_psi: Annotated[PerMaterial, Option("Scaling smoothing", min=0, main=True)] = 0.05,
     norm: Annotated[Literal["1,1", "2,1"], Option("Abundance norm")] = "1,1",
+    denoise: Annotated[bool, Option("Fit without the noise")] = True,
     initial_abundances: Annotated[Initial, Option("Initial abundances")] = None,
     initial_scaling: Annotated[Initial, Option("Initial scaling")] = None,
     max_iter: MaxIter = 100,
@@ -76,6 +78,9 @@ def elmm(
         The weight of the scaling maps' roughness, in the same terms as `lambda_a`.
     norm : {"1,1", "2,1"}
         "1,1" treats each material's edges separately; "2,1" favours edges that materials share.
+    denoise : bool
+        Fit the part of each spectrum that lies in the scene's signal subspace. Otherwise, as
+        published, noise pushes the abundances towards purity with each iteration.
     initial_abundances : Unmixing or array of shape (k, y, x), optional
         By default those of SCLSU.
     initial_scaling : Unmixing or array of shape (y, x) or (k, y, x), optional
@@ -117,8 +122,10 @@ def elmm(
     abundances, scaling = _initial_values(problem, initial_abundances, initial_scaling)
     valid = problem.pixels.valid()
     box = _bounding_box(valid)
+    pixels, scale = _working_pixels(problem, valid, box)
     solver = ElmmSolver(
-        *_working_pixels(problem, valid, box),
+        pixels,
+        Denoising.of(scale, sample_of(problem, 0), problem.endmembers) if denoise else scale,
         problem.endmembers,
         weights,
         _crop(abundances, valid, box),
@@ -140,6 +147,7 @@ def elmm(
         if converged := admm_converged and all(changes < [tolerance_s, tolerance_a, tolerance_psi]):
             break
     warn_at_limit(converged, "ELMM", max_iter)
+    solver.read(scale)
     solver.update_endmembers()
     errors = np.sqrt(solver.as_map(solver.squared_residuals()) / problem.endmembers.shape[1])
     abundances, scaling, rmse = (

@@ -23,12 +23,15 @@ from ._problem import (
     prepare,
     warn_at_limit,
 )
+from ._solvers.residuals import EXACT, structure
 
 _FITTED_PIXELS, _PATCH = 2**14, 8
 _INNER_ITERATIONS = 10
+# The default weights: of the volume, and the least of the pull.
+_VOLUME, _LOOSEST = 1e-3, 0.02
 
 
-@method("Refining (blind graph)", short="Blind graph")
+@method("Refining (blind graph)", short="Blind graph", changed="0.2.0")
 def graph_blind(
     cube: Cube,
     endmembers: Endmembers,
@@ -36,7 +39,7 @@ def graph_blind(
     strength: Strength = 1.0,
     superpixels: Superpixels = None,
     penalty: Annotated[Literal["pull", "volume"], Option("Endmember penalty")] = "pull",
-    weight: Annotated[float, Option("Endmember stiffness", above=0, main=True)] = 0.02,
+    weight: Annotated[float | None, Option("Endmember stiffness", above=0, main=True)] = None,
     beta: Beta = None,
     radius: Radius = None,
     similarity: Similarity = True,
@@ -60,8 +63,9 @@ def graph_blind(
     penalty : {"pull", "volume"}
         The regulariser of the endmembers: their squared distance from the given ones, or from their
         own mean.
-    weight : float
-        The penalty's weight for each pixel. It has no unit.
+    weight : float, optional
+        The penalty's weight for each pixel. It has no unit. By default the pull is 0.02 in a
+        linear mixture, and up to 1.02 in a scene with shade or varying materials.
     tolerance : float
         Stop when an iteration lowers the objective by less than this fraction.
 
@@ -87,6 +91,8 @@ def graph_blind(
     laplacian, beta = smoothing.term(
         problem, nodes, spectra @ problem.endmembers.T, lengths(spectra) ** 2
     )
+    if weight is None:
+        weight = _pull(spectra, len(problem.endmembers)) if penalty == "pull" else _VOLUME
     solver = _BlindSolver(
         spectra, laplacian, beta, problem.endmembers, penalty, weight * nodes.count
     )
@@ -106,10 +112,25 @@ def graph_blind(
     bands_used = FittedBands.of(problem.pixels)
     return replace(
         result,
+        metadata=result.metadata | {"weight": weight},
         objective=dict(zip(("misfit", "graph", penalty), states.T, strict=True)),
         converged=converged and result.converged,
         model=_Model(bands_used, refined.library, found, problem.scaling, smoothing),
     )
+
+
+def _pull(spectra: Array, count: int) -> float:
+    """Add to the least pull the share of signal in what no `count` endmembers can explain.
+
+    That signal is shade and variability, which loosely held endmembers would move out to enclose.
+    """
+    centred = spectra - spectra.mean(axis=0)
+    axes, powers = structure(centred)
+    plane = axes[: count - 1]
+    unexplained = np.sum((centred - centred @ plane.T @ plane) ** 2) / len(spectra)
+    if unexplained <= EXACT * np.vdot(spectra, spectra) / len(spectra):
+        return _LOOSEST
+    return float(_LOOSEST + powers[count - 1 :].sum() / unexplained)
 
 
 def _fitted_nodes(problem: Problem, smoothing: Smoothing, seed: int) -> tuple[Nodes, Array, bool]:

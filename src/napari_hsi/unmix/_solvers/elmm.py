@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from ...engine import Pixels, parallel_map
 from ...model import Array
 from .._problem import Scaling
 from .grid_smoothing import GridSmoother
 from .local_endmembers import State, clipping_corrections, local_change, local_fit, local_products
+from .residuals import structure
 from .total_variation import TotalVariationSolver
 
 _CHUNK = 20_000
@@ -25,6 +27,33 @@ class Weights:
     coupled: bool
 
 
+@dataclass(frozen=True)
+class Denoising:
+    """Normalises spectra and projects them on a subspace that holds the endmembers.
+
+    A residual costs less in a purer pixel, so noise that is left in would favour purity.
+    """
+
+    normalize: Scaling
+    axes: Array
+
+    @classmethod
+    def of(cls, normalize: Scaling, sample: Array, endmembers: Array) -> "Denoising":
+        """Keep the span of the endmembers, and what else the `sample` has above its noise."""
+        span = linalg.orth(endmembers.T).T
+        others, _ = structure(sample - sample @ span.T @ span)
+        return cls(normalize, linalg.orth(np.vstack([span, others]).T).T)
+
+    def __call__(self, spectra: Array) -> Array:
+        axes = self.axes.astype(spectra.dtype)
+        return np.asarray(self.normalize(spectra) @ axes.T @ axes)
+
+    def project(self, spectra: Array, vectors: Array) -> tuple[Array, Array]:
+        """As `Scaling.project`."""
+        points = self.normalize.project(spectra, self.axes)[0]
+        return points @ (self.axes @ vectors.T), np.einsum("ij,ij->i", points, points)
+
+
 class ElmmSolver:
     """Holds A and psi as (y, x, p) arrays, and of S only its inner products in each pixel.
 
@@ -34,7 +63,7 @@ class ElmmSolver:
     def __init__(
         self,
         pixels: Pixels,
-        normalize: Scaling,
+        normalize: Scaling | Denoising,
         endmembers: Array,
         weights: Weights,
         abundances: Array,
@@ -44,14 +73,21 @@ class ElmmSolver:
         self._pixels, self._weights, self._gram = pixels, weights, endmembers @ endmembers.T
         self._valid = np.ones(pixels.shape, bool) if pixels.mask is None else pixels.mask
         self._whole = bool(self._valid.all())
-        self._clipping = partial(_block_clipping, normalize, endmembers, weights.endmembers)
+        self._endmembers = endmembers
         self._variation = TotalVariationSolver(self._valid, weights.abundances, weights.coupled)
         self._smoother = GridSmoother(self._valid)
-        blocks = pixels.scan(partial(normalize.project, vectors=endmembers), "Reading")
+        self.read(normalize)
+        count = len(self._linear)
+        self._local = np.empty((count, len(endmembers) + 2, len(endmembers)))
+        self._chunks = [slice(first, first + _CHUNK) for first in range(0, count, _CHUNK)]
+
+    def read(self, normalize: Scaling | Denoising) -> None:
+        """From now on, fit the spectra as `normalize` gives them."""
+        endmembers = self._endmembers
+        self._clipping = partial(_block_clipping, normalize, endmembers, self._weights.endmembers)
+        blocks = self._pixels.scan(partial(normalize.project, vectors=endmembers), "Reading")
         linear, self._energy = map(np.concatenate, zip(*blocks, strict=True))
         self._linear = np.ascontiguousarray(linear)
-        self._local = np.empty((len(linear), len(endmembers) + 2, len(endmembers)))
-        self._chunks = [slice(first, first + _CHUNK) for first in range(0, len(linear), _CHUNK)]
 
     def update_endmembers(self) -> None:
         """Minimise over S. Only clipping it at 0 takes a pass over the cube."""
@@ -140,7 +176,7 @@ def _part(state: State, rows: slice) -> State:
 
 
 def _block_clipping(
-    normalize: Scaling, endmembers: Array, weight: float, spectra: Array, *state: Array
+    normalize: Scaling | Denoising, endmembers: Array, weight: float, spectra: Array, *state: Array
 ) -> tuple[Array, Array]:
     scaled = normalize(spectra).astype(spectra.dtype, copy=False)
     return clipping_corrections(endmembers, weight, scaled, *state)
