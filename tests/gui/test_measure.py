@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
+from scenes import striped_scene
 
 import napari_hsi as hsi
 from napari_hsi.gui.session.projects import open_project, save_project
 from napari_hsi.gui.widgets.measure.questions import pixel_of
 from napari_hsi.gui.workspace.ground import ground_of
-from napari_hsi.gui.workspace.items import Result
+from napari_hsi.gui.workspace.items import LabelsItem, Result
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
 
@@ -166,3 +167,27 @@ def test_a_check_is_blind_and_goes_on_after_the_project_is_opened_again(
     user.press(widget, "Save pixels…", file=tmp_path / "pixels.csv")
     saved = hsi.open_labels(tmp_path / "pixels.csv", like=mapped, field="Class")
     assert hsi.measure.accuracy(mapped, saved).summary == expected.summary
+
+
+def test_the_classes_of_an_unnamed_reference_are_paired_in_a_table(
+    user, workspace, add_cube, open_widget, run
+):
+    cube, truth = striped_scene(count=4, shape=(24, 40))
+    scene, widget = add_cube(cube), open_widget("Classify")
+    paint = np.array([0, 3, 1, 2, 0])[truth.data] * (np.arange(24) == 5)[:, None]
+    workspace.new_labels(scene, hsi.LabelMap(paint, ["Hay", "Corn", "Oats"]))
+    workspace.add_labels(scene, LabelsItem.of(hsi.LabelMap(truth.data), "truth", visible=set()))
+    user.wait()
+    run(widget, "nearest_mean")
+    user.press(widget, "Accuracy")
+    user.choose(widget.accuracy.reference, "truth")
+    view, table = widget.accuracy.report, widget.accuracy.report.pairing.table
+    paired = [table.cellWidget(row, 1).currentText() for row in range(4)]
+    assert paired == ["Oats", "Hay", "Corn", "(count as wrong)"]
+    assert view.report["Overall accuracy"] == pytest.approx(690 / 930)
+    user.choose(table.cellWidget(3, 1), "(leave out)")
+    assert view.report["Overall accuracy"] == 1
+    run(widget, "sam")
+    assert "Left out: 'Class 4'" in view.summary.text()
+    user.press(view, "Reset")
+    assert view.report["Pixels scored"] == 930

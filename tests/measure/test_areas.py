@@ -13,6 +13,7 @@ def test_classes_in_the_image_a_mask_and_each_region():
     cover = hsi.LabelMap([[5, 5, 9, 0], [5, 9, 9, 0]], {5: "Water", 7: "Ice", 9: "Forest"})
     assert areas(cover).columns == ["Class", "Pixels", "Percent", "Percent of image"]
     assert areas(cover).rows == [["Water", 3, 50, 37.5], ["Ice", 0, 0, 0], ["Forest", 3, 50, 37.5]]
+    assert areas(cover.data).column("Pixels") == [3, 3]
     top = np.array([[1, 1, 1, 1], [0, 0, 0, 0]])
     assert areas(cover, top, pixel_size="1 ft").column("Area (m²)") == pytest.approx(
         np.array([2, 0, 1]) * 0.3048**2

@@ -235,9 +235,10 @@ def _parsed_crs(text: str) -> "CRS | None":
     from pyproj.exceptions import CRSError
 
     try:
-        return CRS.from_user_input(text)
+        crs = CRS.from_user_input(text)
     except CRSError:
         return None
+    return None if crs.is_geocentric else crs
 
 
 @lru_cache(maxsize=16)

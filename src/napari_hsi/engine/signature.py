@@ -159,6 +159,10 @@ class Parameter:
             return value
         if isinstance(value, np.ndarray | list) and self.kind in ("library", "labels"):
             return Library(value) if self.kind == "library" else LabelMap(value)
+        if self.kind == "unmixing" and LabelMap in self.classes:
+            if isinstance(value, np.ndarray | list):
+                return LabelMap(value)
+            self._refuse("a LabelMap or an Unmixing", value)
         self._refuse(_EXPECTED[self.kind], value)
 
     def _checked_number(self, value: Any) -> int | float:

@@ -1,5 +1,7 @@
 """The table that pairs a reference's classes with a map's."""
 
+from typing import Any
+
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QHeaderView, QWidget
@@ -8,8 +10,34 @@ from ...engine.pairing import OVERLAP, Partners
 from ...model import LabelMap, Report
 from ..elements.basic import Choice, Section, button, column, row
 from ..elements.tables import Table
+from ..workspace.items import Item, Result
+from ..workspace.workspace import Workspace
 
 _MOST_CLASSES = 100
+
+
+def store_pairs(workspace: Workspace, reference: Item, result: Result, pairs: Any) -> None:
+    """Keep the user's pairs with the scene, for every map that is made from the same paint."""
+    if (scene := workspace.scene_of(result)) is not None:
+        workspace.touch(scene)
+        workspace.remember(_key(reference, result), pairs, scene)
+
+
+def stored_pairs(workspace: Workspace, reference: Item, result: Result) -> Any:
+    scene = workspace.scene_of(result)
+    return scene and scene.settings.get(_key(reference, result))
+
+
+def still_valid(pairs: Any, reference: LabelMap, result: LabelMap) -> Any:
+    """Drop from stored pairs the classes that have been removed since."""
+    if not isinstance(pairs, dict):
+        return pairs
+    known = (None, *result.names)
+    return {k: v for k, v in pairs.items() if k in reference.names and v in known}
+
+
+def _key(reference: Item, result: Result) -> str:
+    return f"pairs/{reference.id}/{result.notes.get('training') or result.id}"
 
 
 class PairingTable(Section):

@@ -106,7 +106,7 @@ def regions(
             spectra, names, cube.wavelengths, fwhm=cube.fwhm, colors=colors, other_axis=axis
         )
 
-    plural = "Objects" if by == "object" else "Classes"
+    plural = "Objects" if by == "object" else "Regions"
     summary: dict[str, Cell] = {plural: total}
     summary |= {f"Left out, below {min_pixels} pixels": too_small} if too_small else {}
     data = index if by == "object" else np.array([0, *ids], labels.data.dtype)[index]

@@ -9,6 +9,7 @@ from .... import metrics
 from ....classify.cache import SceneCache
 from ....model import HsiError, LabelMap, Report
 from ...controls.choices import stored_choice
+from ...controls.pairing import still_valid, store_pairs, stored_pairs
 from ...controls.reports import ReportView
 from ...elements.basic import Form, Section, button, column, row
 from ...jobs.runner import Runner
@@ -24,7 +25,7 @@ class Accuracy(Section):
     def __init__(self, session: Session, runner: Runner, cache: Callable[[], SceneCache]) -> None:
         content = column()
         super().__init__("Accuracy", content)
-        self._cache = cache
+        self._cache, self._workspace = cache, session.workspace
         self._result: Result | None = None
         # Its own, so that scoring neither drops a live run nor waits for one.
         self.runner = Runner()
@@ -43,6 +44,7 @@ class Accuracy(Section):
         for widget in (form, self.runner, self.report):
             content.layout().addWidget(widget)
         self.reference.changed.connect(self._on_change)
+        self.report.pairing.chosen.connect(self._on_pairs)
 
     def set_result(self, result: Result | None) -> None:
         self._result = result
@@ -55,17 +57,26 @@ class Accuracy(Section):
         labels, cube, cache = result.content, result.cube and result.cube.cube, self._cache()
         reference = self.reference.item and labels_on(self.reference.item, result)
         strokes = result.notes.get("regions")
+        pairs = reference and stored_pairs(self._workspace, self.reference.item, result)
 
         def work() -> Report:
             if reference:
                 training = None if strokes is None else LabelMap(strokes)
-                return metrics.score_classification(labels, reference(), training=training)
+                known = reference()
+                usable = still_valid(pairs, known, labels)
+                return metrics.score_classification(labels, known, pairs=usable, training=training)
             if cube is None:
                 raise HsiError("The classified cube is gone; choose a reference, or run again.")
             with cache.in_use():
                 return metrics.score_classification(with_model(labels, cube), cube=cube)
 
         self.runner.start(work, partial(self._show, asked))
+
+    def _on_pairs(self, pairs: object) -> None:
+        if self._result is not None and self.reference.item is not None:
+            store_pairs(self._workspace, self.reference.item, self._result, pairs)
+            self.runner.cancel(quietly=True)
+            self.score(asked=False)
 
     def _on_change(self) -> None:
         self.runner.cancel(quietly=True)

@@ -54,7 +54,8 @@ def write_geopackage(table: RegionTable, path: Path, files: Staging) -> None:
 def write_geojson(table: RegionTable, path: Path, files: Staging) -> None:
     """Write a feature for each row, in longitude and latitude if the image has them."""
     ground = Ground(table.regions.georef, table.regions.shape)
-    on_earth = ground.degrees(0, 0) is not None
+    corners = ground.degrees([0, ground.shape[0] - 1], [0, ground.shape[1] - 1])
+    on_earth = corners is not None and bool((np.abs(corners[1]) <= 90).all())
     if not on_earth:
         own = "its own coordinates" if ground.georef else "columns and rows"
         warn(f"The image has no place on the Earth, so the outlines are in {own}.")
