@@ -165,6 +165,20 @@ class User:
         QApplication.sendEvent(target, QDropEvent(QPointF(9, 9), *details))
         self.wait()
 
+    def accept_dialog(self, *boxes):
+        """Click the check boxes with these names in the next dialog, and press Enter."""
+
+        def fill():
+            if (dialog := QApplication.activeModalWidget()) is None:
+                QTimer.singleShot(10, fill)
+                return
+            for name in boxes:
+                box = getattr(dialog, name)
+                QTest.mouseClick(box, LEFT, PLAIN, QPoint(8, box.height() // 2))
+            QTest.keyClick(dialog, Qt.Key.Key_Return)
+
+        QTimer.singleShot(0, fill)
+
     def _answer(self, file):
         """Type a name into the next file dialog."""
 

@@ -57,7 +57,7 @@ ACTIONS = {
     "run": 5, "cancel": 1, "show_result": 2, "compare": 1, "live": 0.5, "pin": 1, "slide": 1,
     "rename": 1, "reorder": 1, "hide": 1, "delete": 2, "close_widget": 2, "open_widget": 2,
     "grid": 1, "three_d": 0.5, "plain_view": 4, "save_project": 1, "open_project": 0.7,
-    "select": 3, "use_selection": 2, "wand": 1,
+    "select": 3, "use_selection": 2, "wand": 1, "measure": 2,
 }  # fmt: skip
 
 
@@ -204,6 +204,17 @@ class Walk:
             self.user.wait()
             labelling.wand_button.click()
             self.note_paint()
+
+    def measure(self):
+        widget = self.front("Measure")
+        widget.tabs.setCurrentIndex(self.random.randrange(len(widget.pages)))
+        widget.run_button.click()
+        self.user.wait()
+        if widget.page is widget.check:
+            for _ in range(2):  # the check is then left under way
+                widget.check.questions.classes.cellClicked.emit(0, 0)
+        else:
+            widget.page.view.table.selectRow(0)
 
     def undo(self):
         self.front("Classify").labelling.undo_button.click()

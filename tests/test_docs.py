@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.parametrize("job", ["unmix", "classify", "segment", "align"])
+@pytest.mark.parametrize("job", ["unmix", "classify", "segment", "align", "measure"])
 def test_a_tutorial_runs(job, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "docs" / "tutorials" / f"{job}.md").read_text("utf-8")

@@ -2,11 +2,8 @@
 
 import numpy as np
 import pytest
-from gui_user import LEFT, PLAIN, until
+from gui_user import until
 from numpy.testing import assert_array_equal
-from qtpy.QtCore import QPoint, Qt, QTimer
-from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
 from skimage.measure import points_in_poly
 
 import napari_hsi as hsi
@@ -118,15 +115,7 @@ def test_the_wand_paints_and_the_map_is_tidied(user, open_widget, add_cube, plot
     specked[15, 3] = 1
     user.session.workspace.add_result(scene, Result("Map", hsi.LabelMap(specked), "classify"))
 
-    def accept():
-        dialog = QApplication.activeModalWidget()
-        if dialog is None:
-            QTimer.singleShot(10, accept)
-            return
-        QTest.mouseClick(dialog.filtering, LEFT, PLAIN, QPoint(8, 8))
-        QTest.keyClick(dialog, Qt.Key.Key_Return)
-
-    QTimer.singleShot(0, accept)
+    user.accept_dialog("filtering")
     user.menu(classify.results, "More", "Tidy")
     assert (scene.shown.name, len(scene.results)) == ("Map, tidied", 2)
     assert_array_equal(scene.shown.content, np.where(green, 1, 2))

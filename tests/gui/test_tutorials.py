@@ -1,11 +1,15 @@
 """Each tutorial as a newcomer follows it: from the README's window, on a real file, by mouse."""
 
+import csv
+
 import numpy as np
 import pytest
+import rasterio
 from gui_user import CTRL
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 from scipy.ndimage import binary_erosion
+from skimage.measure import label, regionprops
 
 import napari_hsi as hsi
 from napari_hsi.gui.elements.plots import Plot
@@ -199,3 +203,39 @@ def test_the_start_window_fits_a_small_screen(newcomer):
         for plot in [x for x in user.window.findChildren(Plot) if not x.visibleRegion().isEmpty()]:
             assert plot.getViewBox().height() > 60, title
             assert plot.getAxis("bottom").geometry().bottom() <= plot.height(), title
+
+
+def test_from_a_file_to_a_table_and_a_figure(newcomer, data, tmp_path):
+    user, path = newcomer, data / "berlin_hymap" / "HyMap02_Berlin_Urban_Gradient_2009.bsq"
+    cube = open_instead_of_the_sample(user, path)
+    with rasterio.open(path) as file:
+        red, infrared = file.read(
+            [int(abs(cube.wavelengths - nm).argmin()) + 1 for nm in (670, 800)]
+        )
+    select, scene = user.tab("Select"), user.session.workspace.scene
+    user.press(select, "Formula")
+    user.type(select.tool.edit, "NDVI > 0.6")
+    user.press(select, "Make mask")
+    assert_array_equal(scene.shown.content, (infrared - red) / (infrared + red) > 0.6)
+    user.accept_dialog("filtering")
+    user.menu(select.results, "More", "Tidy")
+    green = scene.shown.content.data
+    spaces = regionprops(label(green))
+    assert min(space.area for space in spaces) >= 10
+
+    measure = user.tab("Measure")
+    user.press(measure, "Measure")
+    assert measure.areas.table.content.column("Area (m²)") == pytest.approx([81 * green.sum()])
+    user.tab("Objects")
+    user.press(measure, "Measure")
+    user.click_row(measure.objects.view.table, 1)
+    assert_array_equal(np.argwhere(scene.selection.flags), spaces[1].coords)
+    user.menu(measure, "Save", "Table as CSV", file=tmp_path / "spaces.csv")
+    with (tmp_path / "spaces.csv").open(encoding="utf-8-sig") as file:
+        areas = [float(row["Area (m²)"]) for row in csv.DictReader(file)]
+    assert areas == pytest.approx([81 * space.area for space in spaces])
+
+    user.press(measure, "Export figure…", file=tmp_path / "green.svg")
+    drawing = (tmp_path / "green.svg").read_text("utf-8")
+    assert ">NDVI &gt; 0.6</text>" in drawing
+    assert " m</text>" in drawing
