@@ -314,14 +314,14 @@ class Walk:
         self.viewer.dims.ndisplay, self.viewer.canvas.grid.enabled = 2, False
 
     def contents(self):
+        def values(item):
+            content = getattr(item, "data", getattr(item, "content", 0))
+            if isinstance(content, hsi.Report):
+                return str(content)
+            return np.nan_to_num(np.asarray(content)).tolist()
+
         return [
-            (
-                scene.name,
-                item.name,
-                np.asarray(getattr(item, "data", getattr(item, "content", 0))).tolist(),
-            )
-            for scene in self.workspace.scenes
-            for item in scene.items
+            (x.name, item.name, values(item)) for x in self.workspace.scenes for item in x.items
         ]
 
     def save_project(self):
