@@ -28,9 +28,13 @@ from qtpy.QtWidgets import QApplication
 from scenes import striped_scene
 
 import napari_hsi as hsi
+from napari_hsi.gui.canvas.figure import figure_on_show
+from napari_hsi.gui.canvas.shown import stacks_of
 from napari_hsi.gui.plugin.launch import open_viewer
 from napari_hsi.gui.session import projects
 from napari_hsi.gui.widgets.docks import dock_of, show_widget
+from napari_hsi.gui.workspace.ground import PIXEL_SIZE
+from napari_hsi.io.probe import save_figure
 
 WIDGETS = (
     "Scenes",
@@ -57,7 +61,7 @@ ACTIONS = {
     "run": 5, "cancel": 1, "show_result": 2, "compare": 1, "live": 0.5, "pin": 1, "slide": 1,
     "rename": 1, "reorder": 1, "hide": 1, "delete": 2, "close_widget": 2, "open_widget": 2,
     "grid": 1, "three_d": 0.5, "plain_view": 4, "save_project": 1, "open_project": 0.7,
-    "select": 3, "use_selection": 2, "wand": 1, "measure": 2,
+    "select": 3, "use_selection": 2, "wand": 1, "measure": 2, "figure": 2,
 }  # fmt: skip
 
 
@@ -303,6 +307,14 @@ class Walk:
         get_app_model().commands.execute_command(f"napari-hsi.{title.lower()}").result()
         titles = [getattr(x, "title", "") for x in self.viewer.window.dock_widgets.values()]
         assert titles.count(title) == 1
+
+    def figure(self):
+        if (scene := self.workspace.scene) is not None:
+            self.workspace.remember(PIXEL_SIZE, self.pick(["", "2 mm"]), scene)
+            self.user.wait()
+            self.user.session.overlays.refresh()
+            if stacks_of(self.view, scene):
+                save_figure(figure_on_show(self.view)[1](), self.folder / "figure.svg")
 
     def grid(self):
         self.viewer.canvas.grid.enabled = not self.viewer.canvas.grid.enabled

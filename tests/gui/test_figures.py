@@ -19,6 +19,7 @@ import napari_hsi as hsi
 from napari_hsi.gui.elements.plot_export import describe
 from napari_hsi.gui.elements.plots import Plot
 from napari_hsi.gui.layers.describe import cube_item
+from napari_hsi.gui.plugin.writer import write_own
 from napari_hsi.gui.workspace.items import Result
 from napari_hsi.model import Georef
 from napari_hsi.model.colors import to_rgb
@@ -146,6 +147,8 @@ def test_paint_and_pins_join_the_figure_of_a_crop(user, workspace, add_cube, ope
     expected = user.session.view.layer(crop, "colour").data.astype(float)
     expected[2, 3] = 0.3 * expected[2, 3] + 0.7 * np.array([255, 0, 0])
     np.testing.assert_allclose(first_map(path, (10, 10)), expected, atol=1)
+    # File > Save leaves a .png to napari.
+    assert not write_own(str(tmp_path / "x.png"), [user.session.view.layer(crop, "colour")])
 
 
 def test_spectra_are_compared_with_a_library(user, workspace, add_cube, open_widget, tmp_path):

@@ -14,6 +14,7 @@ from ..model.colors import to_rgb
 RAMP_STEPS = 256
 _UNITS = ((1e3, "km"), (1.0, "m"), (1e-2, "cm"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"))
 # Beyond this many, classes are segments or objects, whose names say nothing.
+MOST_CLASSES = 200
 _MOST_NAMED = 100
 
 
@@ -38,7 +39,7 @@ class Swatches:
 
     def listed(self, most: int = _MOST_NAMED) -> list[tuple[str, str | None]]:
         """Return up to `most` lines of name and colour. A last one without a colour sums up."""
-        if len(self.values) > _MOST_NAMED * 2:
+        if len(self.values) > MOST_CLASSES:
             return [(f"{len(self.values):,} classes", None)]
         lines: list[tuple[str, str | None]] = [
             *dict.fromkeys(zip(self.names, self.colors, strict=True))

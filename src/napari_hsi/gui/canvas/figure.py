@@ -17,6 +17,7 @@ from ...model import Array, Cube, HsiError, LabelMap, warn
 from ..layers.band_view import band_of
 from ..layers.classes import class_names, color_in
 from ..layers.describe import SELECTION_COLOR, band_limits
+from ..layers.positions import image_shape
 from ..layers.pyramid import full_size
 from ..layers.results import outline_zoom
 from ..layers.view import LayerView
@@ -42,7 +43,8 @@ def figure_on_show(view: LayerView) -> tuple[str, Callable[[], MapFigure]]:
     notes += [f"The figure shows '{scene.name}' alone."] * bool(view.workspace.together)
     items: list[Any] = [tags[stack[0]].item for stack in stacks]
     start = np.min([item.origin for item in items], axis=0)
-    shape = np.max([np.add(item.origin, item.shape) for item in items], axis=0) - start
+    ends = [np.add(tags[x].item.origin, image_shape(x)) for x, *_ in stacks]
+    shape = np.max(ends, axis=0) - start
     georef, size = scene.root.cube.georef, typed_pixel_size(scene)
     if len(stacks) > 1:
         title = items[0].name if len(set(items)) == 1 else scene.name

@@ -14,7 +14,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QWidget
 
 from ...engine.ground import Ground
-from ...figures.legend import ColorBar, Legend, merged, metric_unit, scale_bar
+from ...figures.legend import MOST_CLASSES, ColorBar, Legend, merged, metric_unit, scale_bar
 from ..compat.qt import listen, timer
 from ..jobs.job import Job
 from ..layers.parts import placement_of
@@ -105,7 +105,8 @@ class Overlays(QObject):
         view, found = self._view, list[Legend]()
         for stack in (one for scene in self._scenes(LEGEND) for one in stacks_of(view, scene)):
             for layer in stack:
-                legend = None if view.tags[layer].part in MARKS else legend_of(view, layer)
+                many = len(getattr(layer, "features", ())) > MOST_CLASSES + 1  # one row is for 0
+                legend = None if many or view.tags[layer].part in MARKS else legend_of(view, layer)
                 if isinstance(legend, ColorBar):
                     found += [] if layer.colorbar.visible else [legend]
                 elif legend is not None and legend.values:
