@@ -132,7 +132,9 @@ def test_the_canvas_and_the_figure_say_the_same(viewer, user, add_cube, open_wid
     until(lambda: not (panes.legend.isVisible() or panes.scale.isVisible()), 20)
 
 
-def test_paint_and_pins_join_the_figure_of_a_crop(user, workspace, add_cube, open_widget, tmp_path):
+def test_paint_pins_and_a_mask_join_the_figure_of_a_crop(
+    user, workspace, add_cube, open_widget, tmp_path
+):
     cube = mixed_scene()[0]
     scene, paint = add_cube(cube), np.zeros(cube.shape[1:], int)
     paint[6, 8] = 1
@@ -141,10 +143,16 @@ def test_paint_and_pins_join_the_figure_of_a_crop(user, workspace, add_cube, ope
     workspace.pin(scene, 0, 0)
     crop = cube_item(hsi.preprocess.subset(cube, top=4, left=5, height=10, width=10), origin=(4, 5))
     workspace.add_cube(scene, crop)
+    mask = hsi.LabelMap(np.eye(10, dtype=int), ["Wet"], ["#0000ff"])
+    workspace.add_result(scene, Result("wet", mask, "measure", cube=crop, origin=crop.origin))
+    workspace.train_on(scene, scene.training)
+    workspace.light_up(user, crop, np.ones((10, 10), bool))
     workspace.remember("pixel size", "0.5 mm", scene)
+    user.wait()
     user.press(open_widget("Scenes"), "Export figure…", file=(path := tmp_path / "x.svg"))
     assert texts(path) & {"Oak", "Pin 1", "Pin 2", "1 mm"} == {"Oak", "Pin 1", "1 mm"}
     expected = user.session.view.layer(crop, "colour").data.astype(float)
+    expected[mask.data > 0] = 0, 0, 255
     expected[2, 3] = 0.3 * expected[2, 3] + 0.7 * np.array([255, 0, 0])
     np.testing.assert_allclose(first_map(path, (10, 10)), expected, atol=1)
     # File > Save leaves a .png to napari.

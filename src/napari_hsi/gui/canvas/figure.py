@@ -16,13 +16,13 @@ from ...figures.maps import MapFigure, Panel, Sheet
 from ...model import Array, Cube, HsiError, LabelMap, warn
 from ..layers.band_view import band_of
 from ..layers.classes import class_names, color_in
-from ..layers.describe import SELECTION_COLOR, band_limits
+from ..layers.describe import band_limits
 from ..layers.positions import image_shape
 from ..layers.pyramid import full_size
 from ..layers.results import outline_zoom
 from ..layers.view import LayerView
 from ..workspace.ground import typed_pixel_size
-from ..workspace.items import BANDS, COLOUR, OUTLINES, PINS, SELECTION, CubeItem, Result
+from ..workspace.items import BANDS, COLOUR, OUTLINES, PINS, CubeItem, Result
 from .shown import is_additive, legend_of, stacks_of
 
 _PLAIN_BLENDING = ("translucent", "translucent_no_depth", "opaque", "additive")
@@ -101,8 +101,6 @@ def _sheet(view: LayerView, layer: Layer, start: Array) -> Callable[[], Sheet]:
         if layer.show_selected_label and isinstance(legend, Swatches) and legend.values:
             return lambda: sheet(classes, legend)
         return lambda: sheet(classes, swatches())
-    if tag.part == SELECTION:
-        return lambda: sheet(data, Swatches.numbered(["Selected"], [SELECTION_COLOR]))
     if tag.part == OUTLINES:
         return lambda: sheet(data, legend, fineness=outline_zoom(item.shape), listed=False)
     if layer.rgb:

@@ -10,7 +10,7 @@ from ..layers.band_view import band_of
 from ..layers.classes import class_color, class_names
 from ..layers.tags import Tag
 from ..layers.view import LayerView
-from ..workspace.items import BANDS, LABELS, MARKS, CubeItem, Result
+from ..workspace.items import BANDS, LABELS, MARKS, SELECTION, CubeItem, Result
 from ..workspace.maps import Map, maps_of
 from ..workspace.scene import Scene
 
@@ -20,11 +20,18 @@ def stacks_of(view: LayerView, scene: Scene) -> list[list[Layer]]:
     tags, viewer = view.tags, view.viewer
     shown = [x for x in viewer.layers if x.visible and x.opacity and x in tags]
     shown = [x for x in shown if tags[x].scene is scene and tags[x].key in view.parts]
+    shown = [x for x in shown if tags[x].part != SELECTION]  # a passing highlight
     maps = [layer for layer in shown if tags[layer].part not in MARKS]
     if viewer.canvas.grid.enabled:
         return [[layer] for layer in maps]
-    covers = [x for x in maps if tags[x].part != LABELS and x.opacity == 1 and not is_additive(x)]
+    covers = [layer for layer in maps if _covers(layer, tags[layer])]
     return [shown[shown.index((covers or maps[:1])[-1]) :]] if maps else []
+
+
+def _covers(layer: Layer, tag: Tag) -> bool:
+    """Say whether its gaps mean no-data. Paint and masks are meant to be seen on the image."""
+    mask = isinstance(layer, Labels) and len(class_names(layer)) == 1
+    return tag.part != LABELS and not mask and layer.opacity == 1 and not is_additive(layer)
 
 
 def is_additive(layer: Layer) -> bool:
