@@ -120,7 +120,7 @@ class SpectraWidget(WorkspaceWidget):
         wide = self.width() > 1.5 * self.height() and self.width() > 480
         direction = QBoxLayout.Direction
         self._box.setDirection(direction.LeftToRight if wide else direction.TopToBottom)
-        self.tabs.setMaximumWidth(270 if wide else 16777215)
+        self.tabs.setMaximumWidth(290 if wide else 16777215)
 
     def refresh(self) -> None:
         scene, labels = self.workspace.scene, self.labels.item
