@@ -35,6 +35,7 @@ from napari_hsi.gui.session import projects
 from napari_hsi.gui.widgets.docks import dock_of, show_widget
 from napari_hsi.gui.workspace.ground import PIXEL_SIZE
 from napari_hsi.io.probe import save_figure
+from napari_hsi.gui.workspace.maps import maps_of
 
 WIDGETS = (
     "Scenes",
@@ -263,7 +264,7 @@ class Walk:
 
     def compare(self):
         results = self.workspace.scene.results if self.workspace.scene else []
-        if len(results) > 1:
+        if len(results := [x for x in results if maps_of(x.content)]) > 1:
             self.workspace.compare_results(self.random.sample(results, 2))
 
     def live(self):
