@@ -369,3 +369,11 @@ def test_the_staging_folder_has_ordinary_permissions(tmp_path):
         draft = files.draft(tmp_path / "x.txt")
         draft.touch()
         assert draft.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".hdr", ".h5"])
+@pytest.mark.parametrize("shape", [(1, 4), (4, 1)])
+def test_labels_of_one_row_or_column(tmp_path, suffix, shape):
+    labels = hsi.LabelMap(np.reshape([1, 2, 2, 0], shape))
+    hsi.save(labels, tmp_path / f"line{suffix}")
+    assert hsi.open_labels(tmp_path / f"line{suffix}").data.tolist() == labels.data.tolist()

@@ -28,8 +28,9 @@ def label_candidates(container: Container) -> list[Variable]:
     variables = [v for v in container.variables.values() if not _NEVER_LABELS.search(v.name)]
     maps = [v for v in variables if v.rank == 2 and not (size and math.prod(size) in v.shape)]
     maps += [v for v in variables if v.rank == 1 and size and v.size == math.prod(size)]
-    if not maps and len(variables) == 1:
-        maps = [v for v in variables if v.rank < 2]
+    if not maps:  # a single row or column, alone or as napari-hsi saves it
+        alone = len(variables) == 1
+        maps = [v for v in variables if v.rank < 2 and (alone or v.name == "labels")]
     maps = [v for v in maps if _holds_classes(v)] or maps[: len(container.variables) == 1]
     return [v for v in maps if LABEL_NAME.search(v.name)] or maps
 
