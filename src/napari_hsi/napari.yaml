@@ -32,6 +32,12 @@ contributions:
     - id: napari-hsi.align
       title: Align
       python_name: napari_hsi.gui.widgets.align.widget:AlignWidget
+    - id: napari-hsi.detect
+      title: Detect
+      python_name: napari_hsi.gui.widgets.detect.widget:DetectWidget
+    - id: napari-hsi.regress
+      title: Regress
+      python_name: napari_hsi.gui.widgets.regress.widget:RegressWidget
     - id: napari-hsi.measure
       title: Measure
       python_name: napari_hsi.gui.widgets.measure.widget:MeasureWidget
@@ -114,6 +120,10 @@ contributions:
       display_name: Classify
     - command: napari-hsi.align
       display_name: Align
+    - command: napari-hsi.detect
+      display_name: Detect
+    - command: napari-hsi.regress
+      display_name: Regress
     - command: napari-hsi.measure
       display_name: Measure
     - command: napari-hsi.batch

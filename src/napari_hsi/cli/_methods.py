@@ -110,7 +110,7 @@ def _arguments(method: Method, options: argparse.Namespace) -> dict[str, Any]:
 def _value(
     parameter: Parameter, opening: dict[str, Any], field: str | None, given: Any, image: Any
 ) -> Any:
-    if parameter.name == "values" and parameter.kind == "library":
+    if parameter.name == "values" and parameter.kind == "library" and parameter.open:
         return io.open_values(given, like=image, field=field)
     if Unmixing in parameter.classes and not opening:
         # Where an array of maps will do as well, any image is read as that array.

@@ -8,14 +8,12 @@ import numpy as np
 from ..engine.check.survey import screened_source
 from ..engine.ground import Ground
 from ..model import Cube, LabelMap, Library, Record, Unmixing
-from . import stretch
+from . import hue, stretch
 from .charts import Chart, Scale, Series
 from .legend import RAMP_STEPS, ColorBar, Swatches, ramp_of
 from .maps import MapFigure, Panel, Sheet
 
 ABUNDANCE = "Abundance"
-# The bands that these families give are separate maps on one scale, and make no picture.
-_SCORES = ("detect.", "regress.")
 
 
 def figure_of(
@@ -59,8 +57,10 @@ def _viridis(limits: tuple[float, float], title: str) -> ColorBar:
 
 
 def _cube_panels(cube: Cube) -> list[Panel]:
-    count, record = cube.shape[0], cube.record
-    scores = record is not None and record.method.startswith(_SCORES)
+    if hue.has_hues(cube):
+        return [Panel("", [Sheet(hue.hue_picture(cube), hue.hue_bar(cube))])]
+    # The scores for several targets are separate maps on one scale, and make no picture.
+    count, scores = cube.shape[0], "targets" in cube.metadata
     if count >= 3 and not scores:
         bands = stretch.composite_bands(cube)
         picture = stretch.composite(cube, bands, stretch.band_limits(cube), alpha=True)
@@ -68,7 +68,7 @@ def _cube_panels(cube: Cube) -> list[Panel]:
     maps = [np.array(screened_source(cube)[band]) for band in range(count)]
     names, limits = (
         [stretch.band_title(cube, band) for band in range(count)],
-        [stretch.limits(values) for values in maps],
+        [stretch.map_limits(cube, band, values) for band, values in enumerate(maps)],
     )
     bars = [_viridis(*pair) for pair in zip(limits, names, strict=True)]
     if scores and count > 1:

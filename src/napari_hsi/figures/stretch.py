@@ -32,6 +32,14 @@ def limits(values: Array) -> tuple[float, float]:
     return float(low), float(high if high > low else low + max(1.0, abs(low)))
 
 
+def map_limits(cube: Cube, band: int, values: Array) -> tuple[float, float]:
+    """Return the contrast limits for the `values` of one band: its method's, if that set any."""
+    fixed = cube.metadata.get("contrast")
+    name = cube.band_names and cube.band_names[band]
+    low, high = fixed[name] if isinstance(fixed, dict) and name in fixed else limits(values)
+    return low, high
+
+
 def _is_chunked(source: Source) -> bool:
     return source.row_chunk > 1 and not source.skips_rows
 

@@ -35,7 +35,7 @@ Outside: TypeAlias = Annotated[
     ),
 ]
 
-OUTSIDE = "Outside the samples (above 1)"
+OUTSIDE = "Outside if above 1"
 # With more regions than this, choosing the settings by their errors hardly flatters those errors.
 _NESTED_BELOW = 100
 _POOR_R2, _MUCH_OUTSIDE = 0.2, 0.5
@@ -100,7 +100,8 @@ class Regressor(FittedModel[Cube]):
                 "there are not to be trusted. Mask it out, or add samples from there."
             )
         names = [self.quantity, OUTSIDE][: len(maps)]
-        return map_cube(pixels.cube, maps, names, self.quantity, model=self)
+        metadata = {"contrast": {OUTSIDE: (0.0, 2.0)}}
+        return map_cube(pixels.cube, maps, names, self.quantity, metadata=metadata, model=self)
 
 
 def _predicted(predict: Callable[[Array], Array], domain: Domain | None, spectra: Array) -> Array:

@@ -224,7 +224,7 @@ def _from_map(pixels: Pixels, source: Any, seed: int) -> Samples:
 
 def _as_map(values: Any, shape: tuple[int, ...]) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     array = np.asarray(values)
     array = array if array.dtype.kind == "f" else as_numbers(values, "known values")
     array = array[0] if array.ndim == 3 and len(array) == 1 else array

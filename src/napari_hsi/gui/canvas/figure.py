@@ -11,6 +11,7 @@ from napari.layers import Labels, Layer
 from ...engine.check.survey import screened_source
 from ...engine.ground import Ground
 from ...figures import stretch
+from ...figures.hue import has_hues
 from ...figures.legend import Swatches
 from ...figures.maps import MapFigure, Panel, Sheet
 from ...model import Array, Cube, HsiError, LabelMap, warn
@@ -108,7 +109,7 @@ def _sheet(view: LayerView, layer: Layer, start: Array) -> Callable[[], Sheet]:
         read: Callable[[], Array] = partial(np.asarray, data)
         if tag.part == COLOUR and isinstance(item, CubeItem):
             read = partial(_picture, item.cube, item.colour_bands, band_limits(item))
-        elif tag.part == COLOUR:
+        elif tag.part == COLOUR and not has_hues(item.content):
             read = partial(_picture, item.content, None, item.notes.get("limits"))
         return lambda: sheet(_adjusted(read(), *looks), legend)
     if tag.part == BANDS:

@@ -3,6 +3,7 @@
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from ...figures.hue import has_hues, hue_bar
 from ...figures.legend import RAMP_STEPS, ColorBar, Legend, Swatches, ramp_of
 from ...figures.results import ABUNDANCE
 from ...figures.stretch import band_title
@@ -56,6 +57,8 @@ def legend_of(view: LayerView, layer: Layer) -> Legend | None:
         return None
     map_, content = map_of(tag), getattr(tag.item, "content", None)
     if layer.rgb:
+        if content is not None and has_hues(content):
+            return hue_bar(content)
         if content is None or map_ is None or map_.kind != "mixture":
             return None
         library = content.endmembers

@@ -26,13 +26,14 @@ _TAIL = 0.0005
 class Threshold(QWidget):
     """`limits` are the lowest and highest value, with None for an open end.
 
-    `changed` follows a drag, and `chosen` comes once at its end or after typing.
+    `changed` follows a drag, and `chosen` comes once at its end or after typing. `lowest_only` is
+    for picking a few high values: there is no upper limit, and the counts are on a log scale.
     """
 
     changed = Signal()
     chosen = Signal()
 
-    def __init__(self, viewer: Viewer, height: int = 150) -> None:
+    def __init__(self, viewer: Viewer, height: int = 150, *, lowest_only: bool = False) -> None:
         super().__init__()
         self.limits: Limits = None, None
         self._span = 0.0, 1.0
@@ -50,7 +51,17 @@ class Threshold(QWidget):
         for field in self._fields:
             field.setPlaceholderText("no limit")
             field.editingFinished.connect(self._on_typed)
-        column(self.plot, row(QLabel("From"), self.low, QLabel("to"), self.high), holder=self)
+        typed = [QLabel("From"), self.low, QLabel("to"), self.high]
+        column(self.plot, row(*typed), holder=self)
+        self._least_count = 0.5 * lowest_only
+        if lowest_only:
+            typed[0].setText("Threshold")
+            for part in (*typed[2:], self.region.lines[1]):
+                part.hide()
+            self.low.setPlaceholderText("auto")
+            self.region.movable = False
+            self.plot.setLogMode(y=True)
+            self.plot.getAxis("left").setStyle(maxTickLevel=0)
         self.region.sigRegionChanged.connect(self._on_drag)
         self.region.sigRegionChangeFinished.connect(self._on_release)
 
@@ -64,7 +75,9 @@ class Threshold(QWidget):
             low, high = counted.min() - 0.5, counted.max() + 0.5
         counts, edges = np.histogram(counted.clip(low, high), _BINS, (low, high))
         self._span = float(low), float(high)
-        self._bars.setData(edges.repeat(2), np.r_[0, counts.repeat(2), 0] * step)
+        self._bars.setData(
+            edges.repeat(2), (np.r_[0, counts.repeat(2), 0] * step).clip(self._least_count)
+        )
         self.plot.label_axes(label, "Pixels")
         self.plot.setXRange(low, high, padding=0.04)
         self.set_limits(*limits or (self._rounded(_split(counts, edges)), None))

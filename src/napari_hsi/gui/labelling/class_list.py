@@ -41,6 +41,7 @@ class ClassList(QWidget):
 
     painted = Signal()
     changed = Signal()
+    legend_type: Callable[[], Legend] = Legend
 
     def __init__(self, session: Session, runner: Runner, noun: str) -> None:
         super().__init__()
@@ -52,7 +53,7 @@ class ClassList(QWidget):
         self._erased_together: list[Any] = []
         # Its own, so that a live run on the widget's runner cannot drop a save.
         self.files = Runner()
-        self.legend = Legend()
+        self.legend = self.legend_type()
         self.legend.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         set_tip(self.legend, "Click to paint with; double-click a name or click a colour to edit.")
         self.add_button = button(f"Add {noun}", self.add_class, "Then paint examples on the image.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...figures import stretch
+from ...figures import hue, stretch
 from ...model import Array, Cube, LabelMap, Unmixing
 from ..workspace.maps import Map, extra_values
 from .describe import LayerData, classes_layer, map_layer, picture_layer, ramp
@@ -30,7 +30,8 @@ def result_layer(content: Any, map_: Map, limits: Array | None = None) -> LayerD
         case "colour":
             return _colour_layer(content, limits)
         case "band":
-            return map_layer(np.array(content.source[map_.index]))
+            values = np.array(content.source[band := map_.index or 0])
+            return map_layer(values, contrast_limits=stretch.map_limits(content, band, values))
     return _extra_layer(content, map_)
 
 
@@ -45,6 +46,8 @@ def legend_of(content: Any, map_: Map) -> tuple[str, ...]:
 
 
 def _colour_layer(cube: Cube, limits: Array | None) -> LayerData:
+    if hue.has_hues(cube):
+        return picture_layer(hue.hue_picture(cube))
     limits = stretch.band_limits(cube) if limits is None else limits
     return picture_layer(stretch.composite(cube, stretch.composite_bands(cube), limits))
 

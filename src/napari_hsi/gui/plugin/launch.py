@@ -21,7 +21,7 @@ from .writer import write_own
 
 _TABS = (
     "Scenes", "Open cube", "Prepare", "Select", "Unmix", "Cluster", "Segment", "Classify", "Align",
-    "Measure", "Batch",
+    "Detect", "Regress", "Measure", "Batch",
 )  # fmt: skip
 _SPECTRA_SHARE, _TABS_SHARE = 0.26, 0.25
 
