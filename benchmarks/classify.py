@@ -13,8 +13,8 @@ from sklearn.svm import SVC
 
 import napari_hsi as hsi
 from napari_hsi import catalog
-from napari_hsi.classify.cache import SceneCache
 from napari_hsi.engine.threads import serial_blas
+from napari_hsi.learning.spatial.cache import SceneCache
 from napari_hsi.learning.svm import SupportVectorMachine
 from napari_hsi.model import Array
 from napari_hsi.numerics.kernels import Rbf, scale_gamma

@@ -4,14 +4,16 @@ import tempfile
 import numpy as np
 import pytest
 from scenes import smooth_spectra, tiny_tiles
+from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.kernel_ridge import KernelRidge
 
 import napari_hsi as hsi
 from napari_hsi import samples
-from napari_hsi.classify.cache import SceneCache
+from napari_hsi.learning.spatial import constants
 from napari_hsi.learning.spatial import features as _features
-from napari_hsi.learning.spatial.ensemble import fit_scale
-from napari_hsi.numerics.kernels import Rbf
+from napari_hsi.learning.spatial.cache import SceneCache
+from napari_hsi.learning.spatial.ensemble import fit_discriminant, fit_member
 
 
 def farm(noise=0.05):
@@ -52,7 +54,7 @@ def test_cross_validation_errors_are_those_of_refitting():
     rng = np.random.default_rng(0)
     targets = np.arange(24) % 3
     features, wanted = rng.normal(size=(24, 4)) + targets[:, None], np.eye(3)[targets] - 1 / 3
-    peer = KernelRidge(alpha=0.1, kernel="rbf", gamma=0.3)
+    peer = KernelRidge(alpha=0.1, kernel=lambda x, y: np.exp(-0.3 * np.linalg.norm(x - y)))
 
     def error(groups):
         squares = []
@@ -62,11 +64,30 @@ def test_cross_validation_errors_are_those_of_refitting():
         return np.mean(squares)
 
     strokes = [np.array([0, 3, 6]), np.array([1, 4, 7, 10])]
-    member = fit_scale(features, targets, strokes, Rbf, 0.3, 0.1)
-    assert member.stroke_error == pytest.approx(error(strokes))
-    assert member.pixel_error == pytest.approx(error(np.arange(24)[:, None]))
+    member = fit_member(features, targets, strokes, 0.3, 0.1)
+    assert member.errors == pytest.approx([error(np.arange(24)[:, None]), error(strokes)])
     expected = peer.fit(features, wanted).predict(features + 0.5)
     np.testing.assert_allclose(member.model.centred_scores(features + 0.5), expected, atol=1e-5)
+
+
+def test_discriminant_is_lda_without_the_noise_and_ignores_untrusted_rows(monkeypatch):
+    monkeypatch.setattr(constants, "NOISE_PIXELS", 0)
+    rng, targets = np.random.default_rng(0), np.arange(90) % 3
+    features = (rng.normal(size=(90, 4)) + targets[:, None]) @ rng.normal(size=(4, 4))
+    peer = LinearDiscriminantAnalysis(solver="lsqr").fit(features[:60], targets[:60])
+    found = fit_discriminant(features, targets, np.where(np.arange(90) < 60, 1, 1e-9), 1.0)
+    probabilities = softmax(constants.TEMPERATURE * found(features), axis=1)
+    np.testing.assert_allclose(probabilities, peer.predict_proba(features), atol=1e-4)
+
+
+def test_fewer_kernel_centres_give_nearly_the_same_map(monkeypatch):
+    cube, _, truth = farm()
+    painted = truth * (np.arange(72)[:, None] % 6 == 0)
+    whole = hsi.classify.auto(cube, painted)
+    monkeypatch.setattr(constants, "KERNEL_VALUES", 0)
+    fewer = hsi.classify.auto(cube, painted)
+    assert not np.array_equal(fewer.maps["confidence"], whole.maps["confidence"])
+    assert (fewer.data == whole.data).mean() > 0.99
 
 
 def test_windows_and_temporary_files_give_the_same_map_and_are_computed_once(monkeypatch, tmp_path):

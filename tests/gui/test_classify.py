@@ -6,10 +6,10 @@ from numpy.testing import assert_array_equal
 from scenes import smooth_spectra, striped_scene
 
 import napari_hsi as hsi
-from napari_hsi.classify import _features
 from napari_hsi.gui.session import projects
 from napari_hsi.gui.widgets.classify.hint import doubtful_spots
 from napari_hsi.gui.workspace.items import Result
+from napari_hsi.learning.spatial.features import Scene
 
 CUBE, TRUTH = striped_scene(shape=(40, 60))
 
@@ -17,8 +17,8 @@ CUBE, TRUTH = striped_scene(shape=(40, 60))
 def test_the_live_map_follows_mouse_strokes_and_undo(
     viewer, user, open_widget, add_cube, finish, qtbot, monkeypatch
 ):
-    computed, compute = [], _features.Scene._compute
-    monkeypatch.setattr(_features.Scene, "_compute", lambda *a: computed.append(1) or compute(*a))
+    computed, compute = [], Scene._compute
+    monkeypatch.setattr(Scene, "_compute", lambda *a: computed.append(1) or compute(*a))
     scene, widget = add_cube(CUBE), open_widget("Classify")
     viewer.fit_to_view()
     widget.live.setChecked(True)

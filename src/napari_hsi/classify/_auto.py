@@ -4,20 +4,20 @@ from functools import partial
 
 from ..engine import Bands, Mask, Pixels, Seed, method
 from ..learning.classifier import classified
+from ..learning.spatial.cache import current_cache
 from ..learning.training import Labels
 from ..model import Cube, LabelMap
-from .cache import current_cache
 
 
-@method("Automatic", short="classes")
+@method("Automatic", short="classes", changed="0.2.0")
 def auto(
     cube: Cube, labels: Labels, *, mask: Mask = None, bands: Bands = None, seed: Seed = 0
 ) -> LabelMap:
     """Start here: uses spectra and surroundings, and smooths only as far as the labels support.
 
-    An ensemble of three kernel ridge classifiers, on the spectra and on two levels of
-    edge-preserving smoothing [1]_. Each is weighted by its cross-validation error. Painted pixels
-    keep their class.
+    An ensemble of a kernel ridge classifier and a linear discriminant on the spectra, and a kernel
+    ridge classifier on their edge-preserving smoothing [1]_. The weight of the last follows how
+    well the painted classes survive smoothing. Painted pixels keep their class.
 
     Parameters
     ----------

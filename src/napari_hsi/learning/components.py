@@ -86,7 +86,7 @@ def fit_components(
         sums = pixels.reduce(partial(_sums, origin), "Measuring the covariance")
         return _from_sums(origin, sums, kind).leading(count)
     fitting = _SAMPLE_BYTES // (len(pixels.bands) * pixels.cube.source.dtype.itemsize)
-    sample = _patch_sample(pixels, min(limit or fitting, fitting), seed)
+    sample = patch_sample(pixels, min(limit or fitting, fitting), seed)
     found = components_of(sample.spectra, len(pixels.bands), "principal" if kind == "mnf" else kind)
     if kind == "mnf":
         found = _mnf_from(found, noise_covariance(sample, pixels.shape[1]), ridge)
@@ -144,7 +144,8 @@ def _mnf_from(principal: Components, noise: Array | None, ridge: float) -> Compo
     return Components(principal.mean, rotation @ whiten * signs, patterns * signs, eigenvalues)
 
 
-def _patch_sample(pixels: Pixels, limit: int, seed: int) -> Sample:
+def patch_sample(pixels: Pixels, limit: int, seed: int) -> Sample:
+    """Draw about `limit` valid pixels that are not all zero, in patches of neighbours."""
     pool = np.ones(pixels.shape, bool) if pixels.mask is None else pixels.mask
     drawn = _draw_patches(pool, limit, seed)
     spectra, positions = pixels.where(drawn)

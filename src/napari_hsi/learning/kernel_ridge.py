@@ -9,6 +9,9 @@ from ..engine import progress
 from ..model import Array
 from ..numerics.kernels import Kernel
 
+# Keeps the coefficients of nearly equal centres within what float32 can cancel.
+_JITTER = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class KernelRidge:
@@ -52,6 +55,16 @@ def fit_with_residuals(
     by_point = model.coefficients / np.einsum("ij,ij->j", root, root)[:, None]
     by_group = [np.linalg.solve(root[:, g].T @ root[:, g], model.coefficients[g]) for g in groups]
     return replace(model, coefficients=model.coefficients.astype("f4", "C")), by_point, by_group
+
+
+def with_fewer_centres(model: KernelRidge, kernel: Kernel, points: Array) -> KernelRidge:
+    """Return the expansion in `kernel` that comes closest to the model's scores at `points`."""
+    design = kernel(points).astype(np.float64)
+    gram = design.T @ design
+    gram[np.diag_indices_from(gram)] += _JITTER * np.trace(gram) / len(gram)
+    factor = linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
+    coefficients = linalg.cho_solve(factor, design.T @ model.centred_scores(points))
+    return KernelRidge(kernel, coefficients.astype("f4", "C"), model.prior)
 
 
 def _fit(

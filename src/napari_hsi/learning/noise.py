@@ -12,12 +12,18 @@ from .training import read_at
 _CHUNK = 4096
 
 
-def noise_covariance(sample: Sample, width: int) -> Array | None:
-    """Estimate it from the sample's horizontal and vertical neighbours; None if there are none."""
-    spectra, positions = sample
+def neighbour_pairs(positions: Array, width: int) -> tuple[Array, Array]:
+    """Return the indices of the horizontal and vertical neighbours among sorted flat positions."""
     right = np.where(positions % width < width - 1, positions + 1, -1)
     pairs = (_matches(wanted, positions) for wanted in (right, positions + width))
     first, second = map(np.concatenate, zip(*pairs, strict=True))
+    return first, second
+
+
+def noise_covariance(sample: Sample, width: int) -> Array | None:
+    """Estimate it from the sample's horizontal and vertical neighbours; None if there are none."""
+    spectra, positions = sample
+    first, second = neighbour_pairs(positions, width)
     if len(first) == 0:
         return None
     total = np.zeros((spectra.shape[1],) * 2)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .. import measure
-from ..classify.cache import current_cache
 from ..engine import Mask, method, progress
 from ..engine.grids import regrid_labels
 from ..engine.ground import Ground
@@ -11,6 +10,7 @@ from ..engine.pairing import Pairs, pair_classes
 from ..engine.pixels import as_mask
 from ..learning.classifier import Classifier
 from ..learning.folds import find_strokes, stratified_group_folds
+from ..learning.spatial.cache import current_cache
 from ..learning.training import quoted
 from ..model import Array, Cube, HsiError, LabelMap, Report, collect_warnings
 from ..model.arrays import require_size

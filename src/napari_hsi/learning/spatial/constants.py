@@ -1,43 +1,51 @@
-"""The constants of `classify.auto`.
+"""The constants of `classify.auto`. docs/methods/classify.md says how they were chosen."""
 
-They were chosen by trial, looking at the accuracy on Indian Pines, Salinas-A, Samson, Jasper
-Ridge, Sentinel-2 Slovenia and EnMAP Potsdam. No scene was held out. Triples that refer to scales
-are in the order pixels, objects, fields.
-"""
-
-from ...numerics.kernels import Exponential, Rbf
-
-# Components (`embedding`). The number of pixels that the principal components are fitted on.
-SAMPLED_PIXELS = 30_000
-# The numbers of principal components of the normalised spectra and of the spectra, and of MNF.
-SHAPE_COMPONENTS, PCA_COMPONENTS, MNF_COMPONENTS = 16, 8, 28
-# Shape components are divided by this power of their variance. PCA components get this weight.
-SHAPE_WHITENING, PCA_WEIGHT = 0.1, 0.5
+# Components (`embedding`). The number of pixels that they are fitted on.
+SAMPLED_PIXELS = 40_000
+# The numbers of MNF components of the spectra and of the normalised spectra, and of principal
+# components of the normalised spectra.
+MNF_COMPONENTS, SHAPE_COMPONENTS, PCA_COMPONENTS = 20, 12, 8
+# The fraction of each band's variance that the two MNF transforms add to its noise.
+MNF_RIDGE, SHAPE_RIDGE = 0.001, 0.03
+# The total variance of each of the three groups.
+GROUP_VARIANCES = (0.25, 0.25, 0.5)
 # Below this fraction of the median brightness a spectrum is mostly noise, and is not normalised.
 DARK = 0.03
-# How many components of each of the three groups guide the smoothing, and their weights.
-GUIDE_COMPONENTS, GUIDE_WEIGHTS = (6, 4, 12), (0.7, 0.7, 1.1)
+# Edges are detected in this many components of the first two groups.
+GUIDE_COMPONENTS = (10, 6)
 
-# Edge-preserving smoothing (`features`): its strength, edge exponent and reweighting iterations.
-OBJECT_FILTER, FIELD_FILTER = (0.5, 2.0, 2), (3.0, 1.3, 3)
+# Edge-preserving smoothing (`features`): the strength, exponent and iterations that find the
+# edges, and the strength that smooths the components within them.
+EDGE_FILTER, FIELD_STRENGTH = (3.0, 1.7, 2), 3.5
 
-# Training pixels (`_spatial`). The pixels of a stroke are strongly correlated, so a stroke of n
-# pixels contributes STROKE_SAMPLING * sqrt(n) of them.
+# Training (`ensemble`). The pixels of a stroke are strongly correlated, so a stroke of n pixels
+# contributes STROKE_SAMPLING * sqrt(n) of them.
 MAX_TRAINING_PIXELS, STROKE_SAMPLING = 2000, 6.0
+# The exponential kernels' gamma and ridge.
+PIXEL_KERNEL, FIELD_KERNEL = (0.5, 0.1), (0.7, 0.003)
+# A kernel has at most KERNEL_VALUES / pixels centres, but no fewer than FEWEST_CENTRES.
+KERNEL_VALUES, FEWEST_CENTRES = 1e9, 384
+# The discriminant's covariance counts the noise as this many labelled pixels. Its log-likelihoods
+# are divided by the temperature, as they are far too confident.
+NOISE_PIXELS, TEMPERATURE = 200, 3.0
+# Added to each member's probabilities, so that none can veto a class.
+PROBABILITY_FLOOR = 0.1
+# The discriminant's share of the weight of the two members that see single pixels.
+DISCRIMINANT_SHARE = 0.25
 
-# The ensemble (`ensemble`). Each scale's kernel, gamma and ridge.
-KERNELS = ((Rbf, 0.3, 0.01), (Rbf, 0.3, 0.01), (Exponential, 0.5, 0.001))
-# A smaller stroke counts as separate pixels.
-MIN_STROKE_PIXELS = 4
-# Within a stroke, the leave-one-out error e is too low, as a left-out pixel's neighbours stay in
-# the training set; the more so for smoother features. BIAS_FACTOR * e + BIAS_OFFSET is added.
-BIAS_FACTOR, BIAS_OFFSET = (0, 2, 2), (0.02, 0.12, 0.2)
-# A scale's weight is about (error + ERROR_FLOOR) ** -WEIGHT_POWER; one below MIN_WEIGHT is dropped.
-ERROR_FLOOR, WEIGHT_POWER, MIN_WEIGHT = 0.01, 3, 0.05
+# The weight of the fields, relative to the pixels, is FIELD_WEIGHT times these powers of: the
+# number of classes over 6; their mean retention; and the ratio of the pixel member's error to the
+# field member's, on left-out pixels and on left-out strokes.
+FIELD_WEIGHT, CLASS_POWER, RETENTION_POWER, ERROR_POWERS = 0.11, 0.9, 2.0, (1.3, 0.65)
+# More classes than this add no weight. The floors are added to the two kinds of error.
+MOST_COUNTED_CLASSES, ERROR_FLOORS = 16, (0.01, 0.02)
 
-# The map (`_spatial`). The strength of smoothing the class scores at the object and field scales.
-OBJECT_SMOOTHING, FIELD_SMOOTHING = 1.0, 2.5
-# Label propagation within fields: its strength, its weight, and the level at which it fades out.
-PROPAGATION_STRENGTH, PROPAGATION_WEIGHT, PROPAGATION_FLOOR = 10.0, 0.5, 1e-3
-# Scores are multiplied by this before the softmax that gives the confidence.
-SOFTMAX_SCALE = 6.0
+# A class's prior is (painted pixels / their median) ** COUNT_POWER / retention ** SMALL_POWER. The
+# count's ratio is held within a factor of COUNT_RANGE, and the retention above LEAST_RETENTION.
+COUNT_POWER, COUNT_RANGE, SMALL_POWER, LEAST_RETENTION = 0.65, 2.7, 0.4, 0.05
+
+# The map (`mapping`). Paint spreads through its own field: the strength, the level at which it
+# fades out, and its weight relative to the fields'.
+PROPAGATION_STRENGTH, PROPAGATION_FLOOR, PROPAGATION_WEIGHT = 20.0, 1e-3, 2.0
+# The scores are multiplied by this before the softmax that gives the confidence.
+SOFTMAX_SCALE = 2.5

@@ -1,92 +1,144 @@
-"""The components that `auto` reduces each spectrum to. They do not depend on the labels."""
+"""The components that each spectrum is reduced to. They do not depend on the labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine import Pixels
+from ...engine import Pixels, Sample
 from ...model import Array
+from ...numerics.eigen import eigenpairs
 from ...numerics.spectra import lengths
-from ..components import Components, components_of, fit_components
-from ..feature_map import AffineMap
+from ..components import Components, components_of, patch_sample
+from ..noise import neighbour_pairs, noise_covariance
 from . import constants
 
-# Keeps outliers within the float16 that the features are stored in.
+# Keeps outliers within the float16 that the components are stored in.
 _LIMIT = 1000.0
+# A spread below this fraction of a band's mean is rounding error.
+_ROUNDING = 1e-5
+# A fraction of the bands' total variance.
+_NEGLIGIBLE = 1e-9
+_LEAST_AUTOCORRELATION = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
     """Turns spectra into three groups of components, each with a set total variance.
 
-    The *shape* components are a PCA of the normalised spectra. With a PCA of the spectra as they
-    are, they make the *spectral* features. The MNF components, which bring out faint but spatially
-    coherent differences, are the input of the smoothing.
+    MNF components bring out faint but spatially coherent differences. The *shape* components are
+    the same of the normalised spectra and their log brightness, so shade moves them little. The
+    principal components of those follow the main materials' fractions.
+
+    Attributes
+    ----------
+    dark : float
+        The length below which a spectrum is not normalised.
+    matrix, brightness, offset : ndarray
+        The weights of the bands and of the log brightness, and the constant term.
+    shape : slice
+        The shape components. The MNF components come before, and the principal ones after.
+    shape_noise : float
+        The variance of the noise in each shape component.
+    guide_index, guide_weights : ndarray
+        The components in which edges are detected, and their weights.
+    noise : float
+        The median difference between neighbours in those.
     """
 
     dark: float
-    shape: AffineMap
-    # The PCA components, then the MNF components.
-    linear: AffineMap
-    spectral_count: int
-    # The components of the guide image, in which edges are detected, and their weights.
+    matrix: Array
+    brightness: Array
+    offset: Array
+    shape: slice
+    shape_noise: float
     guide_index: Array
     guide_weights: Array
+    noise: float = 1.0
 
     @property
     def count(self) -> int:
-        return int(self.shape.matrix.shape[1] + self.linear.matrix.shape[1])
+        return len(self.offset)
 
     def __call__(self, spectra: Array) -> Array:
-        features = np.hstack([self.shape(_normalised(spectra, self.dark)), self.linear(spectra)])
-        return np.asarray(np.clip(features, -_LIMIT, _LIMIT))
+        relative, length = _relative(spectra, self.dark)
+        # With the components first, each step below runs along the long axis.
+        found = self.matrix.T.astype(relative.dtype) @ relative.T
+        normalised = found[self.shape.start :]
+        normalised /= length
+        normalised += self.brightness.astype(found.dtype)[:, None] * np.log(length)
+        found += self.offset.astype(found.dtype)[:, None]
+        return np.asarray(np.clip(found, -_LIMIT, _LIMIT, out=found).T)
 
-    def guide(self, components: Array) -> Array:
-        """Return the guide image of (..., count) components."""
-        return np.asarray(components.take(self.guide_index, axis=-1) * self.guide_weights)
 
-
-def _normalised(spectra: Array, dark: float) -> Array:
+def _relative(spectra: Array, dark: float) -> tuple[Array, Array]:
+    """Return the spectra in units of `dark`, and their lengths, which are at least 1."""
     relative = spectra / spectra.dtype.type(dark)
-    return np.asarray(relative / np.sqrt(lengths(relative) ** 2 + 1)[:, None])
+    return relative, np.sqrt(np.einsum("ij,ij->i", relative, relative) + 1)
 
 
-def _weights(found: Components, count: int, whitening: float) -> Array:
-    """Divide by variance ** `whitening`, then scale to a total variance of 1."""
-    variances = found.eigenvalues[: max(1, min(count, found.rank))]
-    if variances[0] <= 0:
-        return np.zeros(1)
-    weights = variances**-whitening
-    return np.asarray(weights / np.sqrt(variances @ weights**2))
+def _axes(found: Components, noise: Array | None, ridge: float, count: int) -> tuple[Array, float]:
+    """Return the (bands, n) MNF axes of the standardised bands, or without noise the PCA axes.
 
-
-def _scaled_axes(found: Components, weights: Array) -> Array:
-    return np.asarray(found.axes[: len(weights)] * weights[:, None])
+    They give a total variance of 1. The second value is the noise's variance along each.
+    """
+    covariance = found.axes.T * found.eigenvalues @ found.axes
+    spread = np.sqrt(np.diag(covariance))
+    varying = spread > _ROUNDING * np.abs(found.mean)
+    whiten = np.diag(varying / np.where(varying, spread, 1))
+    if noise is not None:
+        levels, directions = eigenpairs(whiten @ noise @ whiten)
+        whiten = directions / np.sqrt(levels + ridge)[:, None] @ whiten
+    variances, rotation = eigenpairs(whiten @ covariance @ whiten.T)
+    count = max(1, min(count, int(np.count_nonzero(variances > _NEGLIGIBLE * variances.sum()))))
+    total = float(variances[:count].sum()) or 1.0
+    return (rotation[:count] @ whiten).T / np.sqrt(total), 1 / total
 
 
 def fit_embedding(pixels: Pixels, seed: int) -> Embedding:
     """Fit the components to a sample of the pixels."""
-    spectra = pixels.sample(constants.SAMPLED_PIXELS, seed).spectra
-    dark = constants.DARK * float(np.median(lengths(spectra.astype(np.float64))))
-    shape = components_of(_normalised(spectra, dark), constants.SHAPE_COMPONENTS)
-    pca = components_of(spectra, constants.PCA_COMPONENTS)
-    mnf = fit_components(pixels, constants.MNF_COMPONENTS, "mnf", seed=seed)
-    groups = [
-        _scaled_axes(shape, _weights(shape, constants.SHAPE_COMPONENTS, constants.SHAPE_WHITENING)),
-        _scaled_axes(pca, constants.PCA_WEIGHT * _weights(pca, constants.PCA_COMPONENTS, 0)),
-        _scaled_axes(mnf, _weights(mnf, constants.MNF_COMPONENTS, 0)),
-    ]
-    starts = np.cumsum([0, *map(len, groups)])
-    picked = [
-        np.arange(starts[group], starts[group + 1])[:count]
-        for group, count in enumerate(constants.GUIDE_COMPONENTS)
-    ]
-    weights = np.repeat(constants.GUIDE_WEIGHTS, list(map(len, picked)))
-    return Embedding(
-        dark,
-        AffineMap(groups[0].T, origin=shape.mean),
-        AffineMap(np.vstack(groups[1:]).T, origin=pca.mean),
-        int(starts[2]),
-        np.concatenate(picked),
-        weights.astype(np.float32),
+    spectra, positions = patch_sample(pixels, constants.SAMPLED_PIXELS, seed)
+    dark = constants.DARK * float(np.median(lengths(spectra[::4].astype(np.float64))))
+    relative, length = _relative(spectra, dark)
+    normalised = np.column_stack([relative / length[:, None], np.log(length)])
+    plain, shape = (components_of(x, x.shape[1]) for x in (relative, normalised))
+    plain_noise, shape_noise = (
+        noise_covariance(Sample(x, positions), pixels.shape[1]) for x in (relative, normalised)
     )
+    groups = (
+        _axes(plain, plain_noise, constants.MNF_RIDGE, constants.MNF_COMPONENTS),
+        _axes(shape, shape_noise, constants.SHAPE_RIDGE, constants.SHAPE_COMPONENTS),
+        _axes(shape, None, 0, constants.PCA_COMPONENTS),
+    )
+    shares = constants.GROUP_VARIANCES
+    mnf, *others = (axes * share**0.5 for (axes, _), share in zip(groups, shares, strict=True))
+    of_shape, middle = np.hstack(others), slice(mnf.shape[1], mnf.shape[1] + others[0].shape[1])
+    guides = np.arange(middle.start), np.arange(middle.start, middle.stop)
+    chosen = [x[:n] for x, n in zip(guides, constants.GUIDE_COMPONENTS, strict=True)]
+    embedding = Embedding(
+        dark,
+        np.hstack([mnf, of_shape[:-1]]),
+        of_shape[-1],
+        -np.concatenate([plain.mean @ mnf, shape.mean @ of_shape]),
+        middle,
+        groups[1][1] * shares[1],
+        np.concatenate(chosen),
+        np.ones(sum(map(len, chosen)), np.float32),
+    )
+    return _with_guide(embedding, spectra, *neighbour_pairs(positions, pixels.shape[1]))
+
+
+def _with_guide(embedding: Embedding, spectra: Array, first: Array, second: Array) -> Embedding:
+    """Weight the guide's components by their autocorrelation, so that noise hides no edge."""
+    if len(first) == 0:
+        return embedding
+    guide = embedding(spectra)[:, embedding.guide_index]
+    differences = guide[first] - guide[second]
+    noise = np.mean(differences**2, axis=0) / 2 / np.maximum(guide.var(axis=0), _NEGLIGIBLE)
+    weights = np.maximum(1 - noise, _LEAST_AUTOCORRELATION)
+    weights = (weights / weights.max()).astype(np.float32)
+    steps = lengths(differences * weights)
+    steps = steps[steps > _ROUNDING]
+    # In a noise-free image the only differences are edges, which must not count as noise.
+    most = constants.GROUP_VARIANCES[0] ** 0.5
+    level = min(float(np.median(steps)), most) if len(steps) else most
+    return replace(embedding, guide_weights=weights, noise=level)

@@ -8,41 +8,51 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...engine import Pixels, derive_spectra, iter_tiles, progress
-from ...engine.pixels import NO_PIXELS
+from ...engine import Pixels, progress
 from ...engine.scheduler import stream, worker_count
-from ...engine.store import ScratchFile, TemporarySource, require_disk
+from ...engine.store import ScratchFile, require_disk
 from ...engine.windows import Window, plan_windows
-from ...model import Array, Cube, HsiError
-from ..noise import squared_differences
+from ...model import Array, HsiError
 from . import constants
 from .embedding import Embedding, fit_embedding
 from .smoothing import EdgeWeights, edge_weights, smooth_image
+from .store import ComponentStore
 
 R = TypeVar("R")
 
-_CORE, _HALO = 352, 32
+_CORE, _HALO = 352, 24
 _MAX_PARALLEL_WINDOWS = 4
-# The features of this many pixels take about 300 MB.
-_IN_MEMORY_PIXELS = 650_000
+# The components and features of this many pixels take about 280 MB.
+_IN_MEMORY_PIXELS = 1_100_000
 _SPARE_DISK_BYTES = 4 * 2**30
-_SAMPLED_ROWS = 48
+
+
+class Fields(NamedTuple):
+    """The smoothed (y, x, n) components of a window's core, and the edges in the padded window."""
+
+    values: Array
+    across: Array
+    down: Array
 
 
 class Features(NamedTuple):
-    """One padded window: (y, x, n) features at three scales, and the weights that smoothed two."""
+    """One window: its core's (y, x, n) components, and their smoothed values.
+
+    `valid` and `edges` cover the padded window.
+    """
 
     valid: Array
-    scales: tuple[Array, ...]
-    objects: EdgeWeights
-    fields: EdgeWeights
+    components: Array
+    fields: Array
+    edges: EdgeWeights
 
 
 class Scene:
-    """A cube's components, in memory or a temporary file, and the features that they give.
+    """A cube's components and their edge-preserving smoothing, each computed when first needed.
 
-    `noise` is the median difference between neighbours, measured if not given. With `keep`,
-    features that do not fit in memory go to temporary files instead of being computed again.
+    A pixel's *features* are its components followed by the smoothed ones. `noise` is the median
+    difference between neighbours, by default the embedding's. With `keep`, features that do not
+    fit in memory go to temporary files instead of being computed again.
     """
 
     def __init__(
@@ -53,14 +63,13 @@ class Scene:
         *,
         keep: bool = False,
     ) -> None:
-        self.embedding, self.shape = embedding, pixels.shape
+        self.pixels, self.embedding, self.shape = pixels, embedding, pixels.shape
+        self.noise = noise or embedding.noise
         self.windows = plan_windows(pixels.shape, _CORE, _HALO)
-        self._components = _embed(pixels, embedding)
-        self.noise = noise or self._noise_level()
-        self._in_memory: dict[int, Features] = {}
         self._small = math.prod(self.shape) <= _IN_MEMORY_PIXELS
+        self.components = ComponentStore(pixels, embedding, in_memory=self._small)
         self._keep = keep
-        self._files: dict[int, ScratchFile] = {}
+        self._stored: dict[int, Fields | list[ScratchFile]] = {}
 
     @classmethod
     def of(cls, pixels: Pixels, seed: int, *, keep: bool = False) -> "Scene":
@@ -71,108 +80,85 @@ class Scene:
         """Return the same features of another cube, which has the same bands and units."""
         return Scene(pixels, self.embedding, self.noise, keep=self._keep)
 
-    def features_at(self, positions: Array) -> Array:
-        """Return the (n, d) features of valid pixels, given by their flat positions."""
+    @property
+    def keeps_features(self) -> bool:
+        return self._small or self._keep
+
+    def windows_at(self, positions: Array) -> Array:
+        """Return the number of the window that holds each flat position."""
+        tops, lefts = (np.unique([w.core[axis].start for w in self.windows]) for axis in (0, 1))
         rows, columns = np.divmod(positions, self.shape[1])
+        down, across = (
+            np.searchsorted(tops, rows, "right"),
+            np.searchsorted(lefts, columns, "right"),
+        )
+        return np.asarray((down - 1) * len(lefts) + across - 1)
 
-        def inside(window: Window) -> Array:
-            y, x = window.core
-            within = (rows >= y.start) & (rows < y.stop) & (columns >= x.start) & (columns < x.stop)
-            return np.flatnonzero(within)
+    def missing(self, positions: Array) -> list[int]:
+        """Return the windows that `features_at` would have to compute."""
+        return [n for n in np.unique(self.windows_at(positions)).tolist() if n not in self._stored]
 
-        def pick(window: Window, features: Features) -> tuple[Array, Array]:
-            own, (y, x) = inside(window), window.padded
-            at = rows[own] - y.start, columns[own] - x.start
-            return own, np.hstack([image[at] for image in features.scales])
+    def features_at(self, positions: Array) -> Array:
+        """Return the (n, d) features at flat positions. Those of invalid pixels start with NaN."""
+        rows, columns = np.divmod(positions, self.shape[1])
+        numbers, count = self.windows_at(positions), self.embedding.count
+        found = np.empty((len(positions), 2 * count), np.float32)
 
-        chosen = [number for number, window in enumerate(self.windows) if len(inside(window))]
-        parts = zip(*self.visit(pick, chosen, "Finding edges"), strict=True)
-        order, found = map(np.concatenate, parts)
-        return np.asarray(found[np.argsort(order)])
+        def pick(number: int) -> None:
+            own, (y, x) = np.flatnonzero(numbers == number), self.windows[number].core
+            fields = self._load(number) or self._features(number)[1]
+            found[own, count:] = fields.values[rows[own] - y.start, columns[own] - x.start]
+
+        list(self._run(pick, np.unique(numbers).tolist(), "Finding edges"))
+        found[:, :count] = self.components.at(positions)
+        return found
 
     def visit(
         self, function: Callable[[Window, Features], R], numbers: Sequence[int], stage: str
     ) -> Iterator[R]:
         """Yield ``function(window, features)`` for each of these windows."""
-        tasks = [partial(self._visit, function, number) for number in numbers]
+        return self._run(lambda n: function(self.windows[n], self._features(n)[0]), numbers, stage)
+
+    def _run(self, function: Callable[[int], R], numbers: Sequence[int], stage: str) -> Iterator[R]:
+        self.components.require([self.windows[number].padded[0] for number in numbers])
+        tasks = [partial(function, number) for number in numbers]
         if len(tasks) == 1:  # not as a task, so that it may use the threads itself
             progress.report(stage)
             return iter([tasks[0]()])
-        return stream(tasks, stage, batch=min(worker_count(), _MAX_PARALLEL_WINDOWS))
+        return stream(tasks, stage, batch=min(2 * worker_count(), _MAX_PARALLEL_WINDOWS))
 
-    def _visit(self, function: Callable[[Window, Features], R], number: int) -> R:
-        features = self._in_memory.get(number) or self._load(number)
-        if features is None:
-            features = self._compute(self.windows[number])
-            self._store(number, features)
-        return function(self.windows[number], features)
-
-    def _read(self, rows: slice, columns: slice) -> tuple[Array, Array]:
-        values = self._components[:, rows, columns]
-        values = np.ascontiguousarray(values.transpose(1, 2, 0), np.float32)
+    def _features(self, number: int) -> tuple[Features, Fields]:
+        window = self.windows[number]
+        values = self.components.within(window.padded)
         valid = ~np.isnan(values[..., 0])
         values[~valid] = 0
-        return values, valid
+        if (fields := self._load(number)) is None:
+            fields = self._compute(window, values, valid)
+            self._store(number, fields)
+        edges = EdgeWeights(fields.across, fields.down)
+        return Features(valid, values[window.inner], fields.values, edges), fields
 
-    def _noise_level(self) -> float:
-        """Return the median difference between neighbours in the guide image."""
-        found = []
-        for top in np.unique(np.linspace(0, self.shape[0] - 1, _SAMPLED_ROWS).astype(int)):
-            progress.check()
-            values, valid = self._read(slice(top, top + 2), slice(None))
-            guide = self.embedding.guide(values)
-            found += [squared_differences(guide, axis, valid=valid) for axis in (0, 1)]
-        steps = np.sqrt(np.concatenate(found))
-        steps = steps[steps > 0]
-        # In a noise-free image the only differences are edges, which must not count as noise.
-        return min(float(np.median(steps)), 1.0) if len(steps) else 1.0
+    def _compute(self, window: Window, values: Array, valid: Array) -> Fields:
+        guide = values.take(self.embedding.guide_index, axis=-1)
+        guide *= self.embedding.guide_weights / np.float32(self.noise)
+        edges = edge_weights(guide, valid, *constants.EDGE_FILTER)
+        return Fields(smooth_image(values, edges, constants.FIELD_STRENGTH)[window.inner], *edges)
 
-    def _compute(self, window: Window) -> Features:
-        values, valid = self._read(*window.padded)
-        guide = self.embedding.guide(values) / np.float32(self.noise)
-        objects = edge_weights(guide, valid, *constants.OBJECT_FILTER)
-        fields = edge_weights(guide, valid, *constants.FIELD_FILTER)
-        spectral, mnf = np.split(values, [self.embedding.spectral_count], axis=2)
-        light = smooth_image(mnf, objects, constants.OBJECT_FILTER[0])
-        strong = smooth_image(mnf, fields, constants.FIELD_FILTER[0])
-        return Features(valid, (spectral.copy(), light, strong), objects, fields)
-
-    def _store(self, number: int, features: Features) -> None:
+    def _store(self, number: int, fields: Fields) -> None:
         if self._small:
-            self._in_memory[number] = features
+            self._stored[number] = fields._replace(values=np.ascontiguousarray(fields.values))
         elif self._keep:
-            valid, scales, objects, fields = features
             # Without room on the disk, the features are computed again when needed.
             with suppress(OSError, HsiError):
                 require_disk(_SPARE_DISK_BYTES, "Caching features")
-                scratch = ScratchFile(0, "Caching features")
-                with scratch.path.open("wb") as file:
-                    for array in (valid, *scales, *objects, *fields):
-                        np.save(file, array)
-                self._files[number] = scratch
+                files = [ScratchFile(0, "Caching features") for _ in fields]
+                for scratch, array in zip(files, fields, strict=True):
+                    with scratch.path.open("wb") as file:
+                        np.save(file, np.ascontiguousarray(array))
+                self._stored[number] = files
 
-    def _load(self, number: int) -> Features | None:
-        if number not in self._files:
-            return None
-        with self._files[number].path.open("rb") as file:
-            valid, *arrays = (np.load(file) for _ in range(8))
-        objects, fields = EdgeWeights(*arrays[3:5]), EdgeWeights(*arrays[5:])
-        return Features(valid, tuple(arrays[:3]), objects, fields)
-
-
-def _embed(pixels: Pixels, embedding: Embedding) -> Array | TemporarySource:
-    """Return the (component, y, x) values as float16, with NaN for pixels that are not valid."""
-    lazy = Cube(derive_spectra(pixels, embedding, embedding.count))
-    small = math.prod(pixels.shape) <= _IN_MEMORY_PIXELS
-    half = np.dtype(np.float16)
-    store = np.empty(lazy.shape, half) if small else TemporarySource(lazy.shape, half)
-    empty = True
-    for rows, values in iter_tiles(lazy, "Reading the cube"):
-        empty = empty and bool(np.isnan(values[0]).all())
-        if isinstance(store, TemporarySource):
-            store.write(rows, values)
-        else:
-            store[:, rows] = values
-    if empty:
-        raise HsiError(NO_PIXELS)
-    return store
+    def _load(self, number: int) -> Fields | None:
+        stored = self._stored.get(number)
+        if isinstance(stored, list):
+            return Fields(*(np.asarray(np.load(file.path, "r")) for file in stored))
+        return stored

@@ -1,25 +1,24 @@
-"""From an ensemble's scores to a class map: edge-preserving smoothing and label propagation."""
+"""From an ensemble's scores and the paint to a class map."""
 
 from functools import partial
 
 import numpy as np
-from scipy.special import softmax
 
 from ...engine import parallel_map
+from ...engine.pixels import NO_PIXELS
 from ...engine.tiles import split_rows
 from ...engine.windows import Window
-from ...model import Array
-from ..classifier import argmax_with_margin
+from ...model import Array, HsiError
 from . import constants
-from .ensemble import Ensemble
+from .ensemble import Scorer, softmax_by_class
 from .features import Features, Scene
 from .smoothing import smooth_image
 
-_CHUNK = 4096
+_CHUNK = 8192
 
 
 def map_classes(
-    scene: Scene, ensemble: Ensemble, painted: Array | None = None, wanted: Array | None = None
+    scene: Scene, ensemble: Scorer, painted: Array | None = None, wanted: Array | None = None
 ) -> tuple[Array, Array]:
     """Return (y, x) maps of class index + 1 and of confidence, at least where `wanted`.
 
@@ -32,40 +31,50 @@ def map_classes(
     for number, result in zip(chosen, results, strict=True):
         core = scene.windows[number].core
         numbers[core], confidence[core] = result
+    if not numbers.any():
+        raise HsiError(NO_PIXELS)
     return numbers, confidence
 
 
 def _window(
-    ensemble: Ensemble, painted: Array | None, window: Window, features: Features
+    ensemble: Scorer, painted: Array | None, window: Window, features: Features
 ) -> tuple[Array, Array]:
-    valid, (pixel_weight, objects, fields) = features.valid, ensemble.weights.tolist()
-    combined = _ensemble_scores(ensemble, features)
-    scores = pixel_weight * combined
-    if objects:
-        scores += objects * smooth_image(combined, features.objects, constants.OBJECT_SMOOTHING)
-    if fields:
-        scores += fields * smooth_image(combined, features.fields, constants.FIELD_SMOOTHING)
-    if painted is not None and (known := painted[window.padded] * valid).any():
-        labelled = known[..., None] == np.arange(1, ensemble.classes + 1)
-        if fields:
-            propagated = smooth_image(labelled, features.fields, constants.PROPAGATION_STRENGTH)
-            propagated /= propagated.sum(axis=2, keepdims=True) + constants.PROPAGATION_FLOOR
-            scores += constants.PROPAGATION_WEIGHT * fields * propagated
-        scores[labelled] = scores.max() + 3
-    scores, valid = scores[window.inner], valid[window.inner]
-    probabilities = softmax(constants.SOFTMAX_SCALE * scores.reshape(valid.size, -1), axis=1)
-    winners, confidence = (x.reshape(valid.shape) for x in argmax_with_margin(probabilities))
-    return np.where(valid, winners + 1, 0), np.where(valid, confidence, np.nan)
+    valid = features.valid[window.inner]
+    known = None if painted is None else painted[window.padded] * features.valid
+    near, support = _propagated(known, window, features)
+    support *= constants.PROPAGATION_WEIGHT * ensemble.weights[1]
+    numbers, confidence = np.zeros(valid.shape, np.uint8), np.full(valid.shape, np.nan, np.float32)
+
+    def classify(rows: slice) -> None:
+        if (inside := valid[rows]).any():
+            components, fields = features.components[rows][inside], features.fields[rows][inside]
+            scores = ensemble.scores_by_class(components, fields)
+            scores[near] += support[rows][inside].T
+            numbers[rows][inside], confidence[rows][inside] = _decided(scores)
+
+    height, width = valid.shape
+    parallel_map(classify, split_rows(slice(0, height), max(1, _CHUNK // width)), "Classifying")
+    if known is not None:
+        own = known[window.inner]
+        numbers[own > 0], confidence[own > 0] = own[own > 0], 1
+    return numbers, confidence
 
 
-def _ensemble_scores(ensemble: Ensemble, features: Features) -> Array:
-    size, valid = features.valid.size, features.valid.ravel()
-    combined = np.zeros((size, ensemble.classes), np.float32)
+def _propagated(known: Array | None, window: Window, features: Features) -> tuple[Array, Array]:
+    """Return the classes painted in a window, and their (y, x, class) shares in nearby fields."""
+    if known is None or not known.any():
+        return np.empty(0, int), np.empty((*features.fields.shape[:2], 0), np.float32)
+    present = np.unique(known[known > 0])
+    flags = known[..., None] == present
+    shares = smooth_image(flags, features.edges, constants.PROPAGATION_STRENGTH)[window.inner]
+    shares /= shares.sum(axis=2, keepdims=True) + constants.PROPAGATION_FLOOR
+    return present - 1, shares
 
-    def add(rows: slice) -> None:
-        if valid[rows].any():
-            parts = [image.reshape(size, -1)[rows] for image in features.scales]
-            combined[rows] = ensemble.scores(np.hstack(parts))
 
-    parallel_map(add, split_rows(slice(0, size), _CHUNK), "Classifying")
-    return combined.reshape(*features.valid.shape, -1)
+def _decided(scores: Array) -> tuple[Array, Array]:
+    """Return the class index + 1 for (classes, n) scores, and its margin in probability."""
+    probabilities = softmax_by_class(constants.SOFTMAX_SCALE * scores)
+    winners, columns = probabilities.argmax(axis=0), np.arange(scores.shape[1])
+    best = probabilities[winners, columns]
+    probabilities[winners, columns] = 0
+    return winners + 1, best - probabilities.max(axis=0)

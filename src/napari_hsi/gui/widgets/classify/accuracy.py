@@ -6,7 +6,7 @@ from functools import partial
 from qtpy.QtCore import Signal
 
 from .... import metrics
-from ....classify.cache import SceneCache
+from ....learning.spatial.cache import SceneCache
 from ....model import HsiError, LabelMap, Report
 from ...controls.choices import stored_choice
 from ...controls.pairing import still_valid, store_pairs, stored_pairs

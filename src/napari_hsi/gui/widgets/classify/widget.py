@@ -8,8 +8,8 @@ from weakref import ref
 from napari import Viewer
 from qtpy.QtWidgets import QCheckBox
 
-from ....classify.cache import SceneCache
 from ....learning.classifier import Classifier
+from ....learning.spatial.cache import SceneCache
 from ....model import LabelMap, Unmixing
 from ...compat.qt import timer
 from ...controls.choices import Remembered

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..engine import Pixels
+from ...engine import Pixels
 
 if TYPE_CHECKING:
-    from ..learning.spatial.features import Scene
+    from .features import Scene
 
 
 class SceneCache:
@@ -25,7 +25,7 @@ class SceneCache:
 
     @property
     def filled(self) -> bool:
-        """Whether the pass over the cube is done."""
+        """Whether the components have been fitted."""
         return self._entry is not None
 
     @contextmanager
@@ -37,19 +37,19 @@ class SceneCache:
         finally:
             _cache.reset(token)
 
-    def find(self, pixels: Pixels, seed: int) -> "Scene | None":
+    def find(self, pixels: Pixels, seed: int | None = None) -> "Scene | None":
         """Return the scene of these pixels, if it is the cached one."""
         if (entry := self._entry) is None:
             return None
         known, known_seed, scene = entry
-        if known.cube is not pixels.cube or known_seed != seed:
+        if known.cube is not pixels.cube or seed not in (None, known_seed):
             return None
         pairs = (known.bands, pixels.bands), (np.asarray(known.mask), np.asarray(pixels.mask))
         return scene if all(np.array_equal(*pair) for pair in pairs) else None
 
     def scene(self, pixels: Pixels, seed: int) -> "Scene":
         """Return the scene of these pixels, computing it if need be."""
-        from ..learning.spatial.features import Scene
+        from .features import Scene  # numba is slow to load
 
         scene = self.find(pixels, seed)
         if scene is None:
