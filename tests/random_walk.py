@@ -62,7 +62,7 @@ ACTIONS = {
     "run": 5, "cancel": 1, "show_result": 2, "compare": 1, "live": 0.5, "pin": 1, "slide": 1,
     "rename": 1, "reorder": 1, "hide": 1, "delete": 2, "close_widget": 2, "open_widget": 2,
     "grid": 1, "three_d": 0.5, "plain_view": 4, "save_project": 1, "open_project": 0.7,
-    "select": 3, "use_selection": 2, "wand": 1, "measure": 2, "figure": 2,
+    "select": 1.5, "use_selection": 1, "wand": 0.7, "measure": 1, "figure": 2,
 }  # fmt: skip
 
 
@@ -217,7 +217,7 @@ class Walk:
         self.user.wait()
         if widget.page is widget.check:
             for _ in range(2):  # the check is then left under way
-                widget.check.questions.classes.cellClicked.emit(0, 0)
+                widget.check.questions.answer(1)
         else:
             widget.page.view.table.selectRow(0)
 
