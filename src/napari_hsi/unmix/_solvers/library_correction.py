@@ -22,6 +22,8 @@ _SIGNIFICANT, _LARGEST = 2.0, 0.1
 _COSINES = 96
 _SHAPES = tuple(product((2, 4, 8, 16, 32), (2, 8), (0.01, 1.0)))
 _WHITE, _VARIANCE = np.array(list(product((1e-4, 1e-3, 1e-2, 0.1, 0.999), (1, 3, 10)))).T
+# An error with a larger white part is not smooth, and kriging it does more harm than good.
+_ROUGHEST = 0.05
 
 
 def corrected(spectra: Array, endmembers: Array) -> Array:
@@ -40,13 +42,14 @@ def corrected(spectra: Array, endmembers: Array) -> Array:
     if (np.sum(errors**2, axis=1) <= _SIGNIFICANT * (bands - count) * noise).all():
         return endmembers
     fits = [_fit(endmembers, errors, noise, *shape) for shape in _SHAPES]
-    return np.asarray(min(fits, key=lambda fit: fit[0])[1] @ (endmembers + errors))
+    _, white, mixtures = min(fits, key=lambda fit: fit[0])
+    return endmembers if white > _ROUGHEST else np.asarray(mixtures @ (endmembers + errors))
 
 
 def _fit(
     endmembers: Array, errors: Array, noise: Array, corner: float, slope: float, offset: float
-) -> tuple[float, Array]:
-    """Return -2 log likelihood, and the true spectra as mixtures of `endmembers` + `errors`."""
+) -> tuple[float, float, Array]:
+    """Return -2 log likelihood, the white part, and the weights of `endmembers` + `errors`."""
     count, bands = endmembers.shape
     frequencies = np.arange(min(bands, _COSINES))
     power = 1 / (1 + (frequencies / corner) ** slope)
@@ -73,4 +76,4 @@ def _fit(
     best = costs.argmin()
     # Each true spectrum is the one that generalised least squares finds to be pure.
     rows = [np.linalg.inv(np.eye(count) + leak[best].T)[k] for k, leak in enumerate(leaks)]
-    return float(costs[best]), np.array(rows)
+    return float(costs[best]), float(_WHITE[best]), np.array(rows)
