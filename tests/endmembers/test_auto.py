@@ -4,6 +4,7 @@ from scenes import mixed_scene, smooth_spectra
 from scipy.io import loadmat
 
 import napari_hsi as hsi
+from napari_hsi.numerics.spectra import angles
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")
 
@@ -78,3 +79,9 @@ def test_real_scenes_get_their_count_and_materials(data, file, variable, referen
     scores = hsi.metrics.score_unmixing(result, truth["A"].reshape(len(found), 5, -1), truth["M"].T)
     assert scores["Mean angle (rad)"] < limits[0]
     assert scores["Abundance RMSE"] < limits[1]
+
+
+def test_more_materials_bring_out_all_of_hysu_s_small_targets(data):
+    library = hsi.open_library(data / "hysu/DLR_HySU_HS_library_ASCII.txt").select(range(5))
+    found = hsi.endmembers.auto(hsi.open_cube(data / "hysu/Full.hdr"), 8)
+    assert angles(library.spectra, found.spectra).min(axis=1).max() < 0.06

@@ -18,7 +18,7 @@ from ._simplex_fit import fitted_spectra
 from ._typical import typical_spectra
 
 
-@method("Automatic", short="auto")
+@method("Automatic", short="auto", changed="0.2.0")
 def auto(
     cube: Cube,
     count: Annotated[int | None, Option("Materials", min=2, max=MAX_MATERIALS, main=True)] = None,
@@ -38,7 +38,8 @@ def auto(
     cube : Cube
         The image to search.
     count : int, optional
-        How many endmembers to find. By default, as many as explain most of the scene.
+        How many endmembers to find. By default, as many as explain most of the scene. Ask for
+        more to find small, distinct targets too.
 
     Returns
     -------
@@ -67,7 +68,8 @@ def auto(
     if SignalSubspace.of(spectra[:sampled]).only_noise_after(count, constants.LINEAR_MARGIN):
         found = fitted_spectra(spectra, SignalSubspace.of(spectra), count, seed)
     else:
-        found = typical_spectra(spectra, sampled, count, seed)
+        spare = 0 if estimated else count - main_materials(sample.spectra)
+        found = typical_spectra(spectra, sampled, count, spare, seed)
     cover = fcls(unit_length(spectra[:sampled]), unit_length(found)).sum(axis=0)
     if estimated:
         warn(f"The scene seems to hold {count} main materials; set their number to override this.")

@@ -44,3 +44,6 @@ PURITY_SIGMAS = 7
 PURITY_TOLERANCE = (0.02, 0.16)
 # Some initial vertices are k-means centres: this many for each material, from this many pixels.
 CLUSTERS_PER_MATERIAL, CLUSTERED_PIXELS = 8, 4000
+# A small target is the mean of the pixels whose residual has this fraction of the worst one's
+# length, and this cosine with it. It replaces a vertex if it is this many times as distinct.
+TARGET_PURITY, TARGET_MARGIN = 0.85, 1.5

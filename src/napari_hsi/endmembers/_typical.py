@@ -16,11 +16,12 @@ from ._nfindr import largest_simplex
 _FULL_PASS_EVERY = 3
 
 
-def typical_spectra(spectra: Array, sampled: int, count: int, seed: int) -> Array:
+def typical_spectra(spectra: Array, sampled: int, count: int, spare: int, seed: int) -> Array:
     """Return the mean of each material's pure pixels; the first `sampled` rows are a random sample.
 
     The extreme pixels are often glints or other anomalies. So each of several initial vertex sets
     is moved to the means of its pure pixels, and the set with the least unmixing error is kept.
+    Up to `spare` of its vertices may then give way to small targets.
     """
     points = spectra @ leading_axes(spectra, max(20, 2 * count + 4))[1]
     if (points[:, 0] * points[:, 0].mean() <= 0).mean() > 0.02:
@@ -32,7 +33,7 @@ def typical_spectra(spectra: Array, sampled: int, count: int, seed: int) -> Arra
     found = parallel_map(partial(_pure_pixels, points), starts, "Averaging pure pixels")
     weighted = _brightness_weighted(points[:sampled])
     errors = [(_fit(weighted, _means(points, members))[1] ** 2).sum() for members in found]
-    return _means(spectra, found[int(np.argmin(errors))])
+    return _means(spectra, _with_targets(points, found[int(np.argmin(errors))], spare))
 
 
 def _initial_vertices(points: Array, subsample: Array, count: int, seed: int) -> list[Array]:
@@ -80,15 +81,44 @@ def _prune(points: Array, vertices: Array, count: int) -> Array:
     """Backward elimination: drop the vertex whose loss adds least error, until `count` remain."""
     for _ in progress.steps(range(len(vertices) - count), "Choosing materials"):
         abundances, residuals = _fit(points, vertices)
-        distances = np.empty_like(vertices)
-        for index, vertex in enumerate(vertices):
-            others = np.delete(vertices, index, axis=0)
-            weights = nnls(others.T, vertex, maxiter=100 * len(vertices))[0]
-            distances[index] = vertex - weights @ others
+        distances = _from_the_others(vertices)
         # The rise in squared error if each vertex were replaced by its best fit from the others.
         losses = (abundances * lengths(distances)) ** 2 + 2 * abundances * (residuals @ distances.T)
         vertices = np.delete(vertices, losses.sum(axis=0).argmin(), axis=0)
     return vertices
+
+
+def _from_the_others(vertices: Array) -> Array:
+    """Return each vertex less its best non-negative fit from the others."""
+    residuals = np.empty_like(vertices)
+    for index, vertex in enumerate(vertices):
+        others = np.delete(vertices, index, axis=0)
+        residuals[index] = vertex - nnls(others.T, vertex, maxiter=100 * len(vertices))[0] @ others
+    return residuals
+
+
+def _with_targets(points: Array, members: Array, spare: int) -> Array:
+    """Swap the most redundant vertices for the worst fitted pixels, where those are more distinct.
+
+    A small target adds little to the total error, so variants of a common material win on that.
+    """
+
+    def distinctness(rows: Array, residuals: Array) -> Array:
+        """Between the residual's length, which favours bright spectra, and its noisy angle."""
+        return np.asarray(lengths(residuals) / np.sqrt(lengths(rows) + np.finfo(float).tiny))
+
+    for _ in progress.steps(range(spare), "Looking for small targets"):
+        residuals = _fit(points, _means(points, members))[1]
+        worst = residuals[distinctness(points, residuals).argmax()]
+        amounts = residuals @ worst
+        alike = amounts >= constants.TARGET_PURITY * lengths(residuals) * lengths(worst)
+        more = np.vstack([members, alike & (amounts >= constants.TARGET_PURITY * worst @ worst)])
+        vertices = _means(points, more)
+        scores = distinctness(vertices, _from_the_others(vertices))
+        if scores[-1] <= constants.TARGET_MARGIN * scores[:-1].min():
+            break
+        members = np.delete(more, scores.argmin(), axis=0)
+    return members
 
 
 def _means(points: Array, members: Array) -> Array:
