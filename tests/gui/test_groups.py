@@ -4,6 +4,7 @@ from qtpy.QtCore import QItemSelectionModel
 from scenes import striped_scene
 
 import napari_hsi as hsi
+from napari_hsi.figures import stretch
 from napari_hsi.gui.layers.classes import class_names
 from napari_hsi.segment import _regions
 
@@ -86,3 +87,12 @@ def test_changing_the_count_keeps_the_superpixels(
     assert viewer.layers[-1].data.sum() < before
     user.press(widget, "Outlines")
     assert outlines not in viewer.layers
+
+    user.press(widget, "Superpixels…")
+    window, patches = widget.mosaic_window, hsi.segment.superpixels(cube, 40)
+    assert window.isVisible()
+    assert_allclose(np.transpose(window.centres.getData())[:, ::-1], patches.metadata["centres"])
+    item = widget.result.cube
+    colours = stretch.composite(cube, item.colour_bands, item.limits)[patches.data == 7]
+    assert_allclose(window.image.image[patches.data == 7, :3] - colours.mean(axis=0), 0, atol=0.5)
+    assert len(window.plot.chart().grids) == 1

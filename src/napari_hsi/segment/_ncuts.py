@@ -111,7 +111,10 @@ def unmixing_ncuts(
     *,
     kappa: Kappa = None,
     sigma: Sigma = None,
+    distance: Annotated[Distance, Option("Spectral distance")] = "angle",
+    second_sigma: Annotated[float | None, Option("Second cut's width (rad)", above=0)] = None,
     beta: Annotated[float | None, Option("Smoothing", min=0)] = None,
+    d_max: Annotated[float | None, Option("Smoothing radius (px)", above=0)] = None,
     prepare: Preparation = "classic",
     superpixel_count: SuperpixelCount = None,
     superpixels: Superpixels = None,
@@ -128,9 +131,17 @@ def unmixing_ncuts(
     ----------
     cube : Cube
         The image to segment.
+    distance : {"angle", "euclidean"}
+        That of the first cut. The second is by angle.
+    second_sigma : float, optional
+        The second cut's similarity width. By default it is `sigma` if the first cut is by angle
+        too, and otherwise each superpixel has its own.
     beta : float, optional
         How strongly the fractions of linked superpixels are smoothed. By default it
         follows from how much the segments' spectra differ.
+    d_max : float, optional
+        Smooth the fractions equally between all superpixels whose centres are closer than this.
+        By default they are smoothed along the first cut's links, by their weights.
 
     Returns
     -------
@@ -156,11 +167,18 @@ def unmixing_ncuts(
     require_memory(needed, "Mapping each segment's fractions", "Use 'ncuts' or 'auto'.")
     regions = find_regions(pixels, superpixels, superpixel_count, count)
     features, edges = _prepared(pixels, regions, prepare), _edges(regions, kappa)
-    laplacian = graphs.laplacian(cut_graph(features, edges, "angle", sigma))
-    first = _cut(regions, features, edges, count, "angle", sigma, seed)
+    if d_max is None:
+        links = cut_graph(features, edges, distance, sigma)
+    else:
+        pairs = _edges(regions, d_max)
+        links = graphs.undirected(*pairs, np.ones(len(pairs[0])), len(features))
+    laplacian = graphs.laplacian(links)
+    first = _cut(regions, features, edges, count, distance, sigma, seed)
     abundances = _unmixed(features, first, regions, laplacian, beta)
     extended = np.hstack([features, _ABUNDANCE_WEIGHT * lengths(features).mean() * abundances])
-    labels = _cut(regions, extended, edges, count, "angle", sigma, seed)
+    if second_sigma is None and distance == "angle":
+        second_sigma = sigma
+    labels = _cut(regions, extended, edges, count, "angle", second_sigma, seed)
     found = _segments(pixels, regions, labels, count)
     # The second cut gives different segments in a different order, so unmix again.
     assert isinstance(found.model, Clusters)

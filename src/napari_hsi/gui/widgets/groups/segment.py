@@ -2,14 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from napari import Viewer
+from qtpy.QtWidgets import QPushButton
 
 from ....model import LabelMap
+from ...elements.basic import button
 from ...workspace.items import Result
+from ...workspace.maps import outlined_regions
 from ..panel import Run
 from .clusters import ClusterWidget
+from .superpixels import MosaicWindow, mosaic
 
 # The arguments that decide which superpixels a method makes.
 _SUPERPIXEL_SETTINGS = ("superpixel_count", "bands", "mask")
@@ -19,6 +25,29 @@ class SegmentWidget(ClusterWidget):
     """Groups pixels by their spectra and their place."""
 
     title, family = "Segment", "segment"
+    mosaic_button: QPushButton | None = None
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        tip = "Show the superpixels in their mean colours, with their centres."
+        self.mosaic_button = button("Superpixels…", self.show_mosaic, tip)
+        self.mosaic_window = MosaicWindow(self, self.viewer)
+        self.outputs.layout().insertWidget(0, self.mosaic_button)
+        self.update_buttons()
+
+    def update_buttons(self) -> None:
+        super().update_buttons()
+        if self.mosaic_button is not None:  # the base class calls this while it is built
+            result = self.result
+            known = result and result.cube and outlined_regions(result) is not None
+            self.mosaic_button.setVisible(bool(known))
+            self.mosaic_button.setEnabled(not self.runner.busy)
+
+    def show_mosaic(self) -> None:
+        """Open the picture of the superpixels that the result rests on."""
+        result = self.result
+        if result and result.cube and (regions := outlined_regions(result)) is not None:
+            self.runner.start(partial(mosaic, result.cube, regions), self.mosaic_window.open_with)
 
     def compute(self, run: Run) -> Result:
         if (made := _earlier_superpixels(run)) is None:
