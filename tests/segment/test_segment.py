@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scenes import smooth_spectra, striped_scene
@@ -58,6 +60,45 @@ def test_auto_joins_scattered_patches_and_keeps_specks():
     cube = painted(truth, 0.02)
     assert accuracy(hsi.segment.auto(cube, 4), truth) == 1
     assert accuracy(hsi.segment.auto(cube, 3, mask=truth > 1), truth * (truth > 1)) == 1
+
+
+def test_auto_keeps_thin_lines_on_a_ground_that_changes_gradually():
+    rows, columns = np.indices((120, 120))
+    ink = (rows + 4 * np.sin(columns / 3)) % 20 < 1.5
+    paper, stain, dye = smooth_spectra(3, 12)
+    values = paper + 0.25 * (stain - paper) * columns[..., None] / 120
+    values[ink] = 0.5 * values[ink] + 0.1 * dye
+    cube = hsi.Cube.from_array(values + np.random.default_rng(0).normal(0, 0.01, values.shape))
+    found = hsi.segment.auto(cube, 2)
+    assert accuracy(found, ink + 1) > 0.99
+    np.testing.assert_array_equal(found.model.apply(cube), found)
+
+
+def test_a_euclidean_first_cut_tells_brightness_apart():
+    truth = 1 + (np.indices((30, 40))[1] >= 12)
+    values = np.full(20, 0.4) * truth[..., None]
+    values[:15, :, :10] *= 1.02  # the top and bottom differ slightly in shape
+    values[15:, :, 10:] *= 1.02
+    cube = hsi.Cube.from_array(values + np.random.default_rng(0).normal(0, 0.001, values.shape))
+    tiles = 1 + np.arange(10)[:, None].repeat(3, 0) * 10 + np.arange(10).repeat(4)
+    cut = partial(hsi.segment.unmixing_ncuts, cube, 2, prepare="none", superpixels=tiles)
+    by_angle, by_distance = (
+        accuracy(cut(distance=distance, sigma=sigma, second_sigma=0.01), truth)
+        for distance, sigma in (("angle", 0.005), ("euclidean", 0.5))
+    )
+    assert by_angle < by_distance == 1
+
+
+def test_d_max_sets_how_far_the_fractions_are_smoothed():
+    cube, _ = striped_scene(shape=(24, 31))
+    alone, near, far = (
+        hsi.segment.unmixing_ncuts(cube, 3, beta=0.01, d_max=d_max).maps["abundances"]
+        for d_max in (0.1, 4, 10)
+    )
+    np.testing.assert_allclose(
+        alone, hsi.segment.unmixing_ncuts(cube, 3, beta=0).maps["abundances"]
+    )
+    assert alone.std() > near.std() > far.std()
 
 
 def test_unmixing_ncuts_maps_the_fractions_of_its_own_segments():

@@ -66,7 +66,7 @@ def merge(
     return _with_model(_merged(chosen, labels), labels, partial(_merged_again, chosen))
 
 
-@method("Split a cluster", short="split")
+@method("Split a cluster", short="split", changed="0.2.0")
 def split(
     cube: Cube,
     labels: LabelMap,

@@ -1,6 +1,6 @@
-"""The two feature sets by which `cluster.auto` and `segment.auto` compare spectra.
+"""The feature sets by which `cluster.auto` and `segment.auto` compare spectra.
 
-The constants were chosen with those of the two methods; see `cluster/_auto.py`.
+The constants were chosen with those of the two methods; see `pixel_clusters.py`.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,8 @@ _SHAPE_RANK, _RANGE_PERCENTILE, _DARK = 8, 0.02, 0.15
 # Contrast features: their number, and the ridge on the noise covariance relative to its mean
 # eigenvalue, which keeps the least noisy directions from dominating.
 _CONTRAST_COMPONENTS, _NOISE_RIDGE = 15, 0.3
+# The number of plain principal components.
+_PLAIN_COMPONENTS = 8
 
 
 @dataclass(frozen=True)
@@ -79,3 +81,12 @@ def contrast_features(signal: Array, noise: Array) -> ClusterFeatures:
     axes = components_of((signal - origin) @ whiten, _CONTRAST_COMPONENTS).axes
     linear = AffineMap(whiten @ axes.T, origin=origin)
     return ClusterFeatures(linear, unit=False).standardized(signal)
+
+
+def plain_features(sample: Array) -> ClusterFeatures:
+    """Fit principal components, which keep the fine texture that the contrast features discount."""
+    components = components_of(sample, _PLAIN_COMPONENTS)
+    spread = np.sqrt(components.eigenvalues.sum()) or 1.0
+    return ClusterFeatures(
+        AffineMap(components.axes.T / spread, origin=components.mean), unit=False
+    )

@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..engine import Bands, Mask, Pixels, Seed, method, parallel_map, require_memory
-from ..learning.cluster_features import ClusterFeatures, contrast_features, shape_features, stacked
+from ..learning.cluster_features import ClusterFeatures, contrast_features, stacked
 from ..learning.clusters import Count, cluster_map
+from ..learning.pixel_clusters import PixelClusters, inliers
 from ..model import Array, Cube, LabelMap
 from ..numerics import graphs
 from ..numerics.cuts import diffusion_map
@@ -19,8 +21,11 @@ from ..numerics.kmeans import consensus_kmeans, group_means
 from ..numerics.neighbours import nearest_centre, nearest_index, neighbours
 from ._regions import Regions, SlicOptions, SuperpixelCount, Superpixels, find_regions
 
-# These constants, and those in learning/cluster_features.py, were chosen by trial, looking at the
-# accuracy on Salinas-A, Indian Pines, Samson and Jasper Ridge. No scene was held out.
+# Labels spectra from 0, given the numbers of their superpixels.
+Rule: TypeAlias = Callable[[Array, Array], Array]
+
+# These constants were chosen by trial, looking at the accuracy on the benchmark scenes. No scene
+# was held out.
 #
 # The number of pixels that the features are fitted on.
 _SAMPLE = 20_000
@@ -37,6 +42,8 @@ _RESTARTS = 50
 # Each pixel is compared with this many nearby superpixels, and with the segments' means. It changes
 # segment only if its squared distance is this many times smaller than to its own superpixel.
 _NEARBY, _NEARBY_RATIO, _MEAN_RATIO = 7, 2.0, 6.0
+# The cut is kept if it explains this share of the variance that clusters of the spectra explain.
+_LEAST_EXPLAINED = 0.8
 
 
 @method("Automatic", short="segments", changed="0.2.0")
@@ -54,7 +61,8 @@ def auto(
 
     Spectral clustering of a superpixel graph, with strong edges to similar superpixels nearby and
     weak edges to similar ones anywhere. Pixels that clearly match another segment are then
-    reassigned, which restores fine detail.
+    reassigned, which restores fine detail. Where the classes are too thin or scattered for that,
+    as with ink on a page, it gives the clusters of `cluster.auto`, smoothed within superpixels.
 
     Parameters
     ----------
@@ -76,22 +84,62 @@ def auto(
     regions = find_regions(pixels, superpixels, superpixel_count, count)
     size = len(regions.sizes)
     require_memory(30_000 * size, "Linking so many superpixels", "Use fewer.")
-    spectra, positions = pixels.sample(_SAMPLE)
-    owner = regions.data.ravel()[positions]
-    noise = spectra[owner > 0] - regions.means[owner[owner > 0] - 1]
-    maps = shape_features(spectra), contrast_features(regions.means, noise)
+    drawn = pixels.sample(_SAMPLE)
+    clusters = PixelClusters.fit(pixels, drawn, count, seed)
+    owners = regions.data.ravel()[drawn.positions]
+    spectra, owners = drawn.spectra[owners > 0], owners[owners > 0]
+    by_spectra = _Smoothed(clusters, regions.options)
+    by_cut = _cut(regions, clusters.maps[0], spectra - regions.means[owners - 1], count, seed)
+    cut, smoothed = by_cut.rule(regions, by_cut.labels), by_spectra.rule(regions)
+    usual = inliers(spectra)
+    keep = _holds_its_own(cut, smoothed, clusters, spectra[usual], owners[usual])
+    labeller, rule = (by_cut, cut) if keep else (by_spectra, smoothed)
+    found = _label(pixels, regions, rule)
+    return cluster_map(pixels, labeller, count, found, maps={"superpixels": regions.data})
+
+
+def _cut(
+    regions: Regions, shape: ClusterFeatures, noise: Array, count: int, seed: int
+) -> "_Segments":
+    maps = shape, contrast_features(regions.means, noise)
 
     def embed(feature_map: ClusterFeatures) -> Array:
         return diffusion_map(_graph(feature_map(regions.means), regions, count), count)
 
     if (labels := regions.trivial_labels(count)) is None:
-        shape, contrast = parallel_map(embed, maps, "Cutting the graph")
-        embedding = np.hstack([shape, _CONTRAST_WEIGHT * contrast])
+        by_shape, by_contrast = parallel_map(embed, maps, "Cutting the graph")
+        embedding = np.hstack([by_shape, _CONTRAST_WEIGHT * by_contrast])
         labels = consensus_kmeans(embedding, count, _RESTARTS, seed)
     extract = partial(stacked, maps, (1, _CONTRAST_WEIGHT))
-    segments = _Segments(extract, extract(regions.means), labels, regions.options)
-    found = segments.to_pixels(pixels, regions, labels)
-    return cluster_map(pixels, segments, count, found, maps={"superpixels": regions.data})
+    return _Segments(extract, extract(regions.means), labels, regions.options)
+
+
+def _holds_its_own(
+    cut: Rule, smoothed: Rule, clusters: PixelClusters, spectra: Array, owners: Array
+) -> bool:
+    """Say whether the cut explains nearly as much of the pixels' variance as the clusters do.
+
+    It does not where the classes are thin or scattered: it then divides the image by place.
+    """
+    if len(spectra) == 0:
+        return True
+    ours, theirs = cut(spectra, owners), smoothed(spectra, owners)
+    return all(
+        _explained(points, ours) >= _LEAST_EXPLAINED * _explained(points, theirs)
+        for points in (clusters.features(spectra), clusters.maps[-1](spectra))
+    )
+
+
+def _explained(points: Array, labels: Array) -> float:
+    means = group_means(points - points.mean(axis=0), labels, labels.max() + 1)
+    return float(np.bincount(labels) @ _squares(means))
+
+
+def _label(pixels: Pixels, regions: Regions, rule: Rule) -> Array:
+    def label(spectra: Array, region: Array) -> Array:
+        return np.where(region > 0, rule(spectra, region) + 1, 0).astype(np.uint8)
+
+    return pixels.map(label, "Sharpening edges", extras=[regions.data])[0]
 
 
 def _graph(points: Array, regions: Regions, count: int) -> sparse.csr_array:
@@ -130,9 +178,9 @@ class _Segments:
         regions = self.slic.regions(pixels)
         features = self.extract(regions.means).astype(np.float64)
         nearest = nearest_centre(self.features.astype(np.float64), features)
-        return self.to_pixels(pixels, regions, self.labels[nearest])
+        return _label(pixels, regions, self.rule(regions, self.labels[nearest]))
 
-    def to_pixels(self, pixels: Pixels, regions: Regions, labels: Array) -> Array:
+    def rule(self, regions: Regions, labels: Array) -> Rule:
         """Label the pixels from their superpixels' `labels`, restoring fine detail."""
         ranks = np.arange(1, min(_NEARBY, len(labels)) + 1)
         nearby = KDTree(regions.centres).query(regions.centres, ranks)[1]
@@ -155,9 +203,25 @@ class _Segments:
             reassign(
                 np.arange(len(own)), candidate, _MEAN_RATIO * _squares(points - means[candidate])
             )
-            return np.where(region > 0, found + 1, 0).astype(np.uint8)
+            return np.asarray(found)
 
-        return pixels.map(refine, "Sharpening edges", extras=[regions.data])[0]
+        return refine
+
+
+@dataclass(frozen=True)
+class _Smoothed:
+    """Clusters of spectra, in which a pixel and the mean of its superpixel count equally."""
+
+    clusters: PixelClusters
+    slic: SlicOptions
+
+    def __call__(self, pixels: Pixels) -> Array:
+        regions = self.slic.regions(pixels)
+        return _label(pixels, regions, self.rule(regions))
+
+    def rule(self, regions: Regions) -> Rule:
+        scores, around = self.clusters.scores, self.clusters.scores(regions.means)
+        return lambda spectra, region: (scores(spectra) + around[region - 1]).argmax(axis=1)
 
 
 def _squares(rows: Array) -> Array:
