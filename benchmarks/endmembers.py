@@ -43,7 +43,7 @@ def auto(quick: bool) -> None:
             ]
 
     table(
-        "endmembers.auto, then FCLS at unit brightness: angle (rad) / abundance RMSE, seeds 0 to 4",
+        "endmembers.auto, then FCLS at unit brightness: mean angle (rad) / abundance RMSE",
         ["Scene", "auto", "Reference spectra", "Count: true, auto", "HySime"],
         rows(),
     )
@@ -61,7 +61,7 @@ def methods(quick: bool) -> None:
                 yield [method.name.partition(".")[2], *scores[0], *scores[1]]
 
     table(
-        "Every endmember method: angle (rad) / abundance RMSE, mean of seeds 0 to 4",
+        "Every endmember method: mean angle (rad) / abundance RMSE, over seeds 0 to 4",
         ["Method", "Samson", "Seconds", "Jasper", "Seconds"],
         rows(),
     )

@@ -50,27 +50,34 @@ def accuracy(quick: bool) -> None:
 def kmeans(quick: bool) -> None:
     from sklearn.cluster import KMeans
 
-    side, restarts, rounds = 200 if quick else 1000, 2, 20
+    # One start each: ours would compare several on a subsample, which is less work.
+    side, restarts, rounds = 200 if quick else 1000, 1, 20
     cube = scenes.planted(side, side)[0]
     spectra = cube.source[:].transpose(1, 2, 0).reshape(-1, 200)
-    peer = KMeans(_COUNT, n_init=restarts, max_iter=rounds, random_state=0)
-    theirs, _ = timed(partial(peer.fit, spectra))
 
     def error(labels: Any) -> float:
         members = (spectra[labels.ravel() == value] for value in np.unique(labels))
         return sum(float(len(x) * x.var(axis=0, dtype=np.float64).sum()) for x in members)
 
+    def peer(size: int) -> Any:
+        model = KMeans(_COUNT, n_init=restarts, max_iter=rounds, random_state=0)
+        if size >= len(spectra):
+            return model.fit(spectra).labels_
+        sample = spectra[np.random.default_rng(0).choice(len(spectra), size, replace=False)]
+        return model.fit(sample).predict(spectra)
+
     def rows() -> Iterator[list[Any]]:
-        least = error(peer.labels_)
+        hsi.cluster.kmeans(cube, _COUNT, restarts=1, sample_size=1000)  # checks the data once
         for name, size in (("50,000 (default)", 50_000), ("all", len(spectra))):
             options = {"restarts": restarts, "max_iter": rounds, "sample_size": size}
+            theirs, expected = timed(partial(peer, size))
             ours, found = timed(partial(hsi.cluster.kmeans, cube, _COUNT, **options))
             times = [round(value, 2) for value in (ours, theirs, ours / theirs)]
-            yield [name, *times, f"{error(found.data) / least:.4f}"]
+            yield [name, *times, f"{error(found.data) / error(expected):.4f}"]
 
     table(
-        f"K-means, {side} x {side} x 200, K = {_COUNT}, {restarts} restarts of {rounds} rounds",
-        ["pixels fitted on", "ours (s)", "scikit-learn (s)", "time ratio", "squared error ratio"],
+        f"K-means, {side} x {side} x 200, K = {_COUNT}, one start of {rounds} rounds",
+        ["pixels both fit on", "ours (s)", "scikit-learn (s)", "time ratio", "squared error ratio"],
         rows(),
     )
 

@@ -1,0 +1,1 @@
+"""Scores the default methods beside simple baselines, through the public interface."""
