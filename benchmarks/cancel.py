@@ -28,7 +28,7 @@ def _scene(side: int) -> dict[str, Any]:
 
 
 def _run(method: Method, scene: dict[str, Any]) -> None:
-    if method.name == "align.ssma":
+    if method.name.startswith("align."):
         method.function([scene["cube"]] * 2, [scene["labels"]] * 2).classify()
         return
     wanted = {name for name, parameter in method.parameters.items() if parameter.required}

@@ -76,7 +76,7 @@ def data_arguments(name, library, labels, cube=None):
 def run(name, cube, library, labels, **more):
     """Run a method; an alignment is of the cube with itself, and gives its first class map."""
     function = catalog.get(name).function
-    if name == "align.ssma":
+    if name.startswith("align."):
         if "mask" in more:
             more["mask"] = [more["mask"]] * 2
         return function([cube, cube], [labels, labels], **more).classify()[0]

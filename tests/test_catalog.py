@@ -132,7 +132,7 @@ def test_the_command_line_gives_what_python_gives(name, tmp_path, monkeypatch):
     hsi.save(hsi.Cube.from_array(known_values(labels)[None], 0), "v.tif")
     expected = run(name, hsi.open_cube("c.hdr"), library, labels)
     output = "out.csv" if isinstance(expected, hsi.Library) else "out.h5"
-    if name == "align.ssma":
+    if name.startswith("align."):
         words = ["c.hdr", "c.hdr", "--labels", "l.tif", "l.tif", "-o", "out"]
         output = "out/1_c_classes.tif"
     else:

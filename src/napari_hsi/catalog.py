@@ -136,7 +136,7 @@ _BUILT_IN = (
         "align", "Align", "Bringing images from different sensors or dates into one space.",
         ("Alignment",),
         inputs={"cubes": "cube", "labels": "labels"},
-        methods=("ssma",),
+        methods=("auto", "ssma"),
     ),
     Family(
         "measure", "Measure", "Areas, tables of objects, and the accuracy of a map.", (Report,),

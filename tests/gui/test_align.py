@@ -30,7 +30,7 @@ def test_paint_on_two_images_with_the_mouse_and_get_every_output(
     user.wait()
     run(widget)
     for name, (_, truth), x in zip("AB", made, (0, left), strict=True):
-        layer = viewer.layers[f"{name}: SSMA classes"]
+        layer = viewer.layers[f"{name}: aligned classes"]
         assert_array_equal(layer.data, truth.data)
         assert (layer.visible, layer.translate[-1]) == (True, x)
     alignment = widget.result.source
@@ -39,7 +39,9 @@ def test_paint_on_two_images_with_the_mouse_and_get_every_output(
         user.session.view, projects.save_project(user.session.view, tmp_path / "p")
     )
     user.wait()
-    assert [widget.scores.item(1, column).text() for column in range(3)] == ["B", "100%", "100%"]
+    cells = [widget.scores.table.item(1, column).text() for column in range(3)]
+    assert cells == ["B", "unknown", "unknown"]  # one stroke a class
+    assert "Too few strokes to tell" in widget.scores.verdict.text()
     assert len(widget.scatter.plot.getPlotItem().items) == 2
     assert widget.scroll_area.horizontalScrollBar().maximum() == 0
     user.press(widget, "Show latent cubes")
@@ -48,8 +50,8 @@ def test_paint_on_two_images_with_the_mouse_and_get_every_output(
     user.press(widget, "Translate")
     assert (finish(widget), widget.result.name) == ("", "B: as A")
     assert widget.result.content.shape == (12, 24, 20)
-    user.choose(widget.results.choice, "B: SSMA classes")
-    assert {"A: SSMA classes", "B: SSMA classes"} <= set(user.visible())
+    user.choose(widget.results.choice, "B: aligned classes")
+    assert {"A: aligned classes", "B: aligned classes"} <= set(user.visible())
 
     user.press(widget.images, "Side by side")
     assert len(workspace.on_show) == 1
@@ -69,6 +71,8 @@ def test_same_ground_three_images_and_bad_input(
     widget = open_widget("Align")
     user.choose(widget.images.rows[0].cube, "S0")
     user.choose(widget.images.rows[1].cube, "S1")
+    assert widget.run_button.isEnabled()
+    widget.form.choose("ssma")
     assert "'S1' has no labels" in widget.reason.text()
 
     other = workspace.new_labels(scenes[1], hsi.LabelMap(strokes * 7))

@@ -159,13 +159,16 @@ def test_align_two_sensors(newcomer, salinas, tmp_path):
     user.wait()
     user.press(align, "Run")
     paint = [hsi.LabelMap(user.viewer.layers[f"{x}: labels"].data) for x in (cube.name, "broad")]
-    expected = hsi.align.ssma([cube, hsi.open_cube(tmp_path / "broad.tif")], paint)
+    expected = hsi.align.auto([cube, hsi.open_cube(tmp_path / "broad.tif")], paint)
     for name, classes in zip((cube.name, "broad"), expected.classify(), strict=True):
-        layer = user.viewer.layers[f"{name}: SSMA classes"]
+        layer = user.viewer.layers[f"{name}: aligned classes"]
         assert layer.visible
         assert_array_equal(layer.data, classes)
         known = np.isin(truth, values)
         assert (np.r_[0, values][layer.data] == truth)[known].mean() > 0.8
+
+    assert "broad: linked by" in align.scores.verdict.text()
+    assert align.scores.table.item(1, 1).text().endswith(")")
 
     user.press(align, "Translate")
     user.menu(align, "Save", "Save result", file=tmp_path / "translated.tif")

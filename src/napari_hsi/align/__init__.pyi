@@ -1,4 +1,5 @@
 from ._alignment import Alignment
+from ._auto import auto
 from ._ssma import ssma
 
-__all__ = ["Alignment", "ssma"]
+__all__ = ["Alignment", "auto", "ssma"]

@@ -2,32 +2,44 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from ..engine import derive_spectra
+from ..engine import Pixels, derive_spectra
 from ..engine.history import stamp
 from ..engine.threads import serial_blas
 from ..learning.feature_map import AffineMap
 from ..model import Array, Cube, HsiError, LabelMap, Record, Report
 from ._eigenproblem import Correspondences
 from ._image import Image
-from ._mapping import AlignedClassifier
 from ._translation import translation
 
 R = TypeVar("R")
 
 
+class _Classifier(Protocol):
+    @property
+    def names(self) -> dict[int, str]: ...
+
+    @property
+    def colors(self) -> dict[int, str]: ...
+
+    def on(self, pixels: Pixels) -> LabelMap: ...
+
+
 class Alignment:
-    """Projections of several images into one latent space. `align.ssma` makes one.
+    """Several images in one latent space, with a class map each.
+
+    `align.auto` and `align.ssma` make one.
 
     Images are numbered from 0, in the order in which they were given.
 
     Attributes
     ----------
     scores : Report
-        For each image, the accuracy on held-out labels with the alignment and without it.
+        For each image, the accuracy on held-out labels with the other images and without, and
+        what links it to them. Its summary holds the 90% intervals.
     names, colors : dict of int to str
         The shared classes.
     record : Record or None
@@ -45,9 +57,12 @@ class Alignment:
         images: Sequence[Image],
         projections: Sequence[AffineMap],
         ties: Sequence[Correspondences],
-        classifiers: Sequence[AlignedClassifier],
+        classifiers: Sequence[_Classifier],
         scores: Report,
+        *,
+        maps: Sequence[LabelMap] | None = None,
     ) -> None:
+        self._maps = maps
         self._images, self._projections, self._pairs = (images, projections, ties)
         self._classifiers, self._axes = classifiers, projections[0].matrix.shape[1]
         self.scores = scores
@@ -95,10 +110,7 @@ class Alignment:
     def classify(self) -> list[LabelMap]:
         """Return a class map for each image, with a confidence in `maps["confidence"]`."""
         with serial_blas():
-            return [
-                self._stamped(classifier.on(self._images[index].pixels), "classify", index=index)
-                for index, classifier in enumerate(self._classifiers)
-            ]
+            return [self._stamped(self._map(n), "classify", index=n) for n in range(len(self))]
 
     def labelled_points(self, index: int) -> tuple[Array, Array]:
         """Return the latent points (n, axes) and class values of an image's training pixels."""
@@ -106,6 +118,13 @@ class Alignment:
         image = self._images[index]
         labelled = image.labels > 0
         return self._projections[index](image.features[labelled]), image.labels[labelled]
+
+    def _map(self, index: int) -> LabelMap:
+        if self._maps is None:
+            return self._classifiers[index].on(self._images[index].pixels)
+        made = self._maps[index]  # copied, since the caller may edit it
+        maps = {name: values.copy() for name, values in made.maps.items()}
+        return made.replace(data=made.data.copy(), maps=maps)
 
     def _to_latent(self, index: int) -> AffineMap:
         return self._images[index].encode.then(self._projections[index])

@@ -15,15 +15,14 @@ import numpy as np
 
 from ..engine import progress
 from ..learning.feature_map import AffineMap
-from ..model import Array, Cube
-from ..numerics.resample import resample, same_wavelengths
+from ..model import Array
+from ._bands import shared_bands
 from ._eigenproblem import Correspondences
 from ._ground import on_one_grid, paired_spectra
 from ._image import FOLDS, Image, balanced_subset, shared_classes
 from ._kernel_ridge import train_ridge
 from ._matching import match_distributions
 
-_FWHM_PER_SPACING = 0.68  # a Gaussian with the variance of a boxcar response
 _VALIDATION_LABELS = 40
 # Through a link, the source's labels must reach this fraction of the accuracy above chance that the
 # target's own labels give.
@@ -154,41 +153,9 @@ def _transfer_scores(
 
 
 def _by_bands(fine: Image, coarse: Image) -> list[tuple[str, AffineMap]]:
-    """Resample the finer bands to the coarser, as they are and standardised."""
-    found = []
-    spectra = coarse.sample.spectra[coarse.random].astype(np.float64)
-    features = coarse.features[coarse.random]
-    centre = features.mean(axis=0)
-    for kind, response in _responses(fine.pixels.cube, coarse.pixels.cube, fine.pixels.bands):
-        response = response[:, coarse.pixels.bands]
-        covered = np.isfinite(response).all(axis=0)
-        if not covered.any():
-            continue
-        resampled = fine.decode.then(AffineMap(response[:, covered]))
-        ours, theirs = resampled(fine.features[fine.random]), spectra[:, covered]
-        mean, spread = theirs.mean(axis=0), theirs.std(axis=0)
-        gain = spread / np.where(ours.std(axis=0) > 0, ours.std(axis=0), np.inf)
-        rescale = AffineMap(np.diag(gain), mean - gain * ours.mean(axis=0))
-        # By regression, which fills in the bands that the other sensor lacks.
-        units = np.where(spread > 0, spread, np.inf)
-        weights = np.linalg.lstsq((theirs - mean) / units, features - centre, 1e-6)[0]
-        encode = AffineMap(weights / units[:, None], centre - (mean / units) @ weights)
-        found += [(kind, resampled.then(rescale).then(encode)), (kind, resampled.then(encode))]
-    return found
-
-
-def _responses(fine: Cube, coarse: Cube, bands: Array) -> list[tuple[str, Array]]:
-    """Return matrices from the `bands` of one cube to all of the other's; NaN where not covered."""
-    ours, theirs = (np.linspace(0, 1, cube.shape[0] + 1) for cube in (fine, coarse))
-    overlap = np.minimum(ours[1:, None], theirs[1:]) - np.maximum(ours[:-1, None], theirs[:-1])
-    overlap = np.where(overlap > 1e-9, overlap, 0)[bands]
-    found = [("band order", overlap / np.where(overlap.any(axis=0), overlap.sum(axis=0), np.nan))]
-    source, target = fine.wavelengths, coarse.wavelengths
-    if source is None or target is None or len(target) < 2:
-        return found
-    if same_wavelengths(source, target):
-        return [("wavelength", found[0][1])]
-    widths = coarse.fwhm
-    if widths is None:
-        widths = _FWHM_PER_SPACING * np.sort(np.abs(target[:, None] - target), axis=1)[:, 1]
-    return [("wavelength", resample(np.eye(len(bands)), source[bands], target, widths)), *found]
+    """Resample the finer bands to the coarser, standardised and as they are."""
+    return [
+        (shared.kind, fine.decode.then(mapping).then(coarse.encode))
+        for shared in shared_bands(fine, coarse)
+        for mapping in (shared.standardised(), shared.unchanged())
+    ]

@@ -29,6 +29,7 @@ from ._scores import Predictions
 # accuracy on Indian Pines, Houston, Samson and Jasper Ridge. No scene was held out.
 MUS = (0.03, 0.3, 3.0)
 RIDGES = (1e-4, 1e-3, 1e-2)
+_MOST_AXES = 30
 _POOLED_LABELS = 1800
 _TUNING_LABELS = 400
 _OWN_RIDGE, _OTHER_RIDGE = 0.02, 0.1
@@ -120,6 +121,13 @@ class Problem:
 
     def _labels(self, fold: int | None) -> list[Array]:
         return [image.training(fold) for image in self.images]
+
+
+def latent_axes(images: Sequence[Image], classes: int) -> int:
+    """Return enough axes to separate the classes and to keep the smallest image's features."""
+    sizes = [image.size for image in images]
+    kept = min(*sizes, max(2 * classes, 10), _MOST_AXES)
+    return max(kept, min(classes - 1, max(sizes)))
 
 
 def choose_setting(problem: Problem, mu: float | None, ridge: float | None) -> Setting:

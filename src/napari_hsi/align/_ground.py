@@ -1,5 +1,6 @@
 """Finds the same ground in images on different grids."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,11 @@ from ..engine.warp import coverage, pixel_ratio
 from ..learning.training import read_at
 from ..model import Array, Cube, HsiError, collect_warnings
 from ..preprocess import regrid
+from ._bands import regression
+from ._image import Image
+
+# Unrelated images explain about _LEADING / steps of each other's variance.
+_LEADING, _FEWEST_STEPS, _EXPLAINED = 4, 100, 0.25
 
 
 def on_one_grid(one: Cube, other: Cube) -> bool:
@@ -45,7 +51,7 @@ def require_shared_ground(cubes: Sequence[Cube]) -> None:
 
 
 def carried(drawn: Array, source: Cube, target: Cube) -> Array:
-    """Move labels, as (position, value, fold, stroke), to the target's pixels under their centres.
+    """Move labels, as rows of position, value and more, to the target's pixels under their centres.
 
     Those outside it are dropped, as are those that share a pixel with another class.
     """
@@ -84,3 +90,40 @@ def paired_spectra(one: Pixels, other: Pixels, count: int, seed: int) -> list[Ar
     found = read_at(coarse, sample.positions)
     spectra = [sample.spectra[np.isin(sample.positions, found.positions)], found.spectra]
     return spectra[::-1] if flipped else spectra
+
+
+def ground_pairs(source: Image, target: Image, seed: int) -> list[Array] | None:
+    """Return the spectra of both images at the same places, or None if they share no ground."""
+    if on_one_grid(source.pixels.cube, target.pixels.cube):
+        theirs, positions = read_at(target.pixels, source.sample.positions)
+        pairs = [source.sample.spectra[np.isin(source.sample.positions, positions)], theirs]
+    elif source.pixels.cube.georef and target.pixels.cube.georef:
+        pairs = paired_spectra(source.pixels, target.pixels, len(source.labels), seed)
+    else:
+        return None
+    return [spectra.astype(float) for spectra in pairs] if pairs and len(pairs[0]) else None
+
+
+def registered(source: Image, target: Image) -> bool:
+    """Tell whether two images may show the same ground, by georeferencing or by their content.
+
+    Equal sizes prove nothing, and nor do similar layouts, such as a sample in the middle of a
+    tray. So the steps between adjacent pixels of one image must predict those of the other.
+    """
+    one, other = source.pixels.cube, target.pixels.cube
+    if not on_one_grid(one, other):
+        return bool(one.georef and other.georef) and overlap(one, other)
+    starts = source.sample.positions[source.random]
+    starts = starts[starts + 1 < math.prod(source.pixels.shape)]
+    samples = [read_at(image.pixels, np.r_[starts, starts + 1]) for image in (source, target)]
+    valid = np.intersect1d(samples[0].positions, samples[1].positions)
+    starts = starts[np.isin(starts, valid) & np.isin(starts + 1, valid)]
+    if len(starts) < _FEWEST_STEPS:
+        return False
+    steps = []
+    for image, (spectra, positions) in zip((source, target), samples, strict=True):
+        features = image.encode(spectra.astype(float))[:, :_LEADING]
+        first = np.searchsorted(positions, starts)
+        steps.append(features[first + 1] - features[first])
+    residuals = steps[1] - regression(*steps)(steps[0])
+    return bool((residuals**2).sum() < (1 - _EXPLAINED) * (steps[1] ** 2).sum())

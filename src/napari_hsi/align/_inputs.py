@@ -1,10 +1,11 @@
 """Checks the images and their labels, and reads the pixels that the alignment is fitted on."""
 
 from collections.abc import Sequence
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from ..engine import Pixels, progress
+from ..engine import Option, Pixels, progress
 from ..engine.pixels import NO_PIXELS
 from ..learning.folds import find_strokes, spatial_groups
 from ..learning.training import read_at
@@ -15,6 +16,10 @@ from ._graphs import Graph
 from ._ground import carried, on_one_grid, require_shared_ground
 from ._image import FOLDS, Image, describe_image, shared_classes
 
+Masks: TypeAlias = Annotated[
+    Sequence[Array | LabelMap | None] | Array | LabelMap | None, Option("Mask")
+]
+
 _LABELS_PER_IMAGE = 1600
 _LABELS_PER_CLASS = 200
 _MAX_CLASSES = 255
@@ -24,10 +29,11 @@ _ONLY_NO_DATA = "Every label lies where '{}' has no data or is masked out; paint
 def open_images(
     cubes: Sequence[Cube],
     labels: Sequence[LabelMap | None],
-    masks: Sequence[Array | LabelMap | None],
+    mask: Masks,
     same_ground: bool,
 ) -> list[Pixels]:
     """Return each image's valid pixels, or say how the inputs do not fit together."""
+    masks = mask if isinstance(mask, Sequence) else [mask] * len(cubes)
     if len(cubes) < 2:
         raise HsiError("Alignment needs at least two images; add another.")
     for given, what in ((labels, "label maps"), (masks, "masks")):
@@ -72,12 +78,16 @@ def read_images(
     unlabelled: int,
     graph: Graph,
     seed: int,
+    most_labels: tuple[int, int] = (_LABELS_PER_CLASS, _LABELS_PER_IMAGE),
 ) -> list[Image]:
-    """Sample each image. With `same_ground`, those on one grid are sampled at the same pixels."""
-    counts = [{} if painted is None else painted.counts() for painted in labels]
-    classes = {value for count in counts for value in count}
-    _check_labels(all_pixels, counts, classes, same_ground)
-    each = min(_LABELS_PER_CLASS, _LABELS_PER_IMAGE // len(classes))
+    """Sample each image, with at most `most_labels` of a class and in all.
+
+    With `same_ground` each image also gets the others' labels, and those on one grid are sampled
+    at the same pixels.
+    """
+    classes = {value for painted in filter(None, labels) for value in painted.counts()}
+    _check_labels(classes)
+    each = min(most_labels[0], most_labels[1] // len(classes))
     rng = np.random.default_rng(seed)
     drawn = [
         _draw_labels(pixels, painted, names, each, rng)
@@ -104,7 +114,7 @@ def read_images(
         positions, values, folds, strokes = _merged(
             [carried(drawn[other], cubes[other], pixels.cube) for other in lenders]
         )
-        if len(positions) == 0:
+        if same_ground and len(positions) == 0:
             raise HsiError(
                 f"None of the labels lies on the ground that '{pixels.cube.name}' shows; paint "
                 "some where the images overlap."
@@ -113,21 +123,22 @@ def read_images(
             own = painted.data[np.divmod(positions, pixels.shape[1])].astype(np.int64)
             values = np.where(own > 0, own, values)
         sample = read_at(pixels, np.concatenate([positions, *(others[n] for n in groups[number])]))
-        found = np.searchsorted(positions, sample.positions).clip(max=len(positions) - 1)
-        labelled = positions[found] == sample.positions
-        if not labelled.any():
+        labelled = np.isin(sample.positions, positions)
+        if len(positions) and not labelled.any():
             raise HsiError(_ONLY_NO_DATA.format(pixels.cube.name))
-        values, folds = np.where(labelled, values[found], 0), np.where(labelled, folds[found], -1)
+        spread = np.repeat([[0], [-1], [-1]], len(labelled), axis=1)
+        spread[:, labelled] = np.stack([values, folds, strokes])[
+            :, np.isin(positions, sample.positions)
+        ]
+        values, folds, strokes = spread
         folds, random = _trainable(folds, values), np.isin(sample.positions, others[number])
-        strokes = np.where(labelled, strokes[found], -1)
         images.append(describe_image(pixels, sample, values, folds, random, graph, strokes))
-    _check_classes(images, names)
+    if len(np.unique(np.concatenate([image.labels[image.labels > 0] for image in images]))) < 2:
+        raise HsiError("Only one class is painted where there is data; paint at least two.")
     return images
 
 
-def _check_labels(
-    all_pixels: Sequence[Pixels], counts: list[dict[int, int]], classes: set[int], same_ground: bool
-) -> None:
+def _check_labels(classes: set[int]) -> None:
     if not classes:
         raise HsiError("There are no labels; paint at least two classes on each image.")
     if len(classes) == 1:
@@ -137,12 +148,6 @@ def _check_labels(
             f"The labels hold {len(classes)} classes and alignment takes at most "
             f"{_MAX_CLASSES}; check that they are classes and not numbered regions."
         )
-    for pixels, count in zip(all_pixels, counts, strict=True):
-        if not count and not same_ground:
-            raise HsiError(
-                f"'{pixels.cube.name}' has no labels. Paint a few pixels of each class on it, or "
-                "choose 'Same ground' if the images show the same place."
-            )
 
 
 def _draw_labels(
@@ -192,9 +197,14 @@ def _trainable(folds: Array, values: Array) -> Array:
     return folds
 
 
-def _check_classes(images: Sequence[Image], names: dict[int, str]) -> None:
-    if len(np.unique(np.concatenate([image.labels[image.labels > 0] for image in images]))) < 2:
-        raise HsiError("Only one class is painted where there is data; paint at least two.")
+def require_shared_classes(images: Sequence[Image], names: dict[int, str]) -> None:
+    """Refuse images that their classes alone cannot link."""
+    for image in images:
+        if not image.labels.any():
+            raise HsiError(
+                f"'{image.pixels.cube.name}' has no labels. Paint a few pixels of each class on "
+                "it, or choose 'Same ground' if the images show the same place."
+            )
     linked, rest = [images[0]], list(images[1:])
     while rest:
         known = np.concatenate([image.labels for image in linked])

@@ -10,6 +10,7 @@ from ..model import Array, Report
 from ..model.report import Cell
 from ._image import Image
 
+UNLINKED = "nothing"
 _COLUMNS = ("Aligned", "Target only")
 
 
@@ -39,7 +40,7 @@ def alignment_report(
         for column, accuracy in zip(_COLUMNS, accuracies, strict=True):
             figures[interval_key(number, column, "low")] = accuracy.low
             figures[interval_key(number, column, "high")] = accuracy.high
-        sentences.append(f"'{name}': {_sentence(accuracies[0], scored)}")
+        sentences.append(f"'{name}': {_sentence(image, accuracies[0], scored)}")
     return Report(
         "Alignment scores",
         summary=figures,
@@ -65,7 +66,9 @@ def _accuracy(image: Image, predicted: Array, scored: Array) -> Accuracy:
     return accuracy_interval(right, image.strokes[scored], image.labels[scored], areas)
 
 
-def _sentence(accuracy: Accuracy, scored: Array) -> str:
+def _sentence(image: Image, accuracy: Accuracy, scored: Array) -> str:
+    if not image.labels.any():
+        return "It has no strokes to tell the accuracy by; paint a few to check its map."
     if accuracy.strokes:
         return accuracy.sentence
     pieces = " Its figures come from pieces of single strokes, and are too high."

@@ -6,18 +6,16 @@ from typing import Annotated, Literal
 import numpy as np
 
 from ..engine import FittedBands, Option, Seed, method, progress
-from ..model import Array, Cube, HsiError, LabelMap, Report, warn
+from ..model import Cube, HsiError, LabelMap, Report, warn
 from ._alignment import Alignment
 from ._correspondences import find_links, pixel_correspondences
 from ._eigenproblem import Weighting
-from ._fit import Problem, Setting, choose_setting, validate
+from ._fit import Problem, Setting, choose_setting, latent_axes, validate
 from ._graphs import Graph, GraphKind
 from ._image import Image
-from ._inputs import class_list, open_images, read_images
+from ._inputs import Masks, class_list, open_images, read_images, require_shared_classes
 from ._mapping import AlignedClassifier
 from ._scores import Predictions, alignment_report
-
-_MOST_DIMENSIONS = 30
 
 
 @method("Manifold alignment (SSMA)", short="SSMA")
@@ -37,9 +35,7 @@ def ssma(
     neighbours: Annotated[int, Option("Graph neighbours", min=1, max=100)] = 9,
     radius: Annotated[float | None, Option("Graph radius", min=1e-6, max=1e6)] = None,
     unlabelled: Annotated[int, Option("Unlabelled pixels", min=50, max=20_000)] = 2500,
-    mask: Annotated[
-        Sequence[Array | LabelMap | None] | Array | LabelMap | None, Option("Mask")
-    ] = None,
+    mask: Masks = None,
     seed: Seed = 0,
 ) -> Alignment:
     """Bring images from other sensors or dates into one space, so that they share their labels.
@@ -107,8 +103,7 @@ def ssma(
     >>> aligned.translate(1, to=0).shape
     (103, 120, 90)
     """
-    masks = mask if isinstance(mask, Sequence) else [mask] * len(cubes)
-    views = open_images(cubes, labels, masks, same_ground)
+    views = open_images(cubes, labels, mask, same_ground)
     names, colors = class_list(labels)
     images = read_images(
         views,
@@ -119,6 +114,7 @@ def ssma(
         graph=Graph(graph, neighbours, radius),
         seed=seed,
     )
+    require_shared_classes(images, names)
     classes = np.unique(np.hstack([image.labels[image.labels > 0] for image in images]))
     dimensions = _dimensions(dimensions, images, len(classes))
     links = find_links(images) if match and not same_ground else []
@@ -148,11 +144,9 @@ def ssma(
 
 
 def _dimensions(asked: int | None, images: Sequence[Image], classes: int) -> int:
-    """By default, enough to separate the classes and to keep the smallest image's features."""
     sizes = [image.size for image in images]
     if asked is None:
-        kept = min(*sizes, max(2 * classes, 10), _MOST_DIMENSIONS)
-        return max(kept, min(classes - 1, max(sizes)))
+        return latent_axes(images, classes)
     if asked > sum(sizes):
         raise HsiError(
             f"These images give at most {sum(sizes)} latent axes, not {asked}; ask for fewer, "

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QWidget
 
 from ....model import Array
 from ...elements.basic import Choice, column, row, set_tip, text_label
+from ...elements.plot_export import describe
 from ...elements.plots import Plot
 
 _SYMBOLS = {
@@ -20,7 +21,7 @@ _SYMBOLS = {
     "t": "\N{BLACK DOWN-POINTING TRIANGLE}",
 }
 _MOST_POINTS = 600
-_HEIGHT = 150
+_HEIGHT = 170
 
 
 class LatentScatter(QWidget):
@@ -30,7 +31,10 @@ class LatentScatter(QWidget):
         super().__init__()
         self._clouds: Sequence[tuple[Array, Array]] = ()
         self._colors: dict[int, str] = {}
+        self._classes: dict[int, str] = {}
+        self._names: list[str] = []
         self.plot, self.key = Plot(viewer, height=_HEIGHT), text_label()
+        self.key.setWordWrap(False)  # or Qt lets it overlap the plot
         set_tip(self.plot, "Aligned well, each colour forms one cloud with every symbol in it.")
         self.across, self.up = Choice(), Choice()
         column(self.plot, self.key, row(self.across, self.up), holder=self)
@@ -39,10 +43,14 @@ class LatentScatter(QWidget):
             choice.activated.connect(self._draw)
 
     def set_points(
-        self, clouds: Sequence[tuple[Array, Array]], colors: dict[int, str], names: list[str]
+        self,
+        clouds: Sequence[tuple[Array, Array]],
+        colors: dict[int, str],
+        classes: dict[int, str],
+        names: list[str],
     ) -> None:
         """Show each image's latent points, given with their class values."""
-        self._clouds, self._colors = clouds, colors
+        self._clouds, self._colors, self._classes, self._names = clouds, colors, classes, names
         axes = clouds[0][0].shape[1]
         for start, (choice, way) in enumerate(((self.across, "Across"), (self.up, "Up"))):
             choice.clear()
@@ -54,6 +62,8 @@ class LatentScatter(QWidget):
 
     def _draw(self, *_: object) -> None:
         self.plot.reset()
+        self.plot.key = {self._colors[value]: name for value, name in self._classes.items()}
+        self.plot.label_axes(*(f"Latent {x.currentIndex() + 1}" for x in (self.across, self.up)))
         brushes = {value: pg.mkBrush(color) for value, color in self._colors.items()}
         clouds = self._clouds
         # The image with the most labels goes underneath, and the others stand out from it.
@@ -69,4 +79,4 @@ class LatentScatter(QWidget):
                 pen=pg.mkPen("#000000" if depth else None),
                 brush=[brushes[value] for value in values[shown].tolist()],
             )
-            self.plot.addItem(dots)
+            self.plot.addItem(describe(dots, self._names[index]))

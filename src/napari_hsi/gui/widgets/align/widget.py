@@ -7,23 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari import Viewer
-from qtpy.QtWidgets import QHeaderView, QLabel
+from qtpy.QtWidgets import QLabel
 
 from ....engine import materialize
 from ....engine.history import recorded
+from ....figures import stretch
 from ....model import Cube, HsiError, LabelMap
-from ....model.report import Cell
 from ....recipe.replay import can_replay, replay
 from ...controls.export import save_as
-from ...elements.basic import Choice, button, column, row, set_tip, text_label
-from ...elements.tables import Table
+from ...elements.basic import Choice, button, column, row, set_tip
 from ...labelling.shared import SharedLabelling
-from ...layers import stretch
 from ...workspace.items import CubeItem, Result, new_id
 from ...workspace.scene import Scene
 from ..panel import MethodPanel, Run
 from .images import ImageList
 from .scatter import LatentScatter
+from .scores import ScoresView
 
 if TYPE_CHECKING:
     from ....align import Alignment
@@ -57,8 +56,7 @@ class AlignWidget(MethodPanel):
         self.inputs.parentWidget().layout().insertWidget(0, column(self.images, self.labelling))
         self.inputs.hide()  # its one cube gives way to the list
 
-        self.scores, self.scatter = Table(), LatentScatter(self.viewer)
-        self.verdict = text_label()
+        self.scores, self.scatter = ScoresView(), LatentScatter(self.viewer)
         self.latent_button = button(
             "Show latent cubes", self.show_latent, "Show every image in the shared space."
         )
@@ -70,7 +68,6 @@ class AlignWidget(MethodPanel):
             choice.setMinimumContentsLength(3)
         for widget in (
             self.scores,
-            self.verdict,
             self.scatter,
             row(self.latent_button, self.scores_button),
             row(self.source, QLabel("as"), self.target, self.translate_button),
@@ -115,7 +112,9 @@ class AlignWidget(MethodPanel):
             [x for x in scenes if not x.training],
             self.form.fields.get("same_ground"),
         )
-        if bare and same_ground is not None and not same_ground.get():
+        # Whether `auto` finds a link to an image without labels shows only when it runs.
+        needs_labels = self.form.method.name == "align.ssma"
+        if bare and needs_labels and same_ground is not None and not same_ground.get():
             return (
                 f"'{bare[0].name}' has no labels. Press 'Add class' or choose labels for it, or "
                 "tick 'Same ground' if the images cover the same area."
@@ -152,6 +151,7 @@ class AlignWidget(MethodPanel):
             "scores": alignment.scores,
             "points": [alignment.labelled_points(index) for index in range(len(cubes))],
             "colors": alignment.colors,
+            "names": alignment.names,
         }
         results = []
         for item, classes, strokes, paint in zip(
@@ -181,15 +181,10 @@ class AlignWidget(MethodPanel):
         self.outputs.setVisible("scores" in notes)
         if "scores" not in notes or (key := notes["group"]) == self._scores_shown:
             return
-        self._scores_shown, report = key, notes["scores"]
+        self._scores_shown = key
         names = [name for _, name in notes["images"]]
-        rows = [[name, _percent(ours), _percent(alone)] for name, ours, alone, *_ in report.rows]
-        self.scores.set_rows(report.columns[:3], rows)
-        self.scores.horizontalHeader().setStretchLastSection(False)
-        self.scores.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        set_tip(self.scores, report.note)
-        self.verdict.setText(_verdict(report.rows))
-        self.scatter.set_points(notes["points"], notes["colors"], names)
+        self.scores.set_report(notes["scores"], names)
+        self.scatter.set_points(notes["points"], notes["colors"], notes.get("names", {}), names)
         for choice, start in ((self.source, 1), (self.target, 0)):
             if [choice.itemText(at) for at in range(choice.count())] != names:
                 choice.clear()
@@ -231,7 +226,7 @@ class AlignWidget(MethodPanel):
                 self.workspace.add_result(scene, result)
         if len(results) == 1 and self.in_front:
             self.workspace.show(results[0])
-        self.reveal(self.scatter)
+        self.reveal(self.outputs)
 
     def _export_scores(self) -> None:
         if self.result is not None:
@@ -281,14 +276,3 @@ def _translated(
     cube: Cube = materialize(alignment.translate(source, to=target))
     title = f"as {notes['images'][target][1]}"
     return [_result(item, title, cube, notes | {"limits": None}, alignment)]
-
-
-def _percent(share: Cell) -> str:
-    return f"{share:.0%}" if np.isfinite(float(share)) else "too few labels"
-
-
-def _verdict(rows: list[list[Cell]]) -> str:
-    worse = [f"'{name}'" for name, ours, alone, *_ in rows if float(ours) < float(alone) - 0.03]
-    text = "Accuracy on held-out labels, with the other images and without."
-    advice = f" Alignment may not help {', '.join(worse)}: paint more, or try Classify on it."
-    return text + advice * bool(worse)
