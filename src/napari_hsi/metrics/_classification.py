@@ -8,6 +8,7 @@ from ..engine.grids import regrid_labels
 from ..engine.ground import Ground
 from ..engine.pairing import Pairs, pair_classes
 from ..engine.pixels import as_mask
+from ..learning.accuracy import Accuracy, accuracy_interval
 from ..learning.classifier import Classifier
 from ..learning.folds import find_strokes, stratified_group_folds
 from ..learning.spatial.cache import current_cache
@@ -52,7 +53,8 @@ def score_classification(
     -------
     Report
         "Overall accuracy", "Average accuracy" and "Kappa"; for each class its precision, recall
-        and mapped area; and the confusion matrix.
+        and mapped area; and the confusion matrix. Held-out strokes also give a 90% interval for
+        the whole map, as "Overall accuracy, low" and "Overall accuracy, high".
 
     References
     ----------
@@ -70,8 +72,8 @@ def score_classification(
     if "confidence" in result.maps:  # no-data is not a mistake, whereas a rejected pixel is
         scored &= ~np.isnan(result.maps["confidence"])
     if reference is None:
-        counted, note = _on_held_out_strokes(result, cube, scored)
-        return _report(result, counted, result.names, note)
+        counted, note, interval = _on_held_out_strokes(result, cube, scored)
+        return _report(result, counted, result.names, note, interval)
     require_size(reference.shape, result.shape, "reference labels")
     note = "Scored against the reference"
     if (training := training or _own_training(result)) is None:
@@ -110,7 +112,7 @@ def _own_training(result: LabelMap) -> LabelMap | None:
 
 def _on_held_out_strokes(
     result: LabelMap, cube: Cube | None, scored: Array
-) -> tuple[Confusion, str]:
+) -> tuple[Confusion, str, Accuracy]:
     model = result.model
     trained_here = result.record is not None and result.record.method.startswith("classify.")
     if not isinstance(model, Classifier) or not trained_here:
@@ -127,8 +129,9 @@ def _on_held_out_strokes(
     tested = (folds >= 0) & scored[painted]
     if not tested.any():
         raise HsiError(
-            "Accuracy needs pixels that were not trained on: paint a second, separate stroke "
-            "for each class, or choose a reference layer."
+            "There are too few strokes to tell the accuracy, which needs pixels that were not "
+            "trained on: paint a second, separate stroke for each class, or choose a reference "
+            "layer."
         )
     found = np.zeros_like(truth)
     with current_cache(keep=True).in_use(), collect_warnings(lambda _: None):
@@ -142,10 +145,18 @@ def _on_held_out_strokes(
     )
     if alone := [model.labels.names[value] for value in np.unique(truth[folds < 0]).tolist()]:
         note += f" Not scored, for want of a second stroke: {quoted(alone)}."
-    return confusion(truth, found, tested), note
+    mapped = result.counts() if scored.all() else LabelMap(result.data * scored).counts()
+    interval = accuracy_interval((found == truth)[tested], strokes[tested], truth[tested], mapped)
+    return confusion(truth, found, tested), f"{note} {interval.sentence}", interval
 
 
-def _report(result: LabelMap, counted: Confusion, names: dict[int, str], note: str) -> Report:
+def _report(
+    result: LabelMap,
+    counted: Confusion,
+    names: dict[int, str],
+    note: str,
+    interval: Accuracy | None = None,
+) -> Report:
     areas = result.counts()
     values = np.array(sorted({*counted.rows.tolist(), *areas}))
     rejected = counted.columns[0] == 0
@@ -163,6 +174,8 @@ def _report(result: LabelMap, counted: Confusion, names: dict[int, str], note: s
         "Kappa": float((overall - chance) / (1 - chance)) if chance < 1 else float("nan"),
         "Pixels scored": total,
     }
+    if interval is not None:
+        summary |= {"Overall accuracy, low": interval.low, "Overall accuracy, high": interval.high}
     titles = [names.get(value, f"Class {value}") for value in values.tolist()]
     known = Ground(result.georef, result.shape).known
     square_metres = measure.areas(result).column("Area (m²)") if known else []
