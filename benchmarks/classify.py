@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from napari_hsi.model import Array
 from napari_hsi.numerics.kernels import Rbf, scale_gamma
 
 from . import scenes
+from .flight_line import PATCH, flight_line, library_and_strokes
 from .harness import best_time, main, table, timed
 
 Draw = Callable[[Array, np.random.Generator, int], Array]
@@ -133,10 +135,16 @@ def live(quick: bool) -> None:
     table("Live updates with `auto` on Indian Pines, without drawing", columns, rows())
 
 
-def live_in_napari(quick: bool) -> None:
-    """From a dab of paint to the new map in its layer. It needs a screen, or xvfb-run."""
+def _has_screen() -> bool:
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         print("\nNo screen: skipped the live updates in napari.")
+        return False
+    return True
+
+
+def live_in_napari(quick: bool) -> None:
+    """From a dab of paint to the new map in its layer. It needs a screen, or xvfb-run."""
+    if not _has_screen():
         return
     import napari
     from qtpy.QtWidgets import QApplication
@@ -177,6 +185,84 @@ def live_in_napari(quick: bool) -> None:
         viewer.close()
 
 
+def _live_times(path: Path, strokes: int) -> Iterator[list[Any]]:
+    """Paint on a file of the planted scene, and time each stroke until its preview is shown."""
+    import napari
+    from qtpy.QtWidgets import QApplication
+
+    from napari_hsi.gui.widgets.docks import show_widget
+
+    def until(condition: Callable[[], Any]) -> None:
+        while not condition():
+            QApplication.processEvents()
+            time.sleep(0.001)
+
+    def previewed(action: Callable[[], Any]) -> float:
+        shown.clear()
+        start = time.perf_counter()
+        action()
+        until(lambda: shown)
+        return shown[0] - start
+
+    def stroke_times() -> list[float]:
+        seconds = []
+        for _ in range(strokes):
+            centre = np.array(viewer.scene.camera.center[-2:])
+            reach = np.minimum(np.array(viewer.canvas.size) / viewer.scene.camera.zoom, shape) / 3
+            top, left = (centre + rng.uniform(-1, 1, 2) * reach).astype(int)
+            rows, columns = np.mgrid[top : top + 60, left : left + 10].reshape(2, -1)
+            value = np.bincount(truth[rows % side, columns % side]).argmax()
+            seconds.append(previewed(partial(layer.data_setitem, (rows, columns), value)))
+            until(partial(_is_past, time.perf_counter() + 0.7))  # the hand goes to the next place
+        return [round(float(np.median(seconds)), 3), round(max(seconds), 3)]
+
+    viewer, rng, shown = napari.Viewer(), np.random.default_rng(0), []
+    viewer.open(path, plugin="napari-hsi")
+    widget = show_widget(viewer, "Classify")
+    widget.preview.shown.connect(lambda: shown.append(time.perf_counter()))
+    scene = widget.workspace.scene
+    shape = scene.cube.shape
+    side = shape[0] if shape[0] == shape[1] else PATCH
+    truth = scenes.planted(side, side)[2].argmax(axis=0) + 1
+    lines = np.arange(side)[:, None] % (side // 3) == side // 6
+    paint = library_and_strokes(shape)[1] if side == PATCH else truth * lines
+    item = widget.workspace.new_labels(scene, hsi.LabelMap(np.asarray(paint)))
+    layer, size = widget.session.view.paint_layer(item), "{} x {}".format(*shape)
+    until(lambda: widget.session.view.is_settled and widget.in_front)
+    viewer.fit_to_view()
+    yield [size, "first preview", round(previewed(partial(widget.live.setChecked, True)), 3), ""]
+    yield [size, "stroke, before the first exact map", *stroke_times()]
+    until(lambda: not widget.runner.busy)
+    yield [size, "stroke, whole image in view", *stroke_times()]
+    viewer.scene.camera.zoom = 2
+    yield [size, "stroke, zoomed in", *stroke_times()]
+    rest = timed(partial(until, lambda: not widget.runner.busy))[0]
+    yield [size, "last stroke to the exact map", round(rest + 0.7, 1), ""]
+    viewer.close()
+
+
+def _is_past(moment: float) -> bool:
+    return time.perf_counter() > moment
+
+
+def live_at_size(quick: bool) -> None:
+    """On 1000 x 1000 x 200 values and on the 8 GB cube. It needs a screen, or xvfb-run."""
+    if not _has_screen():
+        return
+
+    def rows() -> Iterator[list[Any]]:
+        side, strokes = (400, 2) if quick else (1000, 7)
+        hsi.save(scenes.planted(side, side)[0], path := Path(home) / "planted.hdr")
+        yield from _live_times(path, strokes)
+        with flight_line("bil", quick) as path:
+            yield from _live_times(path, strokes)
+
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["NAPARI_HSI_HOME"] = home
+        columns = ["pixels", "until the map in view is updated", "median (s)", "longest (s)"]
+        table("Live updates with `auto` on large cubes", columns, rows())
+
+
 def svm_prediction(quick: bool) -> None:
     def rows() -> Iterator[list[Any]]:
         cube, truth = indian_pines()
@@ -203,4 +289,4 @@ def svm_prediction(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(classifiers, across_scenes, live, svm_prediction, live_in_napari)
+    main(classifiers, across_scenes, live, svm_prediction, live_in_napari, live_at_size)

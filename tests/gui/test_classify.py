@@ -6,7 +6,9 @@ from numpy.testing import assert_array_equal
 from scenes import smooth_spectra, striped_scene
 
 import napari_hsi as hsi
+from napari_hsi.classify import _spatial
 from napari_hsi.gui.session import projects
+from napari_hsi.gui.widgets.classify import preview
 from napari_hsi.gui.widgets.classify.hint import doubtful_spots
 from napari_hsi.gui.workspace.items import Result
 from napari_hsi.learning.spatial.features import Scene
@@ -86,6 +88,40 @@ def test_the_live_map_follows_mouse_strokes_and_undo(
     assert (saved, scene.results) == ([True], [])
 
 
+def test_a_large_cube_is_previewed_in_view_and_only_the_exact_map_is_kept(
+    viewer, user, workspace, open_widget, add_cube, finish, monkeypatch
+):
+    monkeypatch.setattr(preview, "_FEWEST_PIXELS", 0)
+    monkeypatch.setattr(preview, "QUICK_PIXELS", 150)
+    gate, learn = threading.Event(), _spatial.learn_spatial
+    monkeypatch.setattr(_spatial, "learn_spatial", lambda *a: gate.wait(60) and learn(*a))
+    scene, widget = add_cube(CUBE), open_widget("Classify")
+    viewer.fit_to_view()
+    painted = hsi.LabelMap(TRUTH.data * (np.arange(40)[:, None] == 5))
+    workspace.new_labels(scene, painted)
+    user.wait()
+    widget.live.setChecked(True)
+    until(lambda: preview.NAME in viewer.layers)
+    layer, colors = viewer.layers[preview.NAME], widget.labelling.colors
+    assert (layer.data.shape[:2], tuple(layer.scale)) == ((10, 15), (4, 4))
+    assert [user.color_at((30, x)) for x in (18, 21, 50)] == list(colors.values())
+    assert scene.results == []
+    assert not widget.export.isEnabled()
+    assert not widget.figure_button.isEnabled()
+
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (30, 40), 80
+    until(lambda: tuple(layer.scale) == (1, 1))
+    assert [user.color_at((30, x)) for x in (39, 40)] == [colors[2], colors[3]]
+
+    gate.set()
+    assert finish(widget) == ""
+    until(lambda: not layer.data.any())
+    exact = hsi.classify.auto(CUBE, painted)
+    assert_array_equal(widget.result.content.maps["confidence"], exact.maps["confidence"])
+    widget.live.setChecked(False)
+    until(lambda: preview.NAME not in viewer.layers)
+
+
 def test_bad_input_accuracy_export_and_another_cube(
     viewer, user, workspace, open_widget, add_cube, finish, tmp_path, save_to
 ):
@@ -133,6 +169,7 @@ def test_bad_input_accuracy_export_and_another_cube(
     accuracy.score_button.click()
     finish(accuracy)
     assert "holding out whole strokes" in accuracy.report.summary.text()
+    assert "too few strokes to tell" in accuracy.report.summary.text()
 
     for other, sentence in zip(workspace.scenes, ("has 20 bands", ""), strict=False):
         widget.transfer.other.choose(other.root)

@@ -14,7 +14,12 @@ _DOMINANT_STROKE = 0.8
 
 def random_rank(groups: Array, seed: int) -> Array:
     """Number the members of each group from 0, in a random order."""
-    order = np.lexsort((np.random.default_rng(seed).random(len(groups)), groups))
+    return rank_by(groups, np.random.default_rng(seed).random(len(groups)))
+
+
+def rank_by(groups: Array, keys: Array) -> Array:
+    """Number the members of each group from 0, by rising key."""
+    order = np.lexsort((keys, groups))
     rank = np.empty(len(groups), np.intp)
     rank[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
     return rank

@@ -138,19 +138,27 @@ def thinned(targets: Array, strokes: Array, seed: int) -> Array:
 
 
 def fit_ensemble(
-    scene: Scene, rows: Array, targets: Array, strokes: Array, trust: Array | None = None
+    scene: Scene,
+    rows: Array,
+    targets: Array,
+    strokes: Array,
+    trust: Array | None = None,
+    *,
+    centres: int = 0,
 ) -> Ensemble:
     """Train a classifier for `scene`, on rows of its features or of a scene `like` it.
 
     `targets` are class indices from 0, and `strokes` number the groups of neighbouring pixels.
-    `trust`, above 0 and at most 1, lets some rows count less.
+    `trust`, above 0 and at most 1, lets some rows count less. `centres` limits the kernels' size,
+    which by default follows from the scene's.
     """
     embedding, trust = scene.embedding, np.ones(len(rows)) if trust is None else trust
     components, fields = np.split(rows, 2, axis=1)
     numbers, first = np.unique(strokes, return_index=True)
     testable = np.bincount(targets[first])[targets[first]] > 1
     held_out = [np.flatnonzero(strokes == number) for number in numbers[testable]]
-    centres = max(constants.FEWEST_CENTRES, int(constants.KERNEL_VALUES / math.prod(scene.shape)))
+    affordable = int(constants.KERNEL_VALUES / math.prod(scene.shape))
+    centres = centres or max(constants.FEWEST_CENTRES, affordable)
 
     def fit(settings: tuple[Array, float, float]) -> Member:
         features, gamma, ridge = settings

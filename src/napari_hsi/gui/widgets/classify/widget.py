@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Any
 from weakref import ref
 
+import numpy as np
 from napari import Viewer
 from qtpy.QtWidgets import QCheckBox
 
+from ....classify.preview import Preview, Previews
 from ....learning.classifier import Classifier
 from ....learning.spatial.cache import SceneCache
 from ....model import LabelMap, Unmixing
@@ -17,10 +19,12 @@ from ...elements.basic import button, set_tip
 from ...jobs.job import Job
 from ...labelling.single import Labelling
 from ...workspace.items import CubeItem, Result
+from ...workspace.maps import CLASSES
 from ...workspace.scene import Scene
 from ..panel import MethodPanel, Run
 from .accuracy import Accuracy
 from .hint import PaintHint
+from .preview import LivePreview
 from .transfer import Transfer
 
 _RETRY_MS = 50
@@ -36,6 +40,8 @@ class ClassifyWidget(MethodPanel):
         super().__init__(napari_viewer)
         # The features of one cube, which make each further stroke quick.
         self._cache: tuple[CubeItem | None, SceneCache] = None, SceneCache()
+        self._previews = Previews(self._cache[1])
+        self.preview = LivePreview(self.session, self)
         # The latest run, which is the only job that a stroke may drop. Weak, as it holds a result.
         self._run_job: Callable[[], Job | None] = lambda: None
         self._inputs: tuple[Any, ...] = ()
@@ -66,6 +72,10 @@ class ClassifyWidget(MethodPanel):
 
         self._follow_timer = timer(self, self._follow)
         self.runner.cancel_button.clicked.connect(self._follow_timer.stop)
+        # Deferred, since a stroke stops one run just before it starts the next.
+        self._uncover_timer = timer(self, self._uncover)
+        self.runner.busy_changed.connect(self._uncover_timer.start)
+        self.live.toggled.connect(self.preview.remove)
         self.labelling.painted.connect(self._follow)
         self.labelling.changed.connect(self._on_classes)
         self.refresh()
@@ -75,6 +85,8 @@ class ClassifyWidget(MethodPanel):
         scene = self.workspace.scene
         if self._cache[0] is not (scene and scene.cube):
             self._cache = scene and scene.cube, SceneCache()
+            self._previews = Previews(self._cache[1])
+            self.preview.remove()
         if scene is None:
             self._inputs = ()
             return
@@ -88,6 +100,7 @@ class ClassifyWidget(MethodPanel):
     def on_front_changed(self) -> None:
         super().on_front_changed()
         self._hint.clear()
+        self.preview.remove()
 
     def blocker(self) -> str:
         return super().blocker() or self.labelling.blocker(classes=2)
@@ -98,17 +111,39 @@ class ClassifyWidget(MethodPanel):
         return super().arguments() | {"labels": labels}
 
     def start_run(self, run: Run) -> None:
-        super().start_run(run)
+        super().start_run(replace(run, arguments=run.arguments | {"first": self._previewing(run)}))
         if self.runner.job is not None:
             self._run_job = ref(self.runner.job)
 
+    def _previewing(self, run: Run) -> Callable[[], None]:
+        """Return what the worker does before the run: in a live one, preview what is in view."""
+        paint, previews, result = run.scene.training, self._previews, self.result
+        other_map = result is not None and CLASSES not in result.visible
+        if paint is None or other_map or not (self.live.isChecked() and self.in_front):
+            self.preview.clear()
+            return lambda: None
+        options = dict(run.arguments)
+        snapshot, data = options.pop("labels")[0], paint.data
+        # A snapshot of large labels takes longer than the preview itself.
+        as_is = isinstance(data, np.ndarray) and data.shape == run.item.shape
+        as_is = as_is and paint.origin == run.item.origin
+
+        def train() -> Preview | None:
+            return previews.of(run.method, run.cube, data if as_is else snapshot().data, options)
+
+        return self.preview.begin(run.item, self.labelling.colors, train)
+
+    def _uncover(self) -> None:
+        if not self.runner.busy:
+            self.preview.clear()
+
     def compute(self, run: Run) -> Result:
-        snapshot, training, cache = run.arguments["labels"]
-        labels = snapshot()
+        arguments = dict(run.arguments)
+        arguments.pop("first")()
+        snapshot, training, cache = arguments["labels"]
+        labels = arguments["labels"] = snapshot()
         with cache.in_use():
-            result: Result = super().compute(
-                replace(run, arguments=run.arguments | {"labels": labels})
-            )
+            result: Result = super().compute(replace(run, arguments=arguments))
         result.notes |= {"training": training, "regions": labels.data, "method": run.method.name}
         result.outlined = True
         return result
