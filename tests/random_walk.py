@@ -34,8 +34,8 @@ from napari_hsi.gui.plugin.launch import open_viewer
 from napari_hsi.gui.session import projects
 from napari_hsi.gui.widgets.docks import dock_of, show_widget
 from napari_hsi.gui.workspace.ground import PIXEL_SIZE
-from napari_hsi.io.probe import save_figure
 from napari_hsi.gui.workspace.maps import maps_of
+from napari_hsi.io.probe import save_figure
 
 WIDGETS = (
     "Scenes",

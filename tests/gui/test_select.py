@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from skimage.measure import points_in_poly
 
 import napari_hsi as hsi
+from napari_hsi.gui.layers.describe import cube_item
 from napari_hsi.gui.widgets.select.scatter import in_lasso
 from napari_hsi.gui.workspace.items import Result
 
@@ -45,7 +46,8 @@ def test_masks_by_threshold_formula_and_shapes(user, open_widget, add_cube, plot
     assert_array_equal(scene.shown.content, green)
 
     user.press(select, "Formula")
-    user.type(select.tool.edit, "NDVI > 0.6")
+    assert user.window.focusWidget() is select.tool.edit
+    user.type(select.tool.edit, "NDVI > 0.6 & b1 > 0")
     user.press(select, "Make mask")
     ndvi = scene.shown
     assert_array_equal(ndvi.content, green)
@@ -65,6 +67,20 @@ def test_masks_by_threshold_formula_and_shapes(user, open_widget, add_cube, plot
     assert_array_equal(clusters.data > 0, green)
     assert clusters.record.arguments["mask"].record.method == "measure.where"
     assert scene.selection is None
+
+    workspace, measure = user.session.workspace, open_widget("Measure")
+    crop = cube_item(hsi.preprocess.subset(cube, top=15), origin=(15, 0), parent=scene.root)
+    workspace.add_cube(scene, crop)
+    measure.areas.map.choose(ndvi)
+    user.press(measure, "Measure")
+    assert measure.areas.table.content.column("Pixels") == [green[15:].sum()]
+    measure.tabs.setCurrentIndex(2)
+    user.press(measure, "Start a new check")
+    assert measure.check.table.notes["map"].counts() == {1: 112, 2: 14 * 40 - 112}
+
+    other = add_cube(cube.replace(name="other"))
+    open_widget("Select")
+    assert (other.selection, "Shapes" in user.visible()) == (None, False)
 
 
 def test_a_lasso_becomes_a_class_and_an_endmember(user, open_widget, add_cube, plots):

@@ -158,3 +158,22 @@ def test_a_mask_loses_its_specks_and_holes(tidy):
     specked = clean.copy()
     specked[4, 2], specked[7, 9] = False, True
     assert_array_equal(tidy(hsi.LabelMap(specked)), clean)
+
+
+def test_the_check_of_a_mask_finds_what_it_missed():
+    truth = np.arange(10_000).reshape(100, 100) < 3000
+    mask = hsi.LabelMap(np.arange(10_000).reshape(100, 100) < 1500, ["Green"])
+    drawn = hsi.measure.sample(mask, 300).regions.data != 0
+    checked = hsi.LabelMap(
+        np.where(truth, 3, 1 + np.arange(100) % 2) * drawn, ["Road", "Roof", "Green"]
+    )
+    with pytest.warns(hsi.HsiWarning, match="paired by name"):
+        report = hsi.measure.accuracy(mask, checked)
+    assert report.column("Class") == ["Green", "Not Green"]
+    assert (
+        1500
+        < report.column("Area (pixels), low")[0]
+        < 3000
+        < report.column("Area (pixels), high")[0]
+    )
+    assert report["Overall accuracy, low"] < 0.85 < report["Overall accuracy, high"]

@@ -181,7 +181,7 @@ def writer_for(kind: type, path: Path) -> Writer:
     for writer in choices:
         if path.suffix.lower() in writer.suffixes:
             return writer
-    what = kind.__name__.lower().replace("labelmap", "labels")
+    what = kind.__name__.lower().replace("labelmap", "labels").replace("regiontable", "table")
     advice = _either(f"{writer.suffixes[0]} ({writer.title})" for writer in choices)
     raise HsiError(f"Cannot save the {what} as '{path.name}'. End the name in {advice}.")
 

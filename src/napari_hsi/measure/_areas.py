@@ -92,8 +92,9 @@ def areas(
     columns = {"Region": np.repeat(zone_names, len(names))} if regions is not None else {}
     columns[kind] = np.tile(names, len(zone_names))
     columns["Pixels"] = counted.astype(int) if kind == "Class" else counted
-    columns |= [*in_units[:1], ("Percent", shares[0]), *in_units[1:]]
-    columns[f"Percent of {within}"] = shares[1]
+    percent = [("Percent", shares[0]), (f"Percent of {within}", shares[1])]
+    first, last = reversed(percent) if len(names) == 1 else percent  # a mask is all that is mapped
+    columns |= [*in_units[:1], first, *in_units[1:], last]
     pixels, area = cover.mapped.sum(axis=1).tolist()
     summary: dict[str, Cell] = {"Pixels mapped": round(pixels)}
     summary |= {f"Area mapped ({unit})": area / size for unit, size in list(units.items())[:1]}

@@ -1,4 +1,4 @@
-"""Finds the maps of numbers in a cube or a result by their names."""
+"""What measuring and its widgets share about maps: their names, ranges and complements."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,6 +10,7 @@ from ..engine.bands import chosen_bands
 from ..model import Array, Cube, HsiError, LabelMap, Unmixing
 
 _MOST_LISTED = 8
+_REST_COLOR = "#b4b4b4"
 
 
 def map_names(image: Cube | Unmixing | LabelMap) -> list[str]:
@@ -84,3 +85,14 @@ def describe_range(name: str, low: float | None, high: float | None) -> str:
     if low is None and high is None:
         return f"{name} with data"
     return f"{name} >= {low:g}" if high is None else f"{name} <= {high:g}"
+
+
+def with_rest(labels: LabelMap) -> LabelMap:
+    """Make all that lies outside a mask a second class. Other class maps stay as they are."""
+    if len(labels.names) != 1:
+        return labels
+    ((value, name),) = labels.names.items()
+    rest = 2 if value == 1 else 1
+    data = np.where(labels.data, labels.data, labels.data.dtype.type(rest))
+    names, colors = labels.names | {rest: f"Not {name}"}, labels.colors | {rest: _REST_COLOR}
+    return LabelMap(data, names, colors, georef=labels.georef)

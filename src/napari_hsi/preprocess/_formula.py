@@ -71,6 +71,7 @@ def parse(text: str, named: Mapping[str, str]) -> Formula:
     if len(text) > _LONGEST:
         raise HsiError(f"The formula is longer than {_LONGEST} characters; split it into steps.")
     plain = _expanded(_plain(text), named).replace("^", "**")
+    plain = re.sub(r"\|\|?", " or ", re.sub("&&?", " and ", plain))
     try:
         tree = ast.parse(_WAVELENGTH.sub(r"nm(\1)", plain), mode="eval")
         formula = Formula(tuple(_postfix(tree.body)))

@@ -54,7 +54,8 @@ def _titles(image: Any) -> dict[str, str]:
     nm = image.wavelengths
     return {
         name: (f"Band {name}" if name.isdigit() else name)
-        + ("" if nm is None or "nm" in name else f" ({nm[at]:.0f} nm)")
+        if nm is None
+        else f"Band {at + 1} ({nm[at]:.0f} nm)"
         for at, name in enumerate(names)
         if image.good_bands[at]
     }

@@ -45,7 +45,7 @@ class ConfusionPlot(Plot):
         image.setColorMap(pg.colormap.get("viridis"))
         self.addItem(describe(image, "Share of the reference class"))
         numbers = {name: str(number) for number, name in enumerate(report.confusion_rows, 1)}
-        down = [f"{_shortened(name)} {numbers[name]}" for name in report.confusion_rows]
+        down = [f"{_shortened(name)} ({numbers[name]})" for name in report.confusion_rows]
         across = [numbers.get(name) or name.split(" ")[-1][:3] for name in report.confusion_columns]
         for side, ticks in (("left", down), ("bottom", across)):
             self.getAxis(side).setTicks([[(at + 0.5, tick) for at, tick in enumerate(ticks)]])

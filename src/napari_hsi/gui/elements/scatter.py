@@ -1,5 +1,6 @@
 """A scatter plot of any number of points, drawn as their density, with a lasso."""
 
+import html
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +10,13 @@ from napari import Viewer
 from qtpy.QtCore import QRectF, Qt, Signal
 
 from ...model import Array
-from ...model.colors import to_rgb
-from ..compat.qt import listen, timer
+from ..compat.qt import timer
+from .plot_export import describe
 from .plots import Plot
 
 _BINS, _MOST_BINNED, _MOST_DOTS = 160, 2**21, 400
-_LEAST_ALPHA = 90
+# Sparse to dense; both ends show on a dark and on a white ground.
+_SHADES = ("#9aa0a8", "#7b8fb0", "#3050a0")
 
 
 class Scatter(Plot):
@@ -27,7 +29,8 @@ class Scatter(Plot):
         self.x = self.y = np.empty(0)
         self._corners: list[tuple[float, float]] = []
         self.groups: list[Any] = []
-        self.image = pg.ImageItem()
+        self.image = describe(pg.ImageItem(), "Pixels (log10)")
+        self.image.setLookupTable(pg.ColorMap(None, _SHADES).getLookupTable(nPts=256))
         self._lasso = pg.PlotCurveItem(pen=pg.mkPen(lasso_color, width=2))
         self._cursor = pg.ScatterPlotItem(symbol="+", size=15, brush=lasso_color, pen=None)
         for depth, item in ((0, self.image), (2, self._lasso), (3, self._cursor)):
@@ -37,7 +40,9 @@ class Scatter(Plot):
         self.setCursor(Qt.CursorShape.CrossCursor)
         self._later = timer(self, self._draw, 30)
         self.getViewBox().sigRangeChanged.connect(self._on_range)
-        listen(viewer.events.theme, self._on_range)
+        describe(self._lasso, "Lasso")
+        describe(self._cursor, None)
+        self.table = self._rows
 
     def set_points(self, x: Array, y: Array) -> None:
         """Plot two flat arrays against each other, but for pairs with a NaN."""
@@ -93,18 +98,23 @@ class Scatter(Plot):
         x, y = (low + (np.arange(_BINS) + 0.5) * (high - low) / _BINS for low, high in spans)
         return counts, x, y
 
+    def _rows(self) -> list[list[Any]]:
+        """List the bins that hold points."""
+        counts, x, y = self.density()
+        labels = [html.unescape(self.getAxis(side).labelText) for side in ("bottom", "left")]
+        cells = [[x[i], y[j], int(counts[i, j])] for i, j in np.argwhere(counts)]
+        return [[*labels, "Pixels"], *cells]
+
     def _on_range(self, *_: object) -> None:
         self._later.start()
 
     def _draw(self) -> None:
         self._later.stop()
         counts = self.density()[0]
-        picture = np.empty((_BINS, _BINS, 4), np.uint8)
-        picture[..., :3] = to_rgb(self.ink)
-        share = np.log(counts.clip(1)) / np.log(max(2, counts.max()))
-        picture[..., 3] = (counts > 0) * (_LEAST_ALPHA + (255 - _LEAST_ALPHA) * share)
+        shades = np.log10(counts, out=np.full(counts.shape, np.nan), where=counts > 0)
         (left, right), (bottom, top) = self.getViewBox().viewRange()
-        self.image.setImage(picture, levels=(0, 255), axisOrder="col-major")
+        levels = 0, np.log10(max(10, counts.max()))
+        self.image.setImage(shades, levels=levels, axisOrder="col-major")
         self.image.setRect(QRectF(left, bottom, right - left, top - bottom))
 
     def _corner(self, event: Any) -> tuple[float, float]:

@@ -36,6 +36,8 @@ def as_class_map(features: Features, like: Cube | LabelMap, field: str | None) -
     if unnamed := sum(not value for _, value in shapes):
         warn(f"{unnamed} shapes have no class and were left out.")
     shapes = [(shape, value) for shape, value in shapes if value]
+    if unnamed and not shapes:
+        raise HsiError("No shape has a class. Fill in the class attribute, or choose another.")
     data = _burn(shapes, like).astype(np.min_scalar_type(max(values.values(), default=0)))
     by_value = sorted(shapes, key=lambda pair: pair[1])
     if shared := np.count_nonzero(_burn(by_value, like) != _burn(by_value[::-1], like)):

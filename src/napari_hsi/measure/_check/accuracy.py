@@ -13,6 +13,7 @@ from ...model.report import Cell
 from .._areas import class_cover
 from .._sums import class_name, numbered
 from .._units import area_units, ground_note
+from ..maps import with_rest
 from .intervals import Estimate, share_of_sum, weighted_sum
 from .sample import MOST_CLASSES, strata_of
 
@@ -58,7 +59,8 @@ def accuracy(
     Parameters
     ----------
     result : LabelMap
-        The class map.
+        The class map. Of a mask, all other pixels are a second class; leave out those without
+        data with `mask`.
     checked : LabelMap
         The true class of each pixel that was checked, and 0 elsewhere.
 
@@ -83,6 +85,7 @@ def accuracy(
     True
     """
     require_size(checked.shape, result.shape, "checked pixels")
+    is_mask, result = len(result.names) == 1, with_rest(given := result)
     data, sizes = strata_of(result, mask)
     pairing = pair_classes(result, checked, pairs, scored=data != 0, guess=False)
     checked = pairing.applied(checked, result)
@@ -91,6 +94,11 @@ def accuracy(
         raise HsiError("No checked pixel lies on a class of the map. Check some pixels first.")
     _warn_if_painted(checked.data, row, column, sum(sizes.values()))
     mapped, true = data[row, column], checked.data[row, column]
+    if is_mask:  # whatever else a pixel was called, it is not the mask's class
+        (own,), (rest,) = given.names, result.names.keys() - given.names.keys()
+        if not (true == own).any():
+            warn(f"No checked pixel is called '{given.names[own]}'. If that is wrong, give pairs.")
+        true = np.where(true == own, own, rest)
     ground = Ground(result.georef, data.shape, pixel_size)
     cover = class_cover(numbered(data, list(sizes)), len(sizes), ground, None, [""])
     areas = dict(zip(sizes, cover.parts[1, 0].tolist(), strict=True))

@@ -11,6 +11,7 @@ from ...model import Array, HsiError, LabelMap
 from ...model.report import RegionTable
 from .._regions.geometry import position_columns
 from .._sums import as_rows, strips
+from ..maps import with_rest
 
 MOST_CLASSES = 100
 # With fewer pixels of a class there is no standard error.
@@ -50,7 +51,7 @@ def sample(
     Parameters
     ----------
     result : LabelMap
-        The class map.
+        The class map. Of a mask, the pixels outside are drawn too, to find what it missed.
     count : int
         How many pixels to draw in all.
 
@@ -66,7 +67,7 @@ def sample(
     >>> np.bincount(cover.data[drawn.column("Row"), drawn.column("Column")])
     array([ 0, 14,  6])
     """
-    data, sizes = strata_of(result, mask)
+    data, sizes = strata_of(with_rest(result), mask)
     pixels = np.array(list(sizes.values()))
     if count < (least := np.minimum(pixels, _FEWEST).sum()):
         raise HsiError(f"A map of {len(sizes)} classes needs at least {least} pixels to check.")

@@ -9,6 +9,8 @@ import numpy as np
 from qtpy.QtWidgets import QSpinBox
 
 from .... import measure
+from ....engine import Pixels
+from ....measure.maps import with_rest
 from ....model import LabelMap, Report, Unmixing
 from ....model.report import RegionTable
 from ...controls.choices import Remembered
@@ -18,10 +20,10 @@ from ...elements.basic import button, column, row, text_label
 from ...jobs.runner import Runner
 from ...session.session import Session
 from ...workspace.ground import typed_pixel_size
-from ...workspace.items import Result
+from ...workspace.items import Result, cut_window
 from ...workspace.scene import Scene
 from .inputs import class_and_material_maps, map_choice
-from .page import FAMILY, Page, grid_of, read_later
+from .page import FAMILY, Page, area_later, grid_of, read_later
 from .questions import OTHER, OTHER_NAME, UNSURE, Questions, answers_of, is_complete, pixel_of
 
 # If more pixels than this share were left out, the rest are hardly a random sample.
@@ -92,11 +94,15 @@ class CheckPage(Page):
         if item.foreign:  # or its layer could not be hidden
             self.workspace.edit(item, foreign=False)
         grid, name = grid_of(scene, item), f"{item.name} check"
-        read, mask = read_later(item, grid), read_later(self.mask.item, grid)
+        read, mask = read_later(item, grid), area_later(scene, self.mask.item, grid)
+        cube, start = scene.cube.cube, np.subtract(grid.origin, scene.cube.origin)
 
         def work() -> Result:
             found, inside = read(), mask()
             found = found.dominant() if isinstance(found, Unmixing) else found
+            if len(found.names) == 1:  # what a mask missed lies among the other pixels with data
+                found = with_rest(found)
+                found.data *= cut_window(Pixels(cube).valid(), start, grid.shape)
             data = found.data * (True if inside is None else inside.data != 0)
             checked = LabelMap(data, found.names, found.colors, georef=found.georef)
             # Another seed each time: pixels that the user has learned from are no fair sample.

@@ -13,6 +13,7 @@ from superqt.utils import signals_blocked
 from ....io import probe
 from ....io.core.rasterize import EACH
 from ....model import Cube, HsiError, LabelMap, Unmixing, warn
+from ....model.colors import default_color
 from ...controls.choices import ItemChoice, label_maps
 from ...elements.basic import ask_open, set_tip
 from ...jobs.runner import Runner
@@ -24,6 +25,8 @@ from ...workspace.items import LABELS, CubeItem, Item, LabelsItem, Result
 from ...workspace.scene import Scene
 
 _MOST_MAPS = 32
+# After those that the classes or materials beneath usually have.
+_FIRST_MASK_COLOR = 11
 _ROW_HEIGHT, _ROWS_IN_VIEW = 19, 3
 _AVERAGED = "measure.averaged"
 
@@ -141,8 +144,15 @@ def _read(file: probe.File, scene: Scene, choices: dict[str, str | None]) -> lis
         small = cube.shape[0] <= _MOST_MAPS and cube.shape[1:] == scene.root.shape
         if small and np.isin(masks := np.nan_to_num(np.asarray(cube)), (0, 1)).all():
             titles = cube.band_names or [f"{name} {at + 1}" for at in range(len(masks))]
-            pairs = zip(masks, titles, strict=True)
-            return [LabelsItem.of(LabelMap(mask, [title]), title) for mask, title in pairs]
+            colors = [default_color(_FIRST_MASK_COLOR + at) for at in range(len(masks))]
+            items = [
+                LabelsItem.of(LabelMap(mask, [title], [color]), title)
+                for mask, title, color in zip(masks, titles, colors, strict=True)
+            ]
+            if masks.sum(axis=0).max() == 1:
+                joined = LabelMap(masks.any(axis=0) * (masks.argmax(axis=0) + 1), titles, colors)
+                items.append(LabelsItem.of(joined, f"All of {name}"))
+            return items
     labels, grid = read_labels(file, scene, **choices)
     return [LabelsItem.of(labels, name, origin=grid.origin)]
 

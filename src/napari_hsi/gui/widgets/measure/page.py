@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from ....model import LabelMap, Report
@@ -12,7 +13,7 @@ from ...controls.choices import ItemChoice, label_maps, stored_choice
 from ...elements.basic import Form, column
 from ...jobs.runner import Runner
 from ...session.session import Session
-from ...workspace.items import CubeItem, LabelsItem, Result, labels_on
+from ...workspace.items import CubeItem, LabelsItem, Result, cut_window, labels_on
 from ...workspace.scene import Scene
 from .inputs import within_scene
 
@@ -97,3 +98,25 @@ def read_later(
         content = item.content
         return lambda: content
     return (lambda: None) if item is None else labels_on(item, grid)
+
+
+def is_cropped(scene: Scene, grid: CubeItem | Result) -> bool:
+    """Say whether the cube on show leaves out some of the pixels of `grid`."""
+    start = np.subtract(grid.origin, scene.cube.origin)
+    return bool((start < 0).any() or (start + grid.shape > scene.cube.shape).any())
+
+
+def area_later(
+    scene: Scene, mask: LabelsItem | Result | None, grid: CubeItem | Result
+) -> Callable[[], LabelMap | None]:
+    """Return a function that gives the pixels to measure: those in the mask and in the crop."""
+    read, crop = read_later(mask, grid), scene.cube
+    if not is_cropped(scene, grid):
+        return read
+
+    def build() -> LabelMap:
+        start = np.subtract(grid.origin, crop.origin)
+        inside, chosen = cut_window(np.ones(crop.shape, bool), start, grid.shape), read()
+        return LabelMap(inside if chosen is None else inside & (chosen.data != 0))
+
+    return build

@@ -13,7 +13,9 @@ from ...session.session import Session
 from ...workspace.items import CubeItem
 from ...workspace.scene import Scene
 from .inputs import AveragedMaps, RegionsButton, class_and_material_maps, content_of, map_choice
-from .page import Page, grid_of, read_later
+from .page import Page, area_later, grid_of, is_cropped, read_later
+
+_NO_MAP = "Make a map first: select, unmix, cluster, classify or paint. Add opens one from a file."
 
 
 class _TablePage(Page):
@@ -50,13 +52,15 @@ class AreasPage(_TablePage):
         self.add_table()
 
     def blocker(self, scene: Scene) -> str:
-        return "" if self.map.item else "Make a map first: unmix, cluster, classify or paint."
+        return "" if self.map.item else _NO_MAP
 
     def run(self, scene: Scene, pixel_size: str | None) -> None:
         items = self.map.item, self.mask.item, self.regions.item
         grid = grid_of(scene, items[0])
-        result, mask, regions = (read_later(item, grid) for item in items)
+        result, regions = read_later(items[0], grid), read_later(items[2], grid)
+        mask = area_later(scene, items[1], grid)
         places = [f" in {scene.name_within(item)}" for item in items[1:] if item]
+        places += [" in the crop"] * is_cropped(scene, grid)
         self.start(
             scene,
             f"{items[0].name} areas{''.join(places)}",

@@ -23,6 +23,7 @@ from ...workspace.scene import Scene
 from .tool import Picked, Tool
 
 _MOST_ROWS = 1000
+_DRAWN_ON = "napari-hsi scene"
 
 
 def _class_map_on_show(scene: Scene) -> LabelsItem | Result | None:
@@ -105,13 +106,22 @@ class ShapesTool(Tool):
         if not in_use and self._followed is not None:
             self._followed.mode = "pan_zoom"
         self._follow(None)
+        for layer in self._session.viewer.layers:
+            if _DRAWN_ON in layer.metadata:
+                layer.visible = in_use and self._is_here(layer)
+
+    def _is_here(self, layer: Shapes) -> bool:
+        """Shapes that were drawn with this tool belong to their scene; the user's own to any."""
+        scene = self._workspace.scene
+        return scene is not None and layer.metadata.get(_DRAWN_ON, scene.id) == scene.id
 
     def _on_layers(self) -> None:
         if self.isVisible():
             self._later.start()
 
     def refresh(self) -> None:
-        self._layers = [x for x in self._session.viewer.layers if isinstance(x, Shapes)]
+        layers = self._session.viewer.layers
+        self._layers = [x for x in layers if isinstance(x, Shapes) and self._is_here(x)]
         if self._followed not in self._layers:
             self._follow(next(reversed(self._layers), None))
         self.choice.clear()
@@ -137,7 +147,11 @@ class ShapesTool(Tool):
         if self._followed is None:
             placement = self._session.placement(scene.root)
             assert placement is not None
-            style = {"face_color": "transparent", "edge_color": "white"}
+            style = {
+                "face_color": "transparent",
+                "edge_color": "white",
+                "metadata": {_DRAWN_ON: scene.id},
+            }
             width = max(scene.root.shape) / 300
             viewer.add_shapes(ndim=2, edge_width=width, **style, **placement.options())
             self.refresh()

@@ -88,6 +88,10 @@ class FormulaTool(Tool):
         self.edit.returnPressed.connect(self._compute)
         self.edit.textChanged.connect(self._drop)
 
+    def take_keys(self) -> None:
+        self.edit.setFocus()
+        self.edit.selectAll()
+
     def _drop(self, *_: object) -> None:
         if self.isVisible():
             self._runner.cancel(quietly=True)

@@ -40,5 +40,8 @@ class Tool(QWidget):
     def refresh(self) -> None:
         """Follow the workspace. It is called often, and only while the tool can be seen."""
 
+    def take_keys(self) -> None:
+        """Take the focus if the user is about to type; napari would read the keys as shortcuts."""
+
     def set_in_use(self, in_use: bool) -> None:
         """React to being chosen in a widget that can be seen, or to the end of that."""

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QButtonGroup, QGridLayout, QMenu, QPushButton, QWidge
 from .... import catalog, measure
 from ....model import Cube, LabelMap
 from ...controls.choices import cube_choice, label_maps
-from ...controls.export import ExportButton
+from ...controls.export import ExportButton, FigureButton
 from ...controls.results import ResultBar
 from ...elements.basic import Form, button, row, set_tip, text_label
 from ...jobs.runner import Runner
@@ -41,6 +41,7 @@ class SelectWidget(Panel):
         super().__init__(napari_viewer)
         self.picked: Picked | None = None
         self._in_use: tuple[Tool | None, Item | None] = None, None
+        self._shown: tuple[object, ...] = ()
         self.reading, self.cube = Runner(), cube_choice(self.session)
         self.tools: list[Tool] = [kind(self.session, self.reading) for kind in _TOOLS]
         self._tool_buttons, chooser, form = QButtonGroup(self), QWidget(), Form()
@@ -49,7 +50,7 @@ class SelectWidget(Panel):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(4)
         for at, tool in enumerate(self.tools):
-            choose = button(tool.title, partial(self.workspace.remember, _TOOL_KEY, tool.title))
+            choose = button(tool.title, partial(self._choose, tool))
             choose.setCheckable(True)
             self._tool_buttons.addButton(choose, at)
             grid.addWidget(choose, *divmod(at, _TOOLS_IN_A_ROW))
@@ -74,6 +75,7 @@ class SelectWidget(Panel):
         uses = row(self.keep_button, self.class_button, self.endmember_button)
         self.add(form, chooser, self.hint, *self.tools, self.reading, self.count, uses)
         self.add(self.results, self._mask_row)
+        self.footer.layout().addWidget(FigureButton(self.session, self.runner))
         self.runner.busy_changed.connect(self._update_buttons)
         self.refresh()
 
@@ -88,6 +90,10 @@ class SelectWidget(Panel):
         """The chosen tool."""
         title = self.workspace.settings.get(_TOOL_KEY)
         return next((tool for tool in self.tools if tool.title == title), self.tools[0])
+
+    def _choose(self, tool: Tool) -> None:
+        self.workspace.remember(_TOOL_KEY, tool.title)
+        tool.take_keys()
 
     def on_front_changed(self) -> None:
         self.refresh()
@@ -110,6 +116,9 @@ class SelectWidget(Panel):
             other.setVisible(other is tool and scene is not None)
         if self._in_use[0] is not None:
             tool.refresh()
+        if (shown := (scene, scene and scene.shown)) != self._shown:
+            self._shown = shown
+            self.runner.say("")  # it was about another mask
         if self.picked is not None and (scene is None or self.picked.item not in scene.items):
             self._light_up(None)
         self.results.refresh()
@@ -152,12 +161,12 @@ class SelectWidget(Panel):
         if (picked := self.picked) is not None:
             self._add_mask(picked.item, picked.make)
 
-    def _add_mask(self, grid: Item, make: Callable[[], LabelMap]) -> None:
+    def _add_mask(self, grid: Item, make: Callable[[], LabelMap], title: str = "") -> None:
         scene = self.workspace.scene_of(grid)
 
         def add(mask: LabelMap) -> None:
             if scene in self.workspace.scenes and scene is not None:
-                name = f"{scene.name}: {mask.names[1]}"
+                name = f"{scene.name}: {title or mask.names[1]}"
                 self.workspace.light_up(self)
                 self.workspace.add_result(scene, Result(name, mask, MASKS, origin=grid.origin))
                 pixels = mask.counts().get(1, 0)
@@ -172,7 +181,9 @@ class SelectWidget(Panel):
             place, mask = (result.origin, result.shape), result.content
             fitting = [x.cube for x in (scene.cube, *scene.cubes) if (x.origin, x.shape) == place]
             cube: Cube | None = next(iter(fitting), None)
-            self._add_mask(result, partial(measure.invert, mask, cube))
+            self._add_mask(
+                result, partial(measure.invert, mask, cube), f"not ({scene.name_within(result)})"
+            )
 
     def combine(self, how: Literal["and", "or", "without"], other: LabelsItem | Result) -> None:
         """Add the mask on show, combined with another."""
@@ -183,15 +194,18 @@ class SelectWidget(Panel):
         alike = (other.origin, other.shape) == (result.origin, result.shape)
         grid = result if alike else scene.root
         first, second = labels_on(result, grid), labels_on(other, grid)
-        self._add_mask(grid, lambda: measure.combine(first(), second(), how))
+        title = f"({scene.name_within(result)}) {how} ({scene.name_within(other)})"
+        self._add_mask(grid, lambda: measure.combine(first(), second(), how), title)
 
     def _list_combinations(self) -> None:
         menu, scene = self.combine_button.menu(), self.workspace.scene
         menu.clear()
-        others = [x for x in label_maps(scene) if x is not scene.shown] if scene else []
+        if scene is None:
+            return
+        others = [x for x in label_maps(scene) if x is not scene.shown]
         for how, words in _COMBINATIONS.items():
-            for other in others if scene else ():
-                name = other.name.removeprefix(f"{scene and scene.name}: ").replace("&", "&&")
+            for other in others:
+                name = scene.name_within(other).replace("&", "&&")
                 menu.addAction(f"{words} '{name}'", partial(self.combine, how, other))
             menu.addSeparator()
         if not others:
