@@ -126,6 +126,8 @@ def test_a_library_may_have_more_spectra_and_classes_than_the_cube_has_bands():
         hsi.Cube.from_array(truth @ centres), hsi.Library(spectra, [*"abc"] * 100)
     )
     assert error(result, truth.transpose(2, 0, 1)) < 0.05
+    with pytest.raises(hsi.HsiError, match="4 classes cannot be told apart with 2 bands"):
+        hsi.unmix.auto(hsi.Cube.from_array(truth @ centres), hsi.Library(spectra, [*"abcd"] * 75))
 
 
 @pytest.mark.filterwarnings("ignore::napari_hsi.HsiWarning")

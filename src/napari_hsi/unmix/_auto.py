@@ -8,7 +8,7 @@ import numpy as np
 from .. import endmembers as finders
 from ..engine import Bands, Mask, Option, Seed, method, progress
 from ..learning.library_scale import shades
-from ..model import Array, Cube, Library, Report, Unmixing
+from ..model import Array, Cube, HsiError, Library, Report, Unmixing
 from ..numerics.simplex import fcls
 from ._by_class import ClassFit, ClassModel, memberships, representatives, sample_of
 from ._problem import Count, LibraryScale, Normalize, Problem, prepare
@@ -75,16 +75,21 @@ def auto(
 
 def _train(seed: int, problem: Problem) -> ClassFit:
     classes = memberships(problem.library)
+    if (count := classes.shape[1]) > (bands := problem.endmembers.shape[1]) + 1:
+        raise HsiError(
+            f"{count} classes cannot be told apart with {bands} bands. Choose fewer, or use "
+            "regression, which assumes that a pixel holds only a few."
+        )
     spectra, members = representatives(problem.endmembers, classes)
     if shades(spectra).any():
         return _linear(spectra, members, None, "The library has a spectrum for shade.")
     sample = sample_of(problem, seed)
     progress.report("Choosing a model")
-    if len(spectra) == classes.shape[1] <= spectra.shape[1]:
+    if len(spectra) == count <= bands:
         return _for_single_spectra(sample, spectra)
     free = fcls(sample, spectra, sum_to_one=False)
     summed = "All the spectra were fitted and summed by class."
-    if only_noise(sample - free @ spectra, sample, classes.shape[1]):
+    if only_noise(sample - free @ spectra, sample, count):
         return _linear(spectra, members, fit_bundle_prior(sample, spectra, free), summed)
     rng = np.random.default_rng(seed)
     linear, conditions = fit_scene(sample, free, spectra, members, rng)
