@@ -1,6 +1,7 @@
 """Accuracy, speed and memory of clustering and segmentation."""
 
 import gc
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -70,13 +71,15 @@ def kmeans(quick: bool) -> None:
         hsi.cluster.kmeans(cube, _COUNT, restarts=1, sample_size=1000)  # checks the data once
         for name, size in (("50,000 (default)", 50_000), ("all", len(spectra))):
             options = {"restarts": restarts, "max_iter": rounds, "sample_size": size}
-            theirs, expected = timed(partial(peer, size))
-            ours, found = timed(partial(hsi.cluster.kmeans, cube, _COUNT, **options))
+            theirs, expected = timed(partial(peer, size), time.process_time)
+            ours, found = timed(
+                partial(hsi.cluster.kmeans, cube, _COUNT, **options), time.process_time
+            )
             times = [round(value, 2) for value in (ours, theirs, ours / theirs)]
             yield [name, *times, f"{error(found.data) / error(expected):.4f}"]
 
     table(
-        f"K-means, {side} x {side} x 200, K = {_COUNT}, one start of {rounds} rounds",
+        f"Processor time of k-means, {side} x {side} x 200, K = {_COUNT}, one start of {rounds} rounds",
         ["pixels both fit on", "ours (s)", "scikit-learn (s)", "time ratio", "squared error ratio"],
         rows(),
     )

@@ -17,11 +17,13 @@ from napari_hsi.model.report import format_cell
 Section = Callable[[bool], None]
 
 
-def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+def timed(
+    function: Callable[[], Any], clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
     """Return the seconds that one call takes, and its result."""
-    start = time.perf_counter()
+    start = clock()
     result = function()
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
 def best_time(function: Callable[[], Any], repeats: int = 3) -> float:
