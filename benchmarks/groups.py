@@ -79,7 +79,7 @@ def kmeans(quick: bool) -> None:
             yield [name, *times, f"{error(found.data) / error(expected):.4f}"]
 
     table(
-        f"Processor time of k-means, {side} x {side} x 200, K = {_COUNT}, one start of {rounds} rounds",
+        f"Processor time of k-means, {side} x {side} x 200, K = {_COUNT}, {rounds} rounds",
         ["pixels both fit on", "ours (s)", "scikit-learn (s)", "time ratio", "squared error ratio"],
         rows(),
     )
