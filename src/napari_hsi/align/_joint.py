@@ -91,15 +91,15 @@ class JointProblem:
         problem = Problem(self.images, [], ties, self.classes, axes, "inverse")
         projections = problem.projections(problem.matrices(None), _SETTING, None)
         links = [classifier.link for classifier in classifiers]
-        report = alignment_report(self.images, predictions, links, {"Latent axes": axes}, _NOTE)
+        areas, summary = [mapped.counts() for mapped in maps], {"Latent axes": axes}
+        report = alignment_report(self.images, predictions, areas, links, summary, _NOTE)
         return Alignment(self.images, projections, ties, classifiers, report, maps=maps)
 
     def _outcome(self, number: int) -> _Outcome:
         image = self.images[number]
         scene, labelled = Scene.of(image.pixels, self.seed), image.labels > 0
-        needed = labelled | image.random if (image.folds >= 0).any() else labelled
-        rows = _rows_at(scene, image, needed)
-        target = Target(image, scene, Examples.of(image, labelled, rows[labelled]))
+        rows = scene.features_at(image.sample.positions[labelled])
+        target = Target(image, scene, Examples.of(image, labelled, rows))
         transfers = {
             other: Transfer(source, target, self.allowed, self.same_ground, self.seed)
             for other, source in enumerate(self.images)
@@ -110,7 +110,7 @@ class JointProblem:
         if trained is None:
             raise HsiError(_too_few_labels(image))
         self._warn(image, trained, links)
-        predictions = self._held_out(target, rows, list(transfers.values()))
+        predictions = self._held_out(target, list(transfers.values()))
 
         kinds = ", ".join(dict.fromkeys(link.kind for link in links.values())) or UNLINKED
         painted = _class_numbers(self.labels[number], trained.classes)
@@ -143,7 +143,7 @@ class JointProblem:
         ]
         return train(target.scene, versions) if len(np.unique(versions[0].labels)) > 1 else None
 
-    def _held_out(self, target: Target, rows: Array, transfers: Sequence[Transfer]) -> Predictions:
+    def _held_out(self, target: Target, transfers: Sequence[Transfer]) -> Predictions:
         """Choose the links and train again for each fold, with the other images and without."""
         image = target.image
         found = Predictions(*np.zeros((2, len(image.labels)), int))
@@ -152,10 +152,10 @@ class JointProblem:
             links = [link for transfer in transfers if (link := transfer.link(fold))]
             alone = self._train(target, [], fold)
             aligned = self._train(target, links, fold) if links else alone
-            predicted = image.predicted_in(fold) & (image.random | (image.labels > 0))
+            rows = target.labelled.rows[~target.known(fold)]
             for classes, trained in zip(found, (aligned, alone), strict=True):
                 if trained is not None:
-                    classes[predicted] = trained.predict(rows[predicted])
+                    classes[image.folds == fold] = trained.predict(rows)
         return found
 
     def _warn(self, image: Image, trained: Trained, links: dict[int, LinkedExamples]) -> None:
@@ -172,16 +172,6 @@ class JointProblem:
                     f"'{self.images[other].pixels.cube.name}', since they are as many. Paint a few "
                     "strokes on it, or supply wavelengths, to have that checked."
                 )
-
-
-def _rows_at(scene: Scene, image: Image, needed: Array) -> Array:
-    """Return a row of features for each pixel of the sample; zeros where not `needed`."""
-    if not needed.any():  # one row tells their length
-        needed = np.arange(len(needed)) == 0
-    found = scene.features_at(image.sample.positions[needed])
-    rows = np.zeros((len(needed), found.shape[1]), found.dtype)
-    rows[needed] = found
-    return rows
 
 
 def _class_numbers(labels: LabelMap | None, classes: Array) -> Array | None:

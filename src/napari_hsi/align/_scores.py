@@ -24,22 +24,26 @@ class Predictions(NamedTuple):
 def alignment_report(
     images: Sequence[Image],
     predictions: Sequence[Predictions],
+    areas: Sequence[Mapping[int, float]],
     links: Sequence[str],
     summary: Mapping[str, Cell],
     note: str,
 ) -> Report:
-    """Return the table of accuracies. Their intervals go into the summary and the note."""
+    """Return the table of accuracies. Their intervals go into the summary and the note.
+
+    `areas` say how much of each image's map each class covers.
+    """
     rows: list[list[Cell]] = []
     figures, sentences = dict(summary), [note]
     for number, (image, found) in enumerate(zip(images, predictions, strict=True)):
         name, whole = image.pixels.cube.name, image.held_out_whole
         scored = whole if whole.any() else image.folds >= 0
-        accuracies = [_accuracy(image, classes, scored) for classes in found]
+        accuracies = [_accuracy(image, classes, scored, areas[number]) for classes in found]
         values = [accuracy.value for accuracy in accuracies]
         rows.append([name, *values, int(scored.sum()), links[number]])
         for column, accuracy in zip(_COLUMNS, accuracies, strict=True):
-            figures[interval_key(number, column, "low")] = accuracy.low
-            figures[interval_key(number, column, "high")] = accuracy.high
+            figures[f"Image {number}, {column.lower()}, low"] = accuracy.low
+            figures[f"Image {number}, {column.lower()}, high"] = accuracy.high
         sentences.append(f"'{name}': {_sentence(image, accuracies[0], scored)}")
     return Report(
         "Alignment scores",
@@ -50,19 +54,12 @@ def alignment_report(
     )
 
 
-def interval_key(number: int, column: str, end: str) -> str:
-    """Return the name in the summary of one end of an interval."""
-    return f"Image {number}, {column.lower()}, {end}"
-
-
-def _accuracy(image: Image, predicted: Array, scored: Array) -> Accuracy:
+def _accuracy(image: Image, predicted: Array, scored: Array, areas: Mapping[int, float]) -> Accuracy:
     if not predicted[scored].any():
         return Accuracy(np.nan, 0.0, 1.0, 0)
     right = (predicted == image.labels)[scored]
     if not image.held_out_whole.any():  # a piece of a stroke says nothing about other places
         return Accuracy(float(right.mean()), 0.0, 1.0, 0)
-    values, counts = np.unique(predicted[image.random & (predicted > 0)], return_counts=True)
-    areas = dict(zip(values.tolist(), counts.tolist(), strict=True))
     return accuracy_interval(right, image.strokes[scored], image.labels[scored], areas)
 
 

@@ -1,5 +1,6 @@
 """Semi-supervised manifold alignment."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -178,4 +179,8 @@ def _report(problem: Problem, setting: Setting, predictions: Sequence[Prediction
     if problem.colocated:
         note += " On the same ground both figures also draw on the other images' labels."
     summary = {"Latent axes": problem.dimensions, "mu": setting.mu, "Ridge": setting.ridge}
-    return alignment_report(problem.images, predictions, linked_by, summary, note)
+    areas = [
+        Counter(found.aligned[image.random & (found.aligned > 0)].tolist())
+        for image, found in zip(problem.images, predictions, strict=True)
+    ]
+    return alignment_report(problem.images, predictions, areas, linked_by, summary, note)
