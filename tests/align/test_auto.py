@@ -141,7 +141,8 @@ def test_a_source_of_noise_leaves_the_map_of_the_target_alone_and_gains_nothing(
 def test_scores_have_intervals_and_single_strokes_tell_nothing(method):
     cube, truth = scene(COARSE, 1)
     scores = method([SOURCE, cube], [STROKES, paint(truth, 1)]).scores
-    assert 0.6 < scores["Image 0, aligned, low"] < 0.95 < scores["Image 0, aligned, high"]
+    assert 0.6 < scores["Image 0, aligned, low"] < scores["Image 0, aligned, high"] == 1
+    assert (scores["Image 0, strokes scored"], scores["Image 1, strokes scored"]) == (16, 0)
     assert (scores["Image 1, aligned, low"], scores["Image 1, aligned, high"]) == (0, 1)
     assert "'s1': There are too few strokes to tell" in scores.note
 

@@ -41,6 +41,7 @@ def alignment_report(
         accuracies = [_accuracy(image, classes, scored, areas[number]) for classes in found]
         values = [accuracy.value for accuracy in accuracies]
         rows.append([name, *values, int(scored.sum()), links[number]])
+        figures[f"Image {number}, strokes scored"] = accuracies[0].strokes
         for column, accuracy in zip(_COLUMNS, accuracies, strict=True):
             figures[f"Image {number}, {column.lower()}, low"] = accuracy.low
             figures[f"Image {number}, {column.lower()}, high"] = accuracy.high
@@ -54,7 +55,9 @@ def alignment_report(
     )
 
 
-def _accuracy(image: Image, predicted: Array, scored: Array, areas: Mapping[int, float]) -> Accuracy:
+def _accuracy(
+    image: Image, predicted: Array, scored: Array, areas: Mapping[int, float]
+) -> Accuracy:
     if not predicted[scored].any():
         return Accuracy(np.nan, 0.0, 1.0, 0)
     right = (predicted == image.labels)[scored]

@@ -37,7 +37,8 @@ def _accuracy(report: Report, number: int, heading: str) -> Accuracy:
     """Older projects hold no intervals; their ends are NaN."""
     keys = (f"Image {number}, {heading.lower()}, {end}" for end in ("low", "high"))
     low, high = (float(report.summary.get(key, math.nan)) for key in keys)
-    return Accuracy(float(report.column(heading)[number]), low, high, 0)
+    strokes = int(report.summary.get(f"Image {number}, strokes scored", 0))
+    return Accuracy(float(report.column(heading)[number]), low, high, strokes)
 
 
 def _is_unknown(accuracy: Accuracy) -> bool:
@@ -57,7 +58,7 @@ def _verdict(name: str, link: str, accuracies: list[Accuracy]) -> str:
     text = f"{name}: " + (
         "mapped from its own labels." if link == "nothing" else f"linked by {link}."
     )
-    if _is_unknown(aligned) or aligned.too_few:
+    if _is_unknown(aligned) or (aligned.strokes and aligned.too_few):
         return text + " Too few strokes to tell its accuracy; paint each class in more places."
     if aligned.value < alone.value - _CLEARLY_WORSE:
         return text + " That may not help it: paint more, or try Classify on it."
