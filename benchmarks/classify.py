@@ -1,4 +1,4 @@
-"""The classifiers' accuracy on public scenes, and the speed of live updates and of the SVM."""
+"""The classifiers' accuracy and its intervals, and the speed of live updates and of the SVM."""
 
 import os
 import sys
@@ -23,6 +23,7 @@ from napari_hsi.numerics.kernels import Rbf, scale_gamma
 from . import scenes
 from .flight_line import PATCH, flight_line, library_and_strokes
 from .harness import best_time, main, table, timed
+from .scoreboard import labelled
 
 Draw = Callable[[Array, np.random.Generator, int], Array]
 indian_pines = cache(scenes.indian_pines)
@@ -117,6 +118,37 @@ def across_scenes(quick: bool) -> None:
             yield [name, *cells]
 
     table("`auto`: overall accuracy (points above `svm` on bands)", ["scene", *draws], rows())
+
+
+def intervals(quick: bool) -> None:
+    def runs(values: Array, truth: Array, count: int) -> Array:
+        """Return for each seed whether the interval held, its width and the estimate's error."""
+        cube, found = labelled.cube(values), []
+        for seed in range(2 if quick else 10):
+            paint = labelled.strokes(truth, count, np.random.default_rng([seed, count]))
+            result = hsi.classify.auto(cube, hsi.LabelMap(paint))
+            report = hsi.metrics.score_classification(result, cube=cube)
+            value, low, high = (report[f"Overall accuracy{end}"] for end in ("", ", low", ", high"))
+            true = np.mean((result.data == truth)[(truth > 0) & (paint == 0)])
+            found.append([low <= true <= high, high - low, value - true])
+        return 100 * np.array(found)
+
+    def rows() -> Iterator[list[Any]]:
+        means = []
+        for name in list(labelled.LABELLED)[3:4] if quick else labelled.LABELLED:
+            scene = labelled.LABELLED[name]()
+            with SceneCache().in_use():
+                means.append(np.concatenate([runs(*scene, n).mean(axis=0) for n in (3, 6)]))
+            yield [name, *(f"{x:.0f}" for x in means[-1])]
+        yield ["mean", *(f"{x:.0f}" for x in np.mean(means, axis=0))]
+
+    figures = ("holds (%)", "width", "bias")
+    table(
+        "The 90% interval from held-out strokes, in points, against the accuracy on unpainted "
+        "pixels; 10 seeds",
+        ["scene", *(f"{n} strokes a class: {figure}" for n in (3, 6) for figure in figures)],
+        rows(),
+    )
 
 
 def live(quick: bool) -> None:
@@ -289,4 +321,4 @@ def svm_prediction(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(classifiers, across_scenes, live, svm_prediction, live_in_napari, live_at_size)
+    main(classifiers, across_scenes, intervals, live, svm_prediction, live_in_napari, live_at_size)

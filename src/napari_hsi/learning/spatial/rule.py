@@ -26,7 +26,7 @@ class SpatialRule:
             # A few spectra by which to recognise the image.
             positions = np.flatnonzero(painted)
             self._few = positions[:: 1 + len(positions) // _FINGERPRINT_PIXELS]
-            self._spectra = read_at(scene.pixels, self._few).spectra
+            self._spectra = read_at(scene.pixels.within(None), self._few).spectra
 
     def map(self, pixels: Pixels, wanted: Array | None) -> tuple[Array, Array]:
         scene = current_cache().find(pixels)

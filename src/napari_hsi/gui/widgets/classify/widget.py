@@ -28,6 +28,10 @@ from .preview import LivePreview
 from .transfer import Transfer
 
 _RETRY_MS = 50
+_LIVE_TIP = (
+    "Update the map after every stroke and undo. On a large cube a coarse preview of the view "
+    "comes first, and Save waits for the exact map."
+)
 
 
 class ClassifyWidget(MethodPanel):
@@ -50,7 +54,7 @@ class ClassifyWidget(MethodPanel):
         self.labelling = Labelling(self.session, self.runner)
         self.inputs.add("", self.labelling)
         self.live = QCheckBox("Live")
-        set_tip(self.live, "Update the map after every stroke and undo.")
+        set_tip(self.live, _LIVE_TIP)
         Remembered(self.session, "classify.live", self.live)
         self.run_button.parentWidget().layout().insertWidget(1, self.live)
         self.next_button = button(
