@@ -46,6 +46,8 @@ COUNT_POWER, COUNT_RANGE, SMALL_POWER, LEAST_RETENTION = 0.65, 2.7, 0.4, 0.05
 
 # The map (`mapping`). Paint spreads through its own field: the strength, the level at which it
 # fades out, and its weight relative to the fields'.
-PROPAGATION_STRENGTH, PROPAGATION_FLOOR, PROPAGATION_WEIGHT = 20.0, 1e-3, 3.0
+PROPAGATION_STRENGTH, PROPAGATION_FLOOR, PROPAGATION_WEIGHT = 20.0, 5e-4, 2.5
+# The painted pixels within a square of this side share one pixel's weight in that.
+PAINT_WINDOW = 9
 # The scores are multiplied by this before the softmax that gives the confidence.
 SOFTMAX_SCALE = 2.5

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from ...engine import parallel_map
 from ...engine.pixels import NO_PIXELS
@@ -65,7 +66,10 @@ def _propagated(known: Array | None, window: Window, features: Features) -> tupl
     if known is None or not known.any():
         return np.empty(0, int), np.empty((*features.fields.shape[:2], 0), np.float32)
     present = np.unique(known[known > 0])
-    flags = known[..., None] == present
+    # A stroke counts about as much as one pixel, so that it does not flood across faint edges.
+    side = constants.PAINT_WINDOW
+    nearby = ndimage.uniform_filter((known > 0).astype(np.float32), side, mode="constant") * side**2
+    flags = (known[..., None] == present) / np.maximum(nearby, 1)[..., None]
     shares = smooth_image(flags, features.edges, constants.PROPAGATION_STRENGTH)[window.inner]
     shares /= shares.sum(axis=2, keepdims=True) + constants.PROPAGATION_FLOOR
     return present - 1, shares
