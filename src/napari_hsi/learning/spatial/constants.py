@@ -24,7 +24,7 @@ MAX_TRAINING_PIXELS, STROKE_SAMPLING = 2000, 6.0
 # The exponential kernels' gamma and ridge.
 PIXEL_KERNEL, FIELD_KERNEL = (0.5, 0.1), (0.7, 0.003)
 # A kernel has at most KERNEL_VALUES / pixels centres, but no fewer than FEWEST_CENTRES.
-KERNEL_VALUES, FEWEST_CENTRES = 1e9, 384
+KERNEL_VALUES, FEWEST_CENTRES = 5e8, 384
 # The discriminant's covariance counts the noise as this many labelled pixels. Its log-likelihoods
 # are divided by the temperature, as they are far too confident.
 NOISE_PIXELS, TEMPERATURE = 200, 3.0
