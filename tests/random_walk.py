@@ -48,6 +48,8 @@ WIDGETS = (
     "Spectra",
     "Select",
     "Measure",
+    "Detect",
+    "Regress",
 )
 METHODS = {
     "Prepare": [("pca", {"count": 3}), ("subset", {"top": 2, "left": 3}), ("normalize", {})],
@@ -55,6 +57,7 @@ METHODS = {
     "Cluster": [("kmeans", {"count": 3})],
     "Segment": [("superpixels", {})],
     "Classify": [("nearest_mean", {})],
+    "Detect": [("rx", {})],
     "Align": [("ssma", {})],
 }
 ACTIONS = {
@@ -62,7 +65,7 @@ ACTIONS = {
     "run": 5, "cancel": 1, "show_result": 2, "compare": 1, "live": 0.5, "pin": 1, "slide": 1,
     "rename": 1, "reorder": 1, "hide": 1, "delete": 2, "close_widget": 2, "open_widget": 2,
     "grid": 1, "three_d": 0.5, "plain_view": 4, "save_project": 1, "open_project": 0.7,
-    "select": 1.5, "use_selection": 1, "wand": 0.7, "measure": 1, "figure": 2,
+    "select": 1.5, "use_selection": 1, "wand": 0.7, "measure": 1, "figure": 0.7,
 }  # fmt: skip
 
 
