@@ -71,7 +71,11 @@ def test_same_ground_three_images_and_bad_input(
     widget = open_widget("Align")
     user.choose(widget.images.rows[0].cube, "S0")
     user.choose(widget.images.rows[1].cube, "S1")
-    assert widget.run_button.isEnabled()
+    widget.run_button.click()
+    assert finish(widget) == ""
+    assert_array_equal(viewer.layers["S1: aligned classes"].data, truth)
+    assert "S1: linked by position. Too few strokes" in widget.scores.verdict.text()
+    assert widget.scatter.key.y() >= widget.scatter.plot.geometry().bottom()
     widget.form.choose("ssma")
     assert "'S1' has no labels" in widget.reason.text()
 

@@ -34,7 +34,6 @@ class LatentScatter(QWidget):
         self._classes: dict[int, str] = {}
         self._names: list[str] = []
         self.plot, self.key = Plot(viewer, height=_HEIGHT), text_label()
-        self.key.setWordWrap(False)  # or Qt lets it overlap the plot
         set_tip(self.plot, "Aligned well, each colour forms one cloud with every symbol in it.")
         self.across, self.up = Choice(), Choice()
         column(self.plot, self.key, row(self.across, self.up), holder=self)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari import Viewer
-from qtpy.QtWidgets import QLabel
+from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from ....engine import materialize
 from ....engine.history import recorded
@@ -15,7 +15,7 @@ from ....figures import stretch
 from ....model import Cube, HsiError, LabelMap
 from ....recipe.replay import can_replay, replay
 from ...controls.export import save_as
-from ...elements.basic import Choice, button, column, row, set_tip
+from ...elements.basic import Choice, button, row, set_tip
 from ...labelling.shared import SharedLabelling
 from ...workspace.items import CubeItem, Result, new_id
 from ...workspace.scene import Scene
@@ -53,7 +53,10 @@ class AlignWidget(MethodPanel):
         self.images = ImageList(self.session)
         # Listed scenes share their classes, which must not happen behind the user's back.
         self.labelling = SharedLabelling(self.session, self.runner, lambda: self._listed)
-        self.inputs.parentWidget().layout().insertWidget(0, column(self.images, self.labelling))
+        # The scroll area allows for the list's least height, and would take the rest from the plot.
+        self.labelling.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Minimum)
+        for place, part in enumerate((self.images, self.labelling)):
+            self.inputs.parentWidget().layout().insertWidget(place, part)
         self.inputs.hide()  # its one cube gives way to the list
 
         self.scores, self.scatter = ScoresView(), LatentScatter(self.viewer)
