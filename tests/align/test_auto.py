@@ -6,7 +6,7 @@ from scenes import tiny_tiles
 from scipy import ndimage
 
 import napari_hsi as hsi
-from napari_hsi.align._examples import features_through
+from napari_hsi.align._transfer.examples import features_through
 from napari_hsi.engine import Pixels
 from napari_hsi.learning.feature_map import AffineMap
 from napari_hsi.learning.spatial.features import Scene

@@ -59,7 +59,7 @@ def auto(
     >>> aligned.scores.column("Linked by")
     ['nothing', 'wavelength']
     """
-    from ._joint import JointProblem  # numba is slow to load
+    from ._transfer.joint import JointProblem  # numba is slow to load
 
     views = open_images(cubes, labels, mask, same_ground)
     names, colors = class_list(labels)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import stdtr
 
-from ..model import Array
-from ._image import FOLDS, balanced_subset
-from ._kernel_ridge import train_ridge
+from ...model import Array
+from .._image import FOLDS, balanced_subset
+from .._kernel_ridge import train_ridge
 
 _LABELS_PER_CLASS = 60
 _SIGNIFICANCE = 0.1

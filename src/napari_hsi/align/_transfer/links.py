@@ -11,19 +11,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..learning.accuracy import Accuracy, accuracy_interval
-from ..learning.feature_map import AffineMap
-from ..learning.spatial.features import Scene
-from ..learning.training import read_at
-from ..model import Array
-from ._bands import BAND_ORDER, regression, shared_bands
-from ._eigenproblem import align_signs, scatter_matrices, solve_projections
-from ._evidence import skill
-from ._examples import Examples, features_through, train, worth_training
-from ._ground import carried, ground_pairs, registered
-from ._image import Image, shared_classes
-from ._matching import match_distributions
-from ._translation import translation
+from ...learning.accuracy import Accuracy, accuracy_interval
+from ...learning.feature_map import AffineMap
+from ...learning.spatial.features import Scene
+from ...learning.training import read_at
+from ...model import Array
+from .._bands import BAND_ORDER, regression, shared_bands
+from .._eigenproblem import align_signs, scatter_matrices, solve_projections
+from .._ground import carried, ground_pairs, registered
+from .._image import Image, shared_classes
+from .._matching import match_distributions
+from .._translation import translation
+from .evidence import skill
+from .examples import Examples, features_through, train, worth_training
 
 Allowed = Literal["best", "bands", "latent"]
 SAME_BANDS, POSITION, LATENT = "same bands", "position", "latent space"

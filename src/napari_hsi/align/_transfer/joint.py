@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import FittedBands, FittedModel, Pixels, progress
-from ..learning.classifier import Rule
-from ..learning.spatial.features import Scene
-from ..learning.spatial.mapping import map_classes
-from ..learning.spatial.rule import SpatialRule
-from ..learning.training import quoted
-from ..model import Array, HsiError, LabelMap, warn
-from ._alignment import Alignment
-from ._eigenproblem import Correspondences
-from ._examples import Examples, Trained, train, worth_training
-from ._fit import Problem, Setting, latent_axes
-from ._image import FOLDS, Image
-from ._links import SAME_BANDS, Allowed, LinkedExamples, Target, Transfer
-from ._scores import UNLINKED, Predictions, alignment_report
+from ...engine import FittedBands, FittedModel, Pixels, progress
+from ...learning.classifier import Rule
+from ...learning.spatial.features import Scene
+from ...learning.spatial.mapping import map_classes
+from ...learning.spatial.rule import SpatialRule
+from ...learning.training import quoted
+from ...model import Array, HsiError, LabelMap, warn
+from .._alignment import Alignment
+from .._eigenproblem import Correspondences
+from .._fit import Problem, Setting, latent_axes
+from .._image import FOLDS, Image
+from .._scores import UNLINKED, Predictions, alignment_report
+from .examples import Examples, Trained, train, worth_training
+from .links import SAME_BANDS, Allowed, LinkedExamples, Target, Transfer
 
 # The maps do not use this latent space, so it is not worth tuning.
 _SETTING = Setting(mu=0.3, ridge=1e-3)

@@ -5,16 +5,16 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..engine import Pixels, derive_spectra, progress
-from ..engine.windows import Window
-from ..learning.feature_map import AffineMap
-from ..learning.folds import random_rank
-from ..learning.spatial.embedding import Embedding
-from ..learning.spatial.ensemble import Ensemble, fit_ensemble, thinned
-from ..learning.spatial.features import Scene
-from ..learning.training import class_limit
-from ..model import Array, Cube
-from ._image import Image
+from ...engine import Pixels, derive_spectra, progress
+from ...engine.windows import Window
+from ...learning.feature_map import AffineMap
+from ...learning.folds import random_rank
+from ...learning.spatial.embedding import Embedding
+from ...learning.spatial.ensemble import Ensemble, fit_ensemble, thinned
+from ...learning.spatial.features import Scene
+from ...learning.training import class_limit
+from ...model import Array, Cube
+from .._image import Image
 
 # A source is read only around its labels: those in one cell of this grid together, with a halo.
 _CELL, _HALO = 160, 24

@@ -1,0 +1,1 @@
+"""The parts of `auto`: carrying labels from one image into the classifier of another."""
