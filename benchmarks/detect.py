@@ -1,10 +1,8 @@
 """Speed and memory of the detectors and regressions."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -91,9 +89,8 @@ def _memory_rows(path: Path) -> Iterator[list[Any]]:
 
 
 def memory(quick: bool) -> None:
-    """Each method in a process of its own. HSI_FLIGHT_LINE may name a cube written earlier."""
-    written = None if quick else os.environ.get("HSI_FLIGHT_LINE")
-    with nullcontext(Path(written)) if written else flight_line("bil", quick) as path:
+    """Each method in a process of its own."""
+    with flight_line("bil", quick) as path:
         columns = ["method", "time (s)", "peak resident (GB)", "Cancel (s)"]
         table("A BIL cube on disk", columns, _memory_rows(path))
 

@@ -1,5 +1,6 @@
 """An 8 GB int16 cube on disk: a planted scene repeated, in each ENVI interleave and in HDF5."""
 
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -42,7 +43,13 @@ def second_sensor(cube: hsi.Cube, strokes: hsi.LabelMap) -> tuple[hsi.Cube, hsi.
 
 @contextmanager
 def flight_line(form: str, quick: bool) -> Iterator[Path]:
-    """Write the cube to a temporary folder, and yield the file to open."""
+    """Write the cube to a temporary folder, and yield the file to open.
+
+    HSI_FLIGHT_LINE may name the header of a full-size BIL cube that was written earlier.
+    """
+    if form == "bil" and not quick and (written := os.environ.get("HSI_FLIGHT_LINE")):
+        yield Path(written)
+        return
     cube = planted(PATCH, PATCH)[0]
     patch = np.round(np.asarray(cube).transpose(1, 2, 0) * 10000).astype("<i2")
     with TemporaryDirectory(prefix="hsi-benchmark-") as folder:

@@ -1,10 +1,8 @@
 """The table of 10,000 objects on the 8 GB cube, and how often a map check's intervals hold."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -49,9 +47,7 @@ def _tabulate(path: Path) -> tuple[float, float, int, float, float]:
 
 
 def objects(quick: bool) -> None:
-    """HSI_FLIGHT_LINE may name the header of a cube that `flight_line` wrote earlier."""
-    given = os.environ.get("HSI_FLIGHT_LINE")
-    with nullcontext(Path(given)) if given else flight_line("bil", quick) as path:
+    with flight_line("bil", quick) as path:
         bare = best_time(partial(_bare_loop, path))
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             seconds, peak, count, *saving = pool.submit(_tabulate, path).result()

@@ -38,19 +38,9 @@ from napari_hsi.gui.workspace.maps import maps_of
 from napari_hsi.io.probe import save_figure
 
 WIDGETS = (
-    "Scenes",
-    "Prepare",
-    "Unmix",
-    "Cluster",
-    "Segment",
-    "Classify",
-    "Align",
-    "Spectra",
-    "Select",
-    "Measure",
-    "Detect",
-    "Regress",
-)
+    "Scenes", "Prepare", "Unmix", "Cluster", "Segment", "Classify", "Align", "Spectra", "Select",
+    "Measure", "Detect", "Regress",
+)  # fmt: skip
 METHODS = {
     "Prepare": [("pca", {"count": 3}), ("subset", {"top": 2, "left": 3}), ("normalize", {})],
     "Unmix": [("fcls", {})],
