@@ -22,9 +22,9 @@ _REPEATS = 5
 _COLUMNS = ["job", "time (s)", "times the bare loop", "peak resident (GB)", "Cancel (s)"]
 
 
-def _ssma(cube: hsi.Cube, strokes: hsi.LabelMap) -> Any:
+def _aligned(method: Callable[..., Any], cube: hsi.Cube, strokes: hsi.LabelMap) -> Any:
     other, paint = second_sensor(cube, strokes)
-    return hsi.align.ssma([cube, other], [strokes, paint]).classify()
+    return method([cube, other], [strokes, paint]).classify()
 
 
 # Each takes the cube, its library, strokes and a file to write.
@@ -36,7 +36,8 @@ JOBS: dict[str, Callable[[hsi.Cube, hsi.Library, hsi.LabelMap, Path], Any]] = {
     "kmeans": lambda cube, *_: hsi.cluster.kmeans(cube, 6),
     "segment.auto": lambda cube, *_: hsi.segment.auto(cube, 6),
     "classify.auto": lambda cube, _, strokes, __: hsi.classify.auto(cube, strokes),
-    "ssma": lambda cube, _, strokes, __: _ssma(cube, strokes),
+    "ssma": lambda cube, _, strokes, __: _aligned(hsi.align.ssma, cube, strokes),
+    "align.auto": lambda cube, _, strokes, __: _aligned(hsi.align.auto, cube, strokes),
 }
 
 
