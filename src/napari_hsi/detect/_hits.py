@@ -61,7 +61,9 @@ def hits(
     summary: dict[str, Cell] = {"Threshold": found.threshold, "Hits": found.count}
     summary["Pixels"] = len(found.positions)
     cells = zip(*(column.tolist() for column in table.values()), strict=True)
-    return Report("Hits", summary=summary, columns=list(table), rows=list(map(list, cells)))
+    return Report(
+        "Hits", summary=summary, columns=list(table), rows=list(map(list, cells)), plain=True
+    )
 
 
 @method("Label the hits", short="hits")

@@ -20,7 +20,7 @@ _POLL_MS = 5
 _BAR_AFTER_SECONDS, _BAR_EVERY_SECONDS = 0.4, 0.2
 _LONGEST_MESSAGE = 420
 # Readable on both themes.
-_ERROR, _WARNING = "#e5484d", "#b56f00"
+_ERROR_COLOR, WARNING_COLOR = "#e5484d", "#b56f00"
 
 
 class Runner(QWidget):
@@ -96,7 +96,7 @@ class Runner(QWidget):
 
     def fail(self, text: str) -> None:
         """Show a sentence as an error."""
-        self.say(text, _ERROR)
+        self.say(text, _ERROR_COLOR)
 
     @contextmanager
     def guard(self, earlier_warnings: list[str] | None = None) -> Iterator[None]:
@@ -111,7 +111,7 @@ class Runner(QWidget):
         else:
             if warnings:
                 news = [self.message.text()] if self.message.text() not in ("", shown) else []
-                self.say("\n".join(dict.fromkeys(warnings + news)), _WARNING)
+                self.say("\n".join(dict.fromkeys(warnings + news)), WARNING_COLOR)
 
     def _drop(self) -> None:
         if self.job is not None:

@@ -68,7 +68,8 @@ class ClassList(QWidget):
         self.wand_button = button("Wand", self._on_wand_button, tip)
         self.wand_button.setCheckable(True)
         edits = self.wand_button, self.delete_button, self.undo_button, self.more_button
-        column(self.legend, row(self.add_button, *edits), self.files, self.wand.runner, holder=self)
+        # The buttons come first, so that they do not move as the list grows.
+        column(row(self.add_button, *edits), self.legend, self.files, self.wand.runner, holder=self)
         self.wand.finished.connect(self._on_wand)
         self.legend.cellPressed.connect(self._on_row)
         self.legend.renamed.connect(self._on_renamed)

@@ -35,6 +35,7 @@ class BandRange(QWidget):
         self._cube: Cube | None = None
         self._drawn: tuple[Any, ...] = ()
         self.plot = Plot(session.viewer, height=150)
+        self.plot.setMouseEnabled(True, False)  # a drag that misses an edge must not lose the curve
         pens = {"pen": pg.mkPen(_EDGE, width=3), "hoverPen": pg.mkPen(_EDGE_HOVERED, width=3)}
         self.region = describe(pg.LinearRegionItem(brush=(67, 135, 232, 40), **pens), "Range")
         self.region.sigRegionChangeFinished.connect(self._on_release)
@@ -56,6 +57,8 @@ class BandRange(QWidget):
 
     def _draw(self, cube: Cube, spectra: tuple[Array, list[tuple[Pin, Array]]]) -> None:
         self.plot.reset()
+        low, high = cube.axis.values.min(), cube.axis.values.max()
+        self.plot.setLimits(xMin=low - (high - low) / 30, xMax=high + (high - low) / 30)
         self.plot.spectrum(cube.axis, spectra[0], name="Mean of the image")
         for pin, values in spectra[1]:
             self.plot.spectrum(cube.axis, values, pin.color, name=pin.name)

@@ -17,7 +17,7 @@ from ...jobs.runner import Runner
 from ...session.session import Session
 from ...workspace.items import Result, labels_on
 
-_HINT = "Paint the true targets in a labels layer, or drop their file on the window."
+_HINT = "Choose the labels that mark the true targets. You can paint them, or drop their file."
 
 
 class RocSection(Section):

@@ -1,5 +1,6 @@
 """Where the Regress widget takes its known values from."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -70,6 +71,10 @@ class ValueLegend(Legend):
         title, value = title_in(self._whole_names[at]), value_in(self._whole_names[at])
         if item.column() == _VALUE and text not in ("", "?") and value_in(text) is None:
             self.refused.emit(f"'{text}' is not a number. Type the value alone, without its unit.")
+        elif item.column() == _VALUE and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+            self.refused.emit(
+                f"Type {text.replace(',', '')} or {text.replace(',', '.')}; '{text}' could be either."
+            )
         elif item.column() == _VALUE:
             self.refused.emit("")
             title, value = title or f"Sample {at + 1}", value_in(text)

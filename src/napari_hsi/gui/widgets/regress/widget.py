@@ -12,7 +12,8 @@ from .... import catalog, regress
 from ....engine.history import recorded
 from ....model import Cube, HsiError
 from ....recipe.replay import can_replay, replay
-from ...elements.basic import set_tip
+from ...elements.basic import set_tip, text_label
+from ...jobs.runner import WARNING_COLOR
 from ...workspace.items import CubeItem, Result
 from ..classify.transfer import Transfer
 from ..panel import MethodPanel, Run
@@ -21,6 +22,7 @@ from .values import KnownValues
 
 # The key in a result's notes of the share of its pixels that lie outside what was learned.
 _OUTSIDE = "outside"
+_MUCH_OUTSIDE = 0.25
 
 
 class RegressWidget(MethodPanel):
@@ -32,6 +34,7 @@ class RegressWidget(MethodPanel):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._tinted: Result | None = None
+        self._column: tuple[str | None, str] = None, ""
         self.values = KnownValues(self.session, self.runner)
         self.inputs.add("", self.values)
         self.evidence, self.tint = Evidence(self.viewer), QCheckBox()
@@ -39,7 +42,9 @@ class RegressWidget(MethodPanel):
             self.tint, "Their spectra lie outside what was learned, so their values are guesses."
         )
         self.transfer = _Transfer(self.session, self.runner)
-        for widget in (self.evidence, self.tint, self.transfer):
+        self.caution = text_label()
+        self.caution.setStyleSheet(f"color: {WARNING_COLOR};")
+        for widget in (self.caution, self.evidence, self.tint, self.transfer):
             self.outputs.layout().addWidget(widget)
         self.values.changed.connect(self.update_buttons)
         self.tint.toggled.connect(lambda _: self.refresh())
@@ -47,12 +52,24 @@ class RegressWidget(MethodPanel):
 
     def refresh(self) -> None:
         self.values.refresh()
+        self._forget_quantity()
         super().refresh()
         result = self.result
         wanted = self.in_front and self.tint.isChecked() and result and _OUTSIDE in result.notes
         if (tinted := result if wanted else None) is not self._tinted:
             self._tinted = tinted
             self.workspace.light_up(self, tinted, tinted and tinted.content.source[1] > 1)
+
+    def _forget_quantity(self) -> None:
+        """Another column holds another quantity, whatever name was typed for the last."""
+        scene = self.workspace.scene
+        before, self._column = self._column, (scene and scene.id, self.values.column_name)
+        if (
+            before[0] == self._column[0]
+            and before != self._column
+            and "quantity" in self.form.fields
+        ):
+            self.form.fields["quantity"].set(self.form.method.parameters["quantity"].default)
 
     def on_front_changed(self) -> None:
         super().on_front_changed()
@@ -85,7 +102,12 @@ class RegressWidget(MethodPanel):
         notes = result.notes if result else {}
         self.outputs.setVisible(result is not None)
         self.evidence.set_notes(notes)
-        self.tint.setText(f"Tint the {notes.get(_OUTSIDE, 0):.0%} of pixels unlike the samples")
+        share = notes.get(_OUTSIDE, 0)
+        self.caution.setText(
+            f"{share:.0%} of the pixels are unlike the samples; their error may be far larger."
+        )
+        self.caution.setVisible(share > _MUCH_OUTSIDE)
+        self.tint.setText(f"Tint the {share:.0%} of pixels unlike the samples")
         self.tint.setVisible(_OUTSIDE in notes)
         self.transfer.set_result(result)
 
