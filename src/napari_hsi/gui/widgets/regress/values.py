@@ -72,9 +72,8 @@ class ValueLegend(Legend):
         if item.column() == _VALUE and text not in ("", "?") and value_in(text) is None:
             self.refused.emit(f"'{text}' is not a number. Type the value alone, without its unit.")
         elif item.column() == _VALUE and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
-            self.refused.emit(
-                f"Type {text.replace(',', '')} or {text.replace(',', '.')}; '{text}' could be either."
-            )
+            readings = " or ".join(text.replace(",", sign) for sign in ("", "."))
+            self.refused.emit(f"Type {readings}; '{text}' could be either.")
         elif item.column() == _VALUE:
             self.refused.emit("")
             title, value = title or f"Sample {at + 1}", value_in(text)
