@@ -20,9 +20,9 @@ def _user_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("NAPARI_HSI_PRECOMPILE", "0")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def _quick_collections():
-    """napari collects garbage after each removed layer; let that skip the loaded modules."""
+    """napari collects garbage after each removed layer; let that skip what earlier tests left."""
     import napari._qt.qt_main_window  # noqa: F401
 
     gc.collect()

@@ -64,7 +64,7 @@ def auto(
 
     >>> cube, labels = hsi.samples.two_sensors()[0]
     >>> hsi.unmix.auto(cube, hsi.endmembers.from_labels(cube, labels, per_class=10))
-    <Unmixing: 5 materials, 100 x 140 pixels>
+    <Unmixing: 5 materials, 120 x 110 pixels>
     """
     if endmembers is None:
         endmembers = finders.auto(cube, count, mask=mask, bands=bands, seed=seed)
