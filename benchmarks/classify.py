@@ -218,8 +218,18 @@ def live_in_napari(quick: bool) -> None:
 
 
 def _live_times(path: Path, strokes: int) -> Iterator[list[Any]]:
-    """Paint on a file of the planted scene, and time each stroke until its preview is shown."""
+    """With the interpreter settings of the `napari-hsi` command."""
     import napari
+
+    from napari_hsi.gui.compat import interpreter
+
+    viewer = napari.Viewer()
+    with interpreter.tuned():
+        yield from _paint_live(viewer, path, strokes)
+
+
+def _paint_live(viewer: Any, path: Path, strokes: int) -> Iterator[list[Any]]:
+    """Paint on a file of the planted scene, and time each stroke until its preview is shown."""
     from qtpy.QtWidgets import QApplication
 
     from napari_hsi.gui.widgets.docks import show_widget
@@ -238,17 +248,18 @@ def _live_times(path: Path, strokes: int) -> Iterator[list[Any]]:
 
     def stroke_times() -> list[float]:
         seconds = []
-        for _ in range(strokes):
+        for stroke in range(strokes):
             centre = np.array(viewer.scene.camera.center[-2:])
             reach = np.minimum(np.array(viewer.canvas.size) / viewer.scene.camera.zoom, shape) / 3
             top, left = (centre + rng.uniform(-1, 1, 2) * reach).astype(int)
             rows, columns = np.mgrid[top : top + 60, left : left + 10].reshape(2, -1)
             value = np.bincount(truth[rows % side, columns % side]).argmax()
             seconds.append(previewed(partial(layer.data_setitem, (rows, columns), value)))
-            until(partial(_is_past, time.perf_counter() + 0.7))  # the hand goes to the next place
+            # After the longer pause, the next stroke interrupts an exact run.
+            until(partial(_is_past, time.perf_counter() + (0.7, 2)[stroke % 2]))
         return [round(float(np.median(seconds)), 3), round(max(seconds), 3)]
 
-    viewer, rng, shown = napari.Viewer(), np.random.default_rng(0), []
+    rng, shown = np.random.default_rng(0), []
     viewer.open(path, plugin="napari-hsi")
     widget = show_widget(viewer, "Classify")
     widget.preview.shown.connect(lambda: shown.append(time.perf_counter()))

@@ -21,8 +21,8 @@ from ..learning.training import class_limit
 from ..model import Array, ArraySource, Cube, HsiError, LabelMap, collect_warnings
 
 # The pixels of the first picture after a stroke, and of the finer one that follows it.
-QUICK_PIXELS, FINE_PIXELS = 32_000, 400_000
-_TRAINING_PIXELS, _CANDIDATES, _CENTRES = 512, 20_000, 256
+QUICK_PIXELS, FINE_PIXELS = 16_000, 400_000
+_TRAINING_PIXELS, _CANDIDATES, _CENTRES = 384, 20_000, 192
 _STROKE_CELLS = 2**18
 # The finer picture waits for the features of this many windows.
 _AWAITED_WINDOWS = 12

@@ -3,6 +3,7 @@
 import math
 import shutil
 import tempfile
+import threading
 import weakref
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,7 @@ from ..model import Array, ArraySource, Cube, HsiError, Source
 from .tiles import iter_tiles
 
 _IN_MEMORY_BYTES = 256 * 2**20
+_SLOW_TO_DELETE = 8 * 2**20
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
@@ -28,6 +30,14 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def _remove(path: Path) -> None:
+    """Deleting gigabytes takes seconds, so the main thread, which may serve a window, delegates."""
+    main = threading.main_thread()
+    with suppress(OSError, RuntimeError):
+        # The main thread no longer counts as alive while Python exits.
+        on_main = threading.current_thread() is main and main.is_alive()
+        if on_main and path.stat().st_size > _SLOW_TO_DELETE:
+            threading.Thread(target=_remove, args=[path], name="napari-hsi deletion").start()
+            return
     with suppress(OSError):
         path.unlink()
 

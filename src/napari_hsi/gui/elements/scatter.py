@@ -47,22 +47,18 @@ class Scatter(Plot):
     def set_points(self, x: Array, y: Array) -> None:
         """Plot two flat arrays against each other, but for pairs with a NaN."""
         self.x, self.y = x, y
-        for item in (self._lasso, self._cursor):
-            item.setData([], [])
         self.fit()
 
+    def hide_points(self) -> None:
+        """Empty the plot, and leave its axes as they are."""
+        self.x = self.y = np.empty(0)
+        self.set_groups([])
+        self.image.clear()
+        for item in (self._lasso, self._cursor):
+            item.setData([], [])
+
     def fit(self) -> None:
-        known = np.isfinite(self.x) & np.isfinite(self.y)
-        spans = [(0.0, 1.0)] * 2
-        if known.any():
-            spans = [
-                (
-                    float(x.min(where=known, initial=np.inf)),
-                    float(x.max(where=known, initial=-np.inf)),
-                )
-                for x in (self.x, self.y)
-            ]
-        self.setRange(xRange=spans[0], yRange=spans[1], padding=0.04)
+        self.setRange(xRange=_span(self.x), yRange=_span(self.y), padding=0.04)
         self._draw()
 
     def set_groups(self, groups: Sequence[tuple[str, str, Array]]) -> None:
@@ -140,3 +136,8 @@ class Scatter(Plot):
 
     def mouseDoubleClickEvent(self, event: Any) -> None:
         self.fit()
+
+
+def _span(values: Array) -> tuple[float, float]:
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return (float(low), float(high)) if low <= high else (0.0, 1.0)

@@ -1,6 +1,7 @@
 """Shows an approximate map of what is in view, while a live run computes the exact one."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,7 @@ from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
 from ....classify.preview import FINE_PIXELS, QUICK_PIXELS, Grid, Preview
+from ....engine import progress
 from ....engine.windows import Box
 from ....model import Array, HsiError
 from ....model.colors import default_color, to_rgb
@@ -28,7 +30,7 @@ NAME = "Live preview"
 _FEWEST_PIXELS = 100_000
 # That of a larger one takes long enough to be worth a finer preview.
 _REFINED_PIXELS = 2_000_000
-_POLL_MS, _PAN_MS = 5, 100
+_POLL_MS, _PAN_MS, _REST_MS = 5, 100, 1000
 
 
 @dataclass(eq=False)
@@ -167,6 +169,10 @@ def _first_pictures(request: _Request, train: Callable[[], Preview | None]) -> N
     with suppress(HsiError):
         request.preview = train()
     request.draw()
+    # The exact run takes every core, and would hold up the drawing and the next stroke's preview.
+    for _ in range(_REST_MS // _PAN_MS if request.preview else 0):
+        progress.check()
+        time.sleep(_PAN_MS / 1000)
 
 
 def _remove(session: Session, layer: Image) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from ....model import Array, LabelMap
 from ...compat.qt import listen, timer
 from ...controls.hover import Hover
-from ...controls.maps import MapChoice
+from ...controls.maps import ChosenMap, MapChoice
 from ...elements.basic import Form, column
 from ...elements.scatter import Scatter
 from ...jobs.runner import Runner
@@ -57,33 +57,33 @@ class ScatterTool(Tool):
         listen(session.workspace.touched, self._on_touch)
 
     def set_in_use(self, in_use: bool) -> None:
-        self._asked = ()
-        self._clear()
-
-    def _clear(self) -> None:
-        self._grid, self._painted = None, ()
-        self.plot.set_groups([])
-        self.plot.set_points(np.empty(0), np.empty(0))
+        self._asked, self._grid, self._painted = (), None, ()
+        self.plot.hide_points()
 
     def refresh(self) -> None:
         for choice in self.axes:
             choice.refresh()
         scene, (x, y) = self._workspace.scene, (choice.chosen for choice in self.axes)
         if (asked := (scene and scene.cube, x, y)) != self._asked:
-            self._asked = asked
-            self._clear()
+            # The axis that stays need not be read again.
+            same = self._grid is asked[0] and self._grid is not None
+            known = (
+                dict(zip(self._asked[1:], (self.plot.x, self.plot.y), strict=True)) if same else {}
+            )
+            self._asked, self._grid, self._painted = asked, None, ()
+            self.plot.hide_points()
             self.picked.emit(None)
             self._runner.cancel(quietly=True)
             if scene is not None and x is not None and y is not None:
-                grid = scene.cube
-                self._runner.start(lambda: (x.read(grid), y.read(grid)), partial(self._show, asked))
+                read = partial(_axes, (x, y), scene.cube, known)
+                self._runner.start(read, partial(self._show, asked))
         self._on_touch()
 
-    def _show(self, asked: tuple[Any, ...], maps: tuple[Array, Array]) -> None:
+    def _show(self, asked: tuple[Any, ...], maps: list[Array]) -> None:
         if asked == self._asked:
             self._grid, x, y = asked
             self.plot.label_axes(x.title, y.title)
-            self.plot.set_points(*(values.ravel() for values in maps))
+            self.plot.set_points(*maps)
             self._show_paint()
 
     def _on_touch(self) -> None:
@@ -120,6 +120,12 @@ class ScatterTool(Tool):
         flags = in_lasso(self.plot.x, self.plot.y, corners).reshape(grid.shape)
         make = partial(LabelMap, flags, ["Lasso"], georef=grid.cube.georef)
         self.picked.emit(Picked(grid, flags, make))
+
+
+def _axes(
+    maps: tuple[ChosenMap, ...], grid: CubeItem, known: dict[ChosenMap, Array]
+) -> list[Array]:
+    return [known[x] if x in known else x.read(grid).ravel() for x in maps]
 
 
 def _groups(labels: LabelMap) -> list[tuple[str, str, Array]]:

@@ -33,6 +33,7 @@ class ThresholdTool(Tool):
         column(form, self.threshold, holder=self)
         self.threshold.changed.connect(self._pick)
         self.threshold.chosen.connect(self._store)
+        runner.busy_changed.connect(self._on_idle)
 
     def set_in_use(self, in_use: bool) -> None:
         self._asked = self._values = None
@@ -42,10 +43,16 @@ class ThresholdTool(Tool):
         if (chosen := self.choice.chosen) != self._asked:
             self._asked, self._values = chosen, None
             self.threshold.setEnabled(False)
-            self.picked.emit(None)
+            # The last selection stays meanwhile, since a new layer takes longer than the reading.
             self._runner.cancel(quietly=True)
-            if chosen is not None:
+            if chosen is None:
+                self.picked.emit(None)
+            else:
                 self._runner.start(chosen.read, partial(self._show, chosen))
+
+    def _on_idle(self) -> None:
+        if self._asked and self._values is None and self._runner.message.text():  # it failed
+            self.picked.emit(None)
 
     def _show(self, chosen: ChosenMap, values: Array) -> None:
         if chosen == self._asked and (scene := self._workspace.scene) is not None:
