@@ -18,7 +18,7 @@ from ..layers.describe import SELECTION_COLOR
 
 Limits = tuple[float | None, float | None]
 
-_BINS, _MOST_COUNTED = 128, 2**20
+_BINS, _MOST_COUNTED = 128, 2**17
 # The first and the last bin also count this share of the values, which lie beyond them.
 _TAIL = 0.0005
 
