@@ -294,7 +294,7 @@ def live_at_size(quick: bool) -> None:
         return
 
     def rows() -> Iterator[list[Any]]:
-        side, strokes = (400, 2) if quick else (1000, 7)
+        side, strokes = (400, 2) if quick else (1000, 5)
         hsi.save(scenes.planted(side, side)[0], path := Path(home) / "planted.hdr")
         yield from _live_times(path, strokes)
         with flight_line("bil", quick) as path:

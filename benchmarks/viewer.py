@@ -109,6 +109,8 @@ def _stall_rows(path: Path, runs: Sequence[tuple[str, str, dict[str, Any]]]) -> 
         widget.parent().raise_()
         widget.form.choose(name, **fields)
         _settle(widgets)
+        while widget.blocker().startswith(("Paint", "Press")):  # large labels are counted later
+            _spin(0.5)
         items, runner = len(scene.items), widget.runner
         beat = _Heartbeat(lambda runner=runner: runner.job is None or not runner.job.is_alive())
         widget.run_button.click()
