@@ -280,7 +280,7 @@ def _paint_live(viewer: Any, path: Path, strokes: int) -> Iterator[list[Any]]:
     viewer.scene.camera.zoom = 2
     yield [size, "stroke, zoomed in", *stroke_times()]
     rest = timed(partial(until, lambda: not widget.runner.busy))[0]
-    yield [size, "last stroke to the exact map", round(rest + 0.7, 1), ""]
+    yield [size, "last stroke to the exact map", round(rest + (2, 0.7)[strokes % 2], 1), ""]
     viewer.close()
 
 

@@ -142,7 +142,10 @@ class Walk:
         layer = self.viewer.layers.selection.active
         if isinstance(layer, Labels) and layer.mode == "paint":
             assert layer.visible
-            start = np.array([self.random.randrange(size - 4) for size in layer.data.shape])
+            # Within the cube on show: beside a crop may lie another scene, which takes the brush.
+            cube = self.view.tags[layer].scene.cube
+            inside = [self.random.randrange(max(1, size - 4)) for size in cube.shape]
+            start = np.add(cube.origin, inside)
             if self.viewer.canvas.grid.enabled:
                 layer.paint(start, layer.selected_label)
             else:
