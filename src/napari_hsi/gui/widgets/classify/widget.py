@@ -88,9 +88,12 @@ class ClassifyWidget(MethodPanel):
         super().refresh()
         scene = self.workspace.scene
         if self._cache[0] is not (scene and scene.cube):
+            dropped = [self._cache[1], self._previews]
             self._cache = scene and scene.cube, SceneCache()
             self._previews = Previews(self._cache[1])
             self.preview.remove()
+            # A large cube's cache is hundreds of files, which take seconds to delete.
+            Job(dropped.clear, daemon=False).start()
         if scene is None:
             self._inputs = ()
             return
