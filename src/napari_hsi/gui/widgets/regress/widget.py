@@ -102,7 +102,7 @@ class RegressWidget(MethodPanel):
         notes = result.notes if result else {}
         self.outputs.setVisible(result is not None)
         self.evidence.set_notes(notes)
-        share = notes.get(_OUTSIDE, 0)
+        share = float(notes.get(_OUTSIDE, 0))
         self.caution.setText(
             f"{share:.0%} of the pixels are unlike the samples; their error may be far larger."
         )
