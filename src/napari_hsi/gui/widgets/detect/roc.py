@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QWidget
 
 from .... import detect
 from ....model import Report
-from ...compat.qt import listen
+from ...compat.qt import listen, timer
 from ...controls.choices import label_maps, stored_choice
 from ...elements.basic import Form, Section, column, text_label
 from ...elements.plots import Plot
@@ -35,9 +35,13 @@ class RocSection(Section):
         form.add("Reference", self.reference, "The true targets; all other pixels are background.")
         self.plot.setLogMode(x=True)
         self.plot.hide()
+        self._later = timer(self, self._catch_up)
         listen(session.workspace.touched, self._on_paint)
 
     def _on_paint(self) -> None:
+        self._later.start()  # napari announces paint before it has written it
+
+    def _catch_up(self) -> None:
         if self._followed:
             self.follow(*self._followed[:2])
 
